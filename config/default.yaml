@@ -1,0 +1,3 @@
+/**:
+  ros__parameters:
+    filter: robust_ekf

@@ -1,0 +1,1 @@
+"""The `robust-estimation` command: one file for each subcommand."""

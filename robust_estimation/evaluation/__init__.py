@@ -1,0 +1,1 @@
+"""Metrics, reports, tuning, simulated vehicles and the experiments of the papers."""

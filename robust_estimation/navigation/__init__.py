@@ -1,0 +1,1 @@
+"""A vehicle: its sensors, its motion, and the estimator that joins them."""
