@@ -1,0 +1,48 @@
+"""The interacting multiple model filter, with Wang's exponents on the mode probabilities."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.filters.weights import normalise, temper
+
+_LEAST_PROBABILITY = 1e-300
+
+
+@kernel
+def mixing_weights(transition: Matrix, probabilities: Vector) -> tuple[Matrix, Vector]:
+    """Row j says where mode j came from, m_ij = Pi_ij mu_i / c_j; then c, the predicted probabilities.
+
+    `transition[i, j]` is the chance of going from mode i to mode j. A mode that nothing leads to keeps its state.
+    """
+    count = len(probabilities)
+    weights = np.empty((count, count))
+    predicted = np.zeros(count)
+    for mode in range(count):
+        for origin in range(count):
+            weights[mode, origin] = transition[origin, mode] * probabilities[origin]
+            predicted[mode] += weights[mode, origin]
+        if predicted[mode] > 0.0:
+            weights[mode] /= predicted[mode]
+        else:
+            weights[mode, mode] = 1.0
+    return weights, predicted
+
+
+@kernel
+def mode_probabilities(predicted: Vector, log_likelihoods: Vector, alpha: float, beta: float) -> Vector:
+    """mu_j proportional to c_j^beta likelihood_j^alpha. Both exponents 1 is the plain IMM."""
+    return normalise(temper(np.log(np.maximum(predicted, _LEAST_PROBABILITY)), log_likelihoods, alpha, beta))
+
+
+@kernel
+def match_moments(weights: Vector, means: Matrix, covs: Matrix) -> tuple[Vector, Matrix]:
+    """The mean and covariance of a mixture, the spread between its parts included. `covs` is a stack."""
+    mean = weights @ means
+    cov = np.zeros(covs.shape[1:])
+    for part in range(len(weights)):
+        offset = means[part] - mean
+        cov += weights[part] * (covs[part] + np.outer(offset, offset))
+    return mean, cov

@@ -1,0 +1,69 @@
+"""Robust updates that widen R for a sample that fits badly: Huber's and the Student-t.
+
+Each returns the covariance to hand to `correct`. That correction is the last of the `passes`, and the first
+pass has weight 1, so one pass is the plain Kalman update.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.filters.correction import whitener
+
+
+@kernel
+def principal_axes(cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matrix) -> tuple[Vector, Vector]:
+    """The diagonal of H P H', and the residual, on the axes where R is I and H P H' is diagonal.
+
+    On those axes an update with R / w is a set of scalar updates, whatever w is.
+    """
+    white = whitener(noise)
+    seen = white @ jacobian
+    spread, axes = np.linalg.eigh(seen @ cov @ seen.T)
+    return np.maximum(spread, 0.0), (white @ residual) @ axes
+
+
+@kernel
+def expected_misfit(spread: Vector, residual: Vector, weight: float) -> float:
+    """e' R^-1 e + tr(R^-1 H P H') after an update with R / weight, from the results of `principal_axes`."""
+    total = 0.0
+    for axis in range(len(spread)):
+        kept = 1.0 / (1.0 + weight * spread[axis])
+        total += (kept * residual[axis]) ** 2 + kept * spread[axis]
+    return total
+
+
+@kernel
+def student_t_noise(
+    cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matrix, dof: float, passes: int
+) -> Matrix:
+    """R / w, with w = (dof + m) / (dof + expected misfit): one weight for the whole measurement."""
+    spread, whitened = principal_axes(cov, jacobian, residual, noise)
+    weight = 1.0
+    for _ in range(passes - 1):
+        weight = (1.0 + len(residual) / dof) / (1.0 + expected_misfit(spread, whitened, weight) / dof)
+    return noise / weight
+
+
+@kernel
+def huber_noise(
+    cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matrix, threshold: float, passes: int
+) -> Matrix:
+    """R_ii / w_i, with w_i = min(1, threshold sqrt(R_ii) / |e_i|) and e the residual after the update.
+
+    The correlations of R are kept.
+    """
+    spread = jacobian @ cov @ jacobian.T
+    limit = threshold * np.sqrt(np.diag(noise))
+    widened = noise.copy()
+    stretch = np.ones(len(residual))
+    for _ in range(passes - 1):
+        white = whitener(spread + widened)
+        left = widened @ ((white @ residual) @ white)  # e = R S^-1 r
+        previous, stretch = stretch, np.sqrt(np.maximum(1.0, np.abs(left) / limit))
+        if (stretch == previous).all():
+            break
+        widened = noise * np.outer(stretch, stretch)
+    return widened

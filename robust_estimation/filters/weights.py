@@ -1,0 +1,58 @@
+"""Weights of particles and of modes: tempering, the beta-divergence weight, and resampling."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters.arrays import Matrix, Vector
+
+
+@kernel
+def normalise(log_weights: Vector) -> Vector:
+    """Weights that sum to 1, from their logarithms up to a constant. At least one must be finite."""
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+@kernel
+def temper(log_prior: Vector, log_likelihood: Vector, alpha: float, beta: float) -> Vector:
+    """log(prior^beta likelihood^alpha): Wang's uncertainty-aware rule, with 0 log 0 = 0."""
+    total = np.zeros(len(log_prior))
+    if beta != 0.0:
+        total += beta * log_prior
+    if alpha != 0.0:
+        total += alpha * log_likelihood
+    return total
+
+
+def beta_log_weights(squared_distances: Vector, beta: float, scale: float = 1.0) -> Vector:
+    """scale expm1(-beta d2 / 2) / beta, for Gaussian noise and d2 = r' R^-1 r. Boustati et al., Eq. 12.
+
+    A scale of 1 is the unit-free form, and `paper_scale` gives the paper's. Beta 0 is the Gaussian -d2 / 2.
+    """
+    if beta == 0.0:
+        return -0.5 * squared_distances
+    return np.expm1(-0.5 * beta * squared_distances) * (scale / beta)
+
+
+def paper_scale(noise: Matrix, beta: float) -> float:
+    """((2 pi)^m det R)^(-beta / 2): the peak of the Gaussian density to the power beta. It has units."""
+    return math.exp(-0.5 * beta * np.linalg.slogdet(2 * math.pi * noise)[1])
+
+
+@kernel
+def effective_sample_size(weights: Vector) -> float:
+    """1 / sum w^2, for weights that sum to 1."""
+    return 1.0 / (weights @ weights)
+
+
+@kernel
+def systematic_resample(weights: Vector, offset: float) -> NDArray[np.int64]:
+    """The particles under N evenly spaced points. `offset` is one uniform draw from [0, 1)."""
+    count = len(weights)
+    points_passed = np.ceil(np.cumsum(weights[:-1]) * count - offset).astype(np.int64)
+    return np.cumsum(np.bincount(points_passed, minlength=count)[:count])
