@@ -1,0 +1,10 @@
+"""Faults to add to a stream of records, simulated or real.
+
+A fault is written as a name with options, such as "outage:start=30,duration=20". Every fault takes
+`start` and `duration` in seconds of arrival time, counted from the whole second in which the log begins,
+`every` to repeat it, and `seed`.
+"""
+
+from robust_estimation.evaluation.faults.table import FAULTS, Fault, Record, add_faults, fault, parse_fault
+
+__all__ = ["FAULTS", "Fault", "Record", "add_faults", "fault", "parse_fault"]

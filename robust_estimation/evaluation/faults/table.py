@@ -1,0 +1,140 @@
+"""The named faults, and how one is laid over a stream of records."""
+
+from __future__ import annotations
+
+import heapq
+import inspect
+import math
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from robust_estimation.errors import InputError
+from robust_estimation.evaluation.faults import changes
+from robust_estimation.navigation.measurements import SENSOR_OF, Measurement, Transform
+
+Record = tuple[float, Measurement]  # arrival time, measurement
+Fault = Callable[[Iterable[Record]], Iterator[Record]]
+
+_RECEIVER = ("gnss", "gnss_velocity")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A fault and its default timing. Where `any_sensor` is set, the option `sensor` picks another."""
+
+    change: Callable[..., changes.Change]
+    sensors: tuple[str, ...]
+    start: float = 30.0
+    duration: float = 20.0
+    every: float = math.inf
+    any_sensor: bool = False
+
+    @property
+    def options(self) -> dict[str, float]:
+        """Its own options with their defaults."""
+        return {
+            name: p.default for name, p in inspect.signature(self.change).parameters.items() if name != "rng"
+        }
+
+
+FAULTS = {
+    "outage": Kind(changes.outage, _RECEIVER, any_sensor=True),
+    "spikes": Kind(changes.spikes, ("gnss",), 10.0, math.inf),
+    "bursts": Kind(changes.offset, ("gnss",), 20.0, 3.0, 20.0),
+    "frozen": Kind(changes.frozen, _RECEIVER, duration=10.0, any_sensor=True),
+    "zeros": Kind(changes.zeros, _RECEIVER, duration=10.0),
+    "noisy": Kind(changes.noisy, ("gnss",)),
+    "capture": Kind(changes.capture, _RECEIVER, duration=10.0),
+    "bad_start": Kind(partial(changes.offset, size=200.0), ("gnss",), 0.0, 3.0),
+    "jump": Kind(changes.offset, ("gnss",), duration=math.inf),
+    "drift": Kind(changes.drift, ("gnss",), duration=60.0),
+    "heavy_tails": Kind(changes.heavy_tails, ("gnss",), 0.0, math.inf),
+    "bad_velocity": Kind(changes.velocity_offset, ("gnss_velocity",), duration=10.0),
+    "baro_step": Kind(changes.baro_step, ("baro",), duration=math.inf),
+    "baro_spikes": Kind(changes.baro_spikes, ("baro",), 10.0, math.inf),
+    "wheel_slip": Kind(changes.wheel_slip, ("odom",), duration=5.0),
+    "jolt": Kind(changes.jolt, ("imu",), duration=0.05),
+    "saturation": Kind(changes.saturation, ("imu",)),
+    "vibration": Kind(changes.vibration, ("imu",)),
+    "silence": Kind(changes.outage, ("imu",), duration=5.0, any_sensor=True),
+    "late_stamps": Kind(changes.late_stamps, _RECEIVER, 0.0, math.inf, any_sensor=True),
+}
+_LIMITS = {"share": (0, 1), "every": (1e-3, math.inf), "duration": (0, math.inf), "freedom": (0.5, 1e9)}
+_LIMITS |= {"size": (-1e6, 1e6), "speed": (-1e3, 1e3), "delay": (0, 1e3)}
+
+
+def fault(name: str, /, **options: Any) -> Fault:
+    """The fault of that name, as a function from records to records that gives the same at every call."""
+    if name not in FAULTS:
+        raise InputError(f"there is no fault {name!r:.40}: choose from {', '.join(FAULTS)}")
+    kind, sensors = FAULTS[name], FAULTS[name].sensors
+    if kind.any_sensor and "sensor" in options:
+        sensor = options.pop("sensor")
+        if sensor not in SENSOR_OF.values():
+            raise InputError(
+                f"there is no sensor {sensor!r:.40}: choose from {', '.join(SENSOR_OF.values())}"
+            )
+        sensors = _RECEIVER if sensor == "gnss" else (sensor,)
+    values = {"start": kind.start, "duration": kind.duration, "every": kind.every, "seed": 0, **kind.options}
+    for option, given in options.items():
+        if option not in values:
+            known = ", ".join([*values, *["sensor"] * kind.any_sensor])
+            raise InputError(f"the fault {name} has no option {option!r:.40}: choose from {known}")
+        values[option] = _number(f"{option} of the fault {name}", given, *_LIMITS.get(option, (0, 2**63)))
+    return partial(_apply, name, sensors, values)
+
+
+def parse_fault(text: str, seed: int = 0) -> Fault:
+    """The fault that a text such as "spikes:size=80,share=0.1" describes."""
+    name, _, rest = text.partition(":")
+    pairs = (item.partition("=") for item in rest.split(",") if item.strip())
+    return fault(name.strip(), **{"seed": seed, **{key.strip(): value.strip() for key, _, value in pairs}})
+
+
+def add_faults(records: Iterable[Record], faults: Iterable[str | Fault]) -> Iterator[Record]:
+    """The records with each fault laid over them in turn."""
+    for item in faults:
+        records = (parse_fault(item) if isinstance(item, str) else item)(records)
+    return iter(records)
+
+
+def _number(what: str, given: Any, low: float, high: float) -> float:
+    try:
+        if low <= float(given) <= high:
+            return float(given)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{what} cannot be {given!r:.40}: give a number from {low:g} to {high:g}")
+
+
+def _apply(
+    name: str, sensors: tuple[str, ...], values: dict[str, float], records: Iterable[Record]
+) -> Iterator[Record]:
+    options = dict(values)
+    start, duration, every, seed = (options.pop(key) for key in ("start", "duration", "every", "seed"))
+    rng = np.random.default_rng([int(seed), zlib.crc32(f"{name} {start}".encode())])
+    types = tuple(kind for kind, sensor in SENSOR_OF.items() if sensor in sensors)
+    begin, spell = math.nan, -1
+    delayed: list[tuple[float, int, Measurement]] = []
+    for index, (arrival, measurement) in enumerate(records):
+        while delayed and delayed[0][0] <= arrival:
+            yield heapq.heappop(delayed)[::2]
+        if math.isnan(begin) and math.isfinite(arrival) and not isinstance(measurement, Transform):
+            begin = math.floor(arrival) + start
+        if not (isinstance(measurement, types) and arrival >= begin and (arrival - begin) % every < duration):
+            yield arrival, measurement
+            continue
+        count, elapsed = divmod(arrival - begin, every)
+        if count != spell:
+            spell, change = int(count), FAULTS[name].change(rng, **options)
+        changed = change(measurement, elapsed)
+        if changed is not None and changed.t > measurement.t:
+            heapq.heappush(delayed, (arrival + changed.t - measurement.t, index, changed))
+        elif changed is not None:
+            yield arrival, changed
+    yield from (item[::2] for item in sorted(delayed))

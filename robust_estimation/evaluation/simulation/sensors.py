@@ -1,0 +1,151 @@
+"""What each sensor reads along a trajectory."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from robust_estimation.evaluation import earth
+from robust_estimation.evaluation.simulation.trajectory import Trajectory
+from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.navigation.measurements import (
+    Covariance,
+    Fix,
+    GnssVelocity,
+    Imu,
+    Pressure,
+    Range,
+    Reading,
+    Triple,
+    Twist,
+)
+
+Ground = Callable[[Vector, Vector], Vector]  # heights at latitudes and longitudes
+
+_WANDER_TIME = 60.0  # s
+_WHITE_SHARE = 0.25  # of a fix's deviation
+_RANGE_LIMITS = (0.1, 200.0)  # m
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Standard deviations. The defaults are those that the estimator assumes."""
+
+    accel: float = 0.02  # m/s^2/sqrt(Hz)
+    gyro: float = 0.001  # rad/s/sqrt(Hz)
+    accel_bias: float = 0.05  # m/s^2, at the start
+    gyro_bias: float = 0.003  # rad/s, at the start
+    accel_walk: float = 0.001  # m/s^2/sqrt(s)
+    gyro_walk: float = 2e-5  # rad/s/sqrt(s)
+    gnss: float = 1.0  # m, slow wander and white noise together
+    gnss_height: float = 2.0  # m, likewise
+    gnss_velocity: float = 0.1  # m/s
+    baro: float = 0.3  # m
+    baro_offset: float = 20.0  # m, the day's weather
+    range: float = 0.05  # m
+    odom: float = 0.1  # m/s
+    odom_yaw_rate: float = 0.01  # rad/s
+
+    def scaled(self, factor: float) -> Noise:
+        """Every figure times `factor`; zero gives perfect sensors."""
+        return Noise(*(factor * value for value in astuple(self)))
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """One sensor on the vehicle. Each method turns batches of sample times into its readings."""
+
+    trajectory: Trajectory
+    noise: Noise
+    rng: np.random.Generator
+    rate: float
+    start: float
+    arm: Triple
+    rotation: Rotation  # of the IMU in the body
+    frame: str
+    ground: Ground
+    stated: bool  # whether readings state their covariance
+
+    def imu(self, batches: Iterator[Vector]) -> Iterator[Reading]:
+        noise = self.noise
+        bias = np.repeat([noise.accel_bias, noise.gyro_bias], 3) * self.rng.normal(size=6)
+        walk = np.repeat([noise.accel_walk, noise.gyro_walk], 3) / math.sqrt(self.rate)
+        white = np.repeat([noise.accel, noise.gyro], 3) * math.sqrt(self.rate)
+        for t in batches:
+            draws = self._draw(t, 12)
+            biases = bias + np.cumsum(walk * draws[:, :6], axis=0)
+            bias = biases[-1]
+            ideal = [self.rotation.inv().apply(part) for part in self.trajectory.inertial(t, self.arm)]
+            for stamp, ax, ay, az, gx, gy, gz in self._rows(
+                t, np.hstack(ideal) + biases + white * draws[:, 6:]
+            ):
+                yield Imu(stamp, (ax, ay, az), (gx, gy, gz), None, None, self.frame)
+
+    def gnss(self, batches: Iterator[Vector]) -> Iterator[Reading]:
+        sd = np.array([self.noise.gnss, self.noise.gnss, self.noise.gnss_height])
+        cov = self._covariance(*sd)
+        kept = math.exp(-1 / (self.rate * _WANDER_TIME))
+        wander = self.rng.normal(size=3)
+        for t in batches:
+            draws = self._draw(t, 6)
+            for row in draws[:, :3]:
+                wander = row[:] = kept * wander + math.sqrt(1 - kept**2) * row
+            error = sd * (math.sqrt(1 - _WHITE_SHARE**2) * draws[:, :3] + _WHITE_SHARE * draws[:, 3:])
+            for stamp, lat, lon, alt in self._rows(t, earth.moved(self.trajectory.place(t, self.arm), error)):
+                yield Fix(stamp, lat, lon, alt, cov, frame=self.frame)
+
+    def gnss_velocity(self, batches: Iterator[Vector]) -> Iterator[Reading]:
+        sd = self.noise.gnss_velocity
+        cov = self._covariance(sd, sd, sd)
+        for t in batches:
+            for stamp, ve, vn, vu in self._rows(
+                t, self.trajectory.velocity(t, self.arm) + sd * self._draw(t, 3)
+            ):
+                yield GnssVelocity(stamp, (ve, vn, vu), cov, self.frame)
+
+    def baro(self, batches: Iterator[Vector]) -> Iterator[Reading]:
+        weather = self.noise.baro_offset * self.rng.normal()
+        for t in batches:
+            height = self.trajectory.place(t, self.arm)[:, 2:] + weather + self.noise.baro * self._draw(t, 1)
+            for stamp, pressure in self._rows(t, pressure_at(height)):
+                yield Pressure(stamp, pressure, None, self.frame)
+
+    def range(self, batches: Iterator[Vector]) -> Iterator[Reading]:
+        for t in batches:
+            place, beam = self.trajectory.place(t, self.arm), self.trajectory.attitude(t).apply([0, 0, -1])
+            length = np.zeros(len(t))
+            for _ in range(8):  # walk along the beam to where it meets the ground
+                lat, lon, alt = earth.moved(place, length[:, None] * beam).T
+                length += (alt - self.ground(lat, lon)) / -beam[:, 2]
+            read = length[:, None] + self.noise.range * self._draw(t, 1)
+            read = np.select([read < _RANGE_LIMITS[0], read > _RANGE_LIMITS[1]], [-np.inf, np.inf], read)
+            for stamp, value in self._rows(t, read):
+                yield Range(stamp, value, None, *_RANGE_LIMITS, self.frame)
+
+    def odom(self, batches: Iterator[Vector]) -> Iterator[Reading]:
+        sd = np.array([self.noise.odom, self.noise.odom_yaw_rate])
+        cov = self._covariance(sd[0], sd[0], sd[0])
+        variance = float(sd[1] ** 2) if cov else None
+        for t in batches:
+            speed = self.trajectory.attitude(t).inv().apply(self.trajectory.velocity(t, self.arm))[:, 0]
+            ideal = np.column_stack([speed, self.trajectory.turn_rate(t)[:, 2]])
+            for stamp, ahead, turn in self._rows(t, ideal + sd * self._draw(t, 2)):
+                yield Twist(stamp, (ahead, math.nan, math.nan), turn, cov, variance, False, self.frame)
+
+    def _draw(self, t: Vector, columns: int) -> Matrix:
+        return self.rng.normal(size=(len(t), columns))
+
+    def _rows(self, t: Vector, values: Matrix) -> list[list[float]]:
+        return np.column_stack([self.start + t, values]).tolist()
+
+    def _covariance(self, *sd: float) -> Covariance | None:
+        return tuple(np.diag(np.square(sd)).ravel().tolist()) if self.stated and all(sd) else None
+
+
+def pressure_at(height: Vector) -> Vector:
+    """In the standard atmosphere."""
+    return 101325 * (1 - 2.25577e-5 * height) ** 5.25588
