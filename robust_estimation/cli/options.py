@@ -1,0 +1,66 @@
+"""The flags that several commands share, so that they mean the same in each."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from robust_estimation.navigation.settings import Settings
+
+
+def add_log(parser: argparse.ArgumentParser, several: bool = False) -> None:
+    """Gives `args.log`, or the list `args.logs`."""
+    kinds = "a ROS 2 bag (folder, .mcap or .db3), a ROS 1 .bag, a PX4 .ulg, or a folder of CSV files"
+    if several:
+        parser.add_argument("logs", metavar="LOG", type=Path, nargs="+", help=kinds)
+    else:
+        parser.add_argument("log", metavar="LOG", type=Path, help=kinds)
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    """--config and -p, which `settings_from` reads."""
+    parser.add_argument(
+        "--config",
+        metavar="PRESET_OR_FILE",
+        default="default",
+        help="default, car, multirotor, fixed_wing, terrain, transfer, or a ROS parameter file",
+    )
+    add_overrides(parser)
+
+
+def add_overrides(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-p",
+        "--param",
+        dest="overrides",
+        metavar="NAME:=VALUE",
+        action="append",
+        default=[],
+        help="set one parameter, as in -p gnss.delay:=0.2; may be repeated",
+    )
+
+
+def add_truth(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--truth",
+        metavar="FILE_OR_TOPIC",
+        help="score against a CSV or TUM file, or a NavSatFix or Odometry topic of the bag",
+    )
+
+
+def add_out(parser: argparse.ArgumentParser, required: bool = True) -> None:
+    parser.add_argument(
+        "--out",
+        metavar="DIR",
+        type=Path,
+        required=required,
+        help="the folder for the results; any that it already holds move to DIR/earlier",
+    )
+
+
+def settings_from(args: argparse.Namespace) -> Settings:
+    from robust_estimation.configuration import load_settings
+
+    return load_settings(args.config, args.overrides)

@@ -1,0 +1,33 @@
+"""`robust-estimation replay`: run the estimator on a log, and write what the node would have published."""
+
+from __future__ import annotations
+
+import argparse
+
+from robust_estimation.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_log(parser)
+    options.add_settings(parser)
+    options.add_truth(parser)
+    parser.add_argument(
+        "--align",
+        choices=("auto", "none", "yaw", "rigid"),
+        default="auto",
+        help="how the estimate is fitted to the truth; auto fits only to a truth in another frame",
+    )
+    parser.add_argument("--report", action="store_true", help="also write DIR/report.html")
+    options.add_out(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from robust_estimation.cli.replaying import Replay
+    from robust_estimation.logs.reading import open_log
+    from robust_estimation.logs.tracks import read_track
+
+    settings = options.settings_from(args)
+    log = open_log(args.log, settings, withheld=[args.truth] if args.truth else [])
+    truth = read_track(args.truth, log) if args.truth else None
+    Replay(log, settings, truth, args.align, args.report).run(args.out)
+    return 0

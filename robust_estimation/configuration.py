@@ -1,0 +1,188 @@
+"""Settings from a preset or a ROS parameter file, and back. The same file serves the node and the command."""
+
+from __future__ import annotations
+
+import difflib
+import json
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from robust_estimation._yaml import Tree, read_tree
+from robust_estimation.errors import InputError
+from robust_estimation.navigation.parameter import Parameter, Value
+from robust_estimation.navigation.settings import PARAMETERS, Settings, find
+
+__all__ = ["PRESETS", "dump_settings", "load_settings", "preset_path"]
+
+PRESETS = ("default", "car", "multirotor", "fixed_wing", "terrain", "transfer")
+
+_SECTION = "ros__parameters"
+_OF_EVERY_NODE = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_FLAGS = dict.fromkeys(("yes", "y", "on"), "true") | dict.fromkeys(("no", "n", "off"), "false")
+
+
+def preset_path(name: str) -> Path:
+    """The parameter file of a preset, in an installed package or a checkout."""
+    if name not in PRESETS:
+        raise InputError(f"there is no preset {name!r:.60}: give one of {', '.join(PRESETS)}")
+    package = Path(__file__).resolve().parent
+    installed = package / "presets" / f"{name}.yaml"
+    return installed if installed.exists() else package.parent / "config" / installed.name
+
+
+def load_settings(
+    config: str | Path | None = None,
+    overrides: Sequence[str] = (),
+    node: str = "estimator",
+    namespace: str = "",
+) -> Settings:
+    """The defaults, then a preset or parameter file, then each "name:=value" of `overrides`.
+
+    The file's sections for `node` in `namespace` apply in the file's order. With no namespace, a file
+    that names the node in just one namespace serves too; "/" is the root alone.
+    """
+    values = {} if config is None else read_parameters(locate(config), node, namespace)
+    values |= dict(map(parse_override, overrides))
+    return Settings({name: value for name, value in values.items() if not _of_every_node(name)})
+
+
+def read_parameters(path: str | Path, node: str = "estimator", namespace: str = "") -> dict[str, object]:
+    """What one file sets for that node, each value checked. ROS's own, such as use_sim_time, are among them."""
+    tree = read_tree(Path(path))
+    try:
+        values: dict[str, object] = {}
+        for section in _sections_for(list(_sections(tree, "")), node, namespace):
+            given: dict[str, object] = {}
+            for name, text in _flatten(section):
+                value = _value(name, text)
+                if given.setdefault(name, value) != value:
+                    raise InputError(f"{name} is set twice, to {given[name]} and {value}: keep one")
+            values |= given
+        return values
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_override(override: str) -> tuple[str, object]:
+    """The name and the checked value of "name:=value"."""
+    name, sign, text = (part.strip() for part in override.partition(":="))
+    if not sign:
+        raise InputError(f"{override!r:.60} sets no parameter: write name:=value, as in gnss.delay:=0.2")
+    name = _spelling(name)
+    if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
+        text = text[1:-1]
+    is_list = name in PARAMETERS and isinstance(PARAMETERS[name].default, tuple)
+    return name, _value(name, re.split(r"\s*,\s*|\s+", text.strip("[]() ")) if is_list else text)
+
+
+def dump_settings(settings: Settings) -> str:
+    """A ROS parameter file with every value, for a node of any name."""
+    lines = [f"    {name}: {_spell(value)}\n" for name, value in settings.items()]
+    return f"/**:\n  {_SECTION}:\n" + "".join(lines)
+
+
+def _spell(value: Value) -> str:
+    if isinstance(value, tuple):
+        return "[" + ", ".join(map(_spell, value)) + "]"
+    text = json.dumps(value, ensure_ascii=False)
+    return text.replace("e", ".0e") if isinstance(value, float) and "." not in text else text  # for YAML 1.1
+
+
+def locate(config: str | Path) -> Path:
+    """The file that a preset's name or a path stands for."""
+    if isinstance(config, str) and config.lower() in PRESETS:
+        return preset_path(config.lower())
+    path = Path(config).expanduser()
+    if not path.exists():
+        raise InputError(f"{config} is no file and no preset: give a file, or one of {', '.join(PRESETS)}")
+    return path
+
+
+def _sections(tree: Tree, pattern: str) -> Iterator[tuple[str, Tree]]:
+    """Each ros__parameters block, with the name of the nodes that it is for."""
+    if not isinstance(tree, dict):
+        return
+    for key, branch in tree.items():
+        if key.lower() == _SECTION:
+            yield pattern, branch
+        elif pattern and _SECTION in tree:
+            raise InputError(f"{key!r:.60} stands beside {_SECTION}: indent it to stand under it")
+        elif key.lower().replace("_", "") == "rosparameters":
+            raise InputError(f"{key} is misspelt: write {_SECTION}, with two underscores")
+        elif isinstance(branch, dict) and (inner := list(_sections(branch, f"{pattern}/{key.strip('/')}"))):
+            yield from inner
+        elif any(name in PARAMETERS for name, _ in _flatten({key: branch})):
+            raise InputError(f"{key} is for no node: put it under the lines '/**:' and '  {_SECTION}:'")
+
+
+def _sections_for(sections: list[tuple[str, Tree]], node: str, namespace: str) -> list[Tree]:
+    if not sections:
+        raise InputError(f"it has no parameters: start it with the lines '/**:' and '  {_SECTION}:'")
+    full_name = "/" + f"{namespace}/{node}".strip("/")
+    namesakes = sorted({name for name, _ in sections if name.endswith(f"/{node}") and "*" not in name})
+    if not namespace and namesakes and full_name not in namesakes:
+        if len(namesakes) > 1:
+            raise InputError(
+                f"it has sections for {', '.join(namesakes):.200}: keep the one for this vehicle"
+            )
+        full_name = namesakes[0]
+    ours = [(name, section) for name, section in sections if _matches(name, full_name)]
+    others = [(name, section) for name, section in sections if not _matches(name, full_name)]
+    if not any(name.endswith(f"/{node}") for name, _ in ours):
+        # A wildcard section must not hide one that was meant for this node under a wrong name.
+        silent = all(_of_every_node(key) for _, section in ours for key, _ in _flatten(section))
+        for name, section in others:
+            last = name.rpartition("/")[2]
+            alike = last != node and difflib.get_close_matches(last.lower()[:100], [node], cutoff=0.8)
+            meant = (silent or alike) and any(key in PARAMETERS for key, _ in _flatten(section))
+            if meant or not ours:
+                raise InputError(
+                    f"its section {name or _SECTION:.100} does not match the node {full_name}:"
+                    f" key it '{full_name}:', or '/**:' for a node of any name"
+                )
+    return [section for _, section in ours]
+
+
+def _matches(pattern: str, full_name: str) -> bool:
+    """As in ROS, * stands for one part of a name and ** for any number of parts."""
+    parts = full_name.strip("/").split("/")
+    reached = {0}
+    for word in pattern.strip("/").split("/"):
+        if word == "**":
+            reached = set(range(min(reached, default=len(parts) + 1), len(parts) + 1))
+        else:
+            reached = {i + 1 for i in reached if i < len(parts) and word in ("*", parts[i])}
+    return len(parts) in reached
+
+
+def _flatten(tree: Tree, name: str = "") -> Iterator[tuple[str, Tree]]:
+    if isinstance(tree, dict):
+        for key, branch in tree.items():
+            yield from _flatten(branch, _spelling(f"{name}.{key}".lstrip(".")))
+    elif tree != "" or (name and not _is_group(name)):
+        yield name, tree
+
+
+def _is_group(name: str) -> bool:
+    """True of a heading such as `gnss:`, which is left empty when its lines are commented out."""
+    return any(parameter.startswith(f"{name}.") for parameter in PARAMETERS)
+
+
+def _of_every_node(name: str) -> bool:
+    return name.partition(".")[0] in _OF_EVERY_NODE
+
+
+def _spelling(name: str) -> str:
+    return name if _of_every_node(name) else name.lower()
+
+
+def _value(name: str, text: Any) -> object:
+    """The parameter's own type decides how text is read, so `1`, `1e-3` and a frame called `no` all work."""
+    if name.startswith("qos_overrides."):
+        return int(text) if isinstance(text, str) and re.fullmatch(r"\d{1,19}", text) else text
+    parameter = Parameter(name, False, "") if _of_every_node(name) else find(name)
+    if isinstance(parameter.default, bool) and isinstance(text, str):
+        text = _FLAGS.get(text.lower(), text)
+    return parameter.check(text)

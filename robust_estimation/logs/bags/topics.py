@@ -1,0 +1,157 @@
+"""Which of a bag's topics each sensor is read from."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+
+from robust_estimation.errors import InputError
+from robust_estimation.logs.log import Topic
+from robust_estimation.navigation.decode import MESSAGE_TYPES
+from robust_estimation.navigation.general import TOPICS
+from robust_estimation.navigation.parameter import Values
+
+_BY_NAME_ONLY = ("set_pose", "source")  # their types say nothing of their purpose
+
+# Words in a topic's name that tell against taking it for a sensor just because of its type.
+_TRUTH = {"truth", "groundtruth", "gt", "mocap", "vicon", "optitrack", "p3d"}
+_OUTPUT = {"filtered", "fused", "fusion", "prediction", "estimate", "estimated", "estimator", "ekf", "ukf"}
+_COMMAND = {"cmd", "command", "setpoint", "target", "goal", "reference"}
+_RECEIVER = {"gps", "gnss", "fix", "navsat", "ublox", "rtk"}
+_UNFIT = {
+    "gnss": ({"base", "origin", "home", "datum"}, "a fixed place"),
+    "baro": ({"diff", "differential", "dynamic", "pitot", "airspeed", "water", "depth"}, "another pressure"),
+    "range": (
+        {"front", "forward", "rear", "back", "left", "right", "side", "up"},
+        "a beam that points elsewhere",
+    ),
+    "odom": (_RECEIVER | {"ins", "global", "mavros", "slam", "amcl", "map"}, "another estimator's output"),
+}
+
+
+@dataclass
+class Selection:
+    chosen: dict[str, Topic] = field(default_factory=dict)
+    choices: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def named(topics: Sequence[Topic], name: str) -> list[Topic]:
+    """The topics of that name or, failing that, of that relative name in any namespace."""
+    exact = [topic for topic in topics if topic.name.lstrip("/") == name.lstrip("/")]
+    return exact or [
+        topic for topic in topics if not name.startswith("/") and topic.name.endswith(f"/{name}")
+    ]
+
+
+def select(
+    topics: Sequence[Topic], settings: Values, withheld: Collection[str], is_global: Callable[[Topic], bool]
+) -> Selection:
+    """The configured name if it is there, and otherwise the likeliest topic of the right type.
+
+    `withheld` topics are read only if a parameter was set to their name. `is_global` tells odometry
+    whose pose is tied to the Earth, which wheels and cameras cannot know.
+    """
+    held = {topic for name in withheld for topic in named(topics, name)}
+    free = [topic for topic in topics if topic.count]
+    selection = Selection()
+    sensors = [sensor for sensor in TOPICS if settings[f"{sensor}.enabled"]]
+    for sensor in sensors:
+        _by_name(sensor, settings[f"{sensor}.topic"], free, held, selection)
+    for sensor in sensors:
+        if sensor not in selection.chosen and sensor not in _BY_NAME_ONLY:
+            _by_type(sensor, [topic for topic in free if topic not in held], is_global, selection)
+    fixes = [topic.name for topic in held if topic.type in MESSAGE_TYPES["gnss"]]
+    if fixes and "gnss" in sensors and not selection.chosen.keys() & {"gnss", "set_pose"}:
+        raise InputError(
+            f"{fixes[0]} is the only source of fixes, and the estimator may not see what it is scored against:"
+            f" give another truth, or allow it with -p gnss.topic:=/{fixes[0].lstrip('/')}"
+        )
+    return selection
+
+
+def _by_name(sensor: str, name: str, topics: list[Topic], held: set[Topic], selection: Selection) -> None:
+    was_set = name != TOPICS[sensor]
+    found = named([topic for topic in topics if was_set or topic not in held], name)
+    if not was_set:  # another namespace may be the truth's or another estimator's
+        found = [topic for topic in found if topic.name.lstrip("/") == name or sensor in _BY_NAME_ONLY]
+    fitting = [topic for topic in found if topic.type in MESSAGE_TYPES[sensor]]
+    if fitting:
+        chosen = selection.chosen[sensor] = fitting[0]
+        if chosen.name.lstrip("/") != name.lstrip("/"):
+            selection.choices.append(_choice(sensor, fitting))
+        if chosen in held:
+            selection.warnings.append(
+                f"{chosen.name} is both {sensor}.topic and what the estimate is scored against, so the score"
+                " shows agreement and not accuracy: give an independent truth"
+            )
+    elif found:
+        wanted = " or ".join(MESSAGE_TYPES[sensor])
+        selection.warnings.append(f"{found[0].name} is a {found[0].type}: set {sensor}.topic to a {wanted}")
+    elif was_set:
+        selection.warnings.append(
+            f"the bag has no messages on {name}: set {sensor}.topic to one of its topics"
+        )
+
+
+def _by_type(
+    sensor: str, topics: list[Topic], is_global: Callable[[Topic], bool], selection: Selection
+) -> None:
+    # A bare twist is as often a command as a reading, so only Odometry is taken for odometry unasked.
+    kinds = MESSAGE_TYPES[sensor][:1] if sensor == "odom" else MESSAGE_TYPES[sensor]
+    fit, doubts = [], []
+    for topic in topics:
+        if topic.type in kinds and topic not in selection.chosen.values():
+            doubt = _doubt(sensor, topic, is_global)
+            if doubt:
+                doubts.append((topic, doubt))
+            else:
+                fit.append(topic)
+    if fit:
+        usual = TOPICS[sensor]
+        fit.sort(
+            key=lambda t: (
+                not t.name.endswith(f"/{usual}"),
+                usual.split("/")[-1] not in _words(t),
+                -(t.count or 0),
+            )
+        )
+        selection.chosen[sensor] = fit[0]
+        selection.choices.append(_choice(sensor, fit))
+    else:
+        selection.choices += [
+            f"{topic.name} is not used as {sensor}, since it looks like {doubt}: -p {sensor}.topic:={topic.name} uses it"
+            for topic, doubt in doubts[:3]
+            if doubt not in ("the truth", "a command")
+        ]
+
+
+def _doubt(sensor: str, topic: Topic, is_global: Callable[[Topic], bool]) -> str:
+    """What else the topic may be, or nothing."""
+    words = _words(topic)
+    unfit, what = _UNFIT.get(sensor, (set(), ""))
+    if words & _TRUTH:
+        return "the truth"
+    if words & _COMMAND:
+        return "a command"
+    if words & _OUTPUT and not (sensor == "imu" and words & _OUTPUT == {"filtered"}):
+        return "an estimator's output"
+    if sensor == "gnss" and words & {"moving", "rover", "link"}:
+        return ""
+    if words & unfit or (sensor == "odom" and is_global(topic)):
+        return what
+    if sensor == "gnss_velocity" and not words & _RECEIVER and topic.name.lstrip("/") != "vel":
+        return "another velocity than a receiver's"
+    return ""
+
+
+def _words(topic: Topic) -> set[str]:
+    return {*re.findall(r"[a-z]+", topic.name.lower()), *re.findall(r"[a-z0-9]+", topic.name.lower())}
+
+
+def _choice(sensor: str, topics: Sequence[Topic]) -> str:
+    if len(topics) == 1:
+        return f"{sensor} is read from {topics[0].name}: -p {sensor}.topic:=NAME changes that"
+    others = ", ".join(topic.name for topic in topics[1:5])
+    return f"{sensor} is read from {topics[0].name}, not {others}: -p {sensor}.topic:={topics[1].name} changes that"

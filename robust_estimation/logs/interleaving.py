@@ -1,0 +1,96 @@
+"""An order of arrival for files that hold only stamps.
+
+Each reading arrives at its stamp, and never before the row above it. A plain merge would stop there, but
+one wild stamp would then hold back the rest of its file, and a clock that is off or starts again would put
+a whole file after the others. The stamps themselves are never changed: judging them is the estimator's job.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+import statistics
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from itertools import islice
+from typing import NamedTuple
+
+from robust_estimation.logs.log import Record
+from robust_estimation.navigation.general import MAX_DELAY, MAX_GAP
+from robust_estimation.navigation.measurements import Reading
+
+_LOOK_AHEAD = 10  # readings that must bear a jump out
+_JUMP = MAX_DELAY + 0.5  # s
+_PAUSE = 1.0  # s between the end of one lap and the start of the next
+
+
+class Stream(NamedTuple):
+    name: str
+    read: Callable[[], Iterator[Reading]]  # from the start, at each call
+
+
+def interleave(streams: Sequence[Stream], warn: Callable[[str], None]) -> Iterator[Record]:
+    """The first stream's clock is the log's. Arrival times never fall."""
+
+    @cache
+    def looped() -> bool:
+        """Time has started again only if it did so for every sensor. Otherwise the rows are late."""
+        return all(any(lap for lap, *_ in _placed(stream, 0, 0.0, lambda: True)) for stream in streams)
+
+    shifts = [0.0] + [_shift(stream, streams[0], warn) for stream in streams[1:]]
+    placed = [_placed(stream, rank, shifts[rank], looped) for rank, stream in enumerate(streams)]
+    current, offset, arrival = 0, 0.0, 0.0
+    for lap, t, _, reading in heapq.merge(*placed):
+        if lap != current:
+            current, offset = lap, arrival + _PAUSE - t
+        arrival = t + offset
+        yield arrival, reading
+
+
+def _placed(
+    stream: Stream, rank: int, shift: float, looped: Callable[[], bool]
+) -> Iterator[tuple[int, float, int, Reading]]:
+    """Each reading with its place: the lap, the time within it, and the rank that settles ties."""
+    source = stream.read()
+    ahead = deque(islice(source, _LOOK_AHEAD))
+    lap, newest = 0, -math.inf
+    while ahead:
+        reading = ahead.popleft()
+        if (following := next(source, None)) is not None:
+            ahead.append(following)
+        t = reading.t
+        if newest <= t <= newest + _JUMP:
+            newest = t
+        elif t > newest or newest == -math.inf:
+            usual = statistics.median_low(other.t for other in ahead) if ahead else t
+            if newest == -math.inf:
+                newest = _start([reading, *ahead])
+                newest = t if newest <= t <= usual else newest
+            elif t <= usual or usual < newest - _JUMP:
+                newest = t
+        elif t < newest - _JUMP and len(ahead) > 1 and all(other.t < newest for other in ahead):
+            if t <= ahead[-1].t <= t + MAX_GAP and looped():
+                lap, newest = lap + 1, t
+        yield lap, newest + shift, rank, reading
+
+
+def _start(first: Sequence[Reading]) -> float:
+    """The earliest of the first stamps, leaving out wild ones."""
+    usual = statistics.median_low(reading.t for reading in first)
+    return min(reading.t for reading in first if reading.t >= usual - MAX_GAP)
+
+
+def _shift(stream: Stream, main: Stream, warn: Callable[[str], None]) -> float:
+    """What lays a stream beside the main one when the two share no time at all."""
+    start, main_start = (_start(list(islice(each.read(), _LOOK_AHEAD))) for each in (stream, main))
+    if abs(start - main_start) <= MAX_GAP:
+        return 0.0
+    earlier = stream if start < main_start else main
+    if any(t >= max(start, main_start) for _, t, *_ in _placed(earlier, 0, 0.0, lambda: False)):
+        return 0.0
+    warn(
+        f"{stream.name} starts {abs(start - main_start):.1f} s {'after' if start > main_start else 'before'}"
+        f" {main.name}, and they share no time: stamp every file on one clock, in one unit"
+    )
+    return main_start - start

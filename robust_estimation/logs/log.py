@@ -1,0 +1,47 @@
+"""What every kind of log offers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from robust_estimation.navigation.measurements import Measurement
+
+Record = tuple[float, Measurement]  # the time of arrival on the log's clock, and what arrived
+
+
+class Topic(NamedTuple):
+    """A topic of a bag or ULog, or a file of a CSV folder, whose count is None until it has been read."""
+
+    name: str
+    type: str
+    count: int | None  # type: ignore[assignment]
+
+
+class Log(ABC):
+    """A recording, opened but not loaded.
+
+    `inputs` gives the topic or file that each sensor is read from, and `choices` says in words where
+    that took a decision. `warnings` names what could not be read, and is complete after one pass.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.topics: list[Topic] = []
+        self.inputs: dict[str, str] = {}
+        self.choices: list[str] = []
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def records(self) -> Iterator[Record]:
+        """The measurements in order of arrival, from the start at each call."""
+
+    @abstractmethod
+    def progress(self) -> float:
+        """How far the newest pass has come, from 0 to 1."""
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
