@@ -24,9 +24,9 @@ def number(name: str, value: float, interval: str) -> float:
     return float(value)
 
 
-def count(name: str, value: int) -> int:
-    if not isinstance(value, Integral) or value < 1:
-        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}")
+def count(name: str, value: int, least: int = 1) -> int:
+    if not isinstance(value, Integral) or value < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
 
 
@@ -74,5 +74,18 @@ def measurement(value: ArrayLike | None, size: int, name: str = "measurement") -
     """The measurement as a vector, or None if it is missing: None itself, or any part of it not finite."""
     if value is None:
         return None
-    result = array(name, value, size, finite=False)
+    if isinstance(value, float) and size == 1:
+        return np.array((value,)) if math.isfinite(value) else None
+    if isinstance(value, np.ndarray) and value.shape == (size,) and value.dtype.kind == "f":
+        result = value.astype(np.float64)
+    elif isinstance(value, float) and math.isnan(value):
+        return None
+    else:
+        result = array(name, value, size, finite=False)
     return result if all(map(math.isfinite, result.tolist())) else None
+
+
+def generator(rng: np.random.Generator) -> np.random.Generator:
+    if not isinstance(rng, np.random.Generator):
+        raise InputError(f"rng must be a generator such as numpy.random.default_rng(0), not {rng!r}")
+    return rng

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._small import add_spread
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.weights import normalise, temper
 
@@ -15,7 +16,7 @@ _LEAST_PROBABILITY = 1e-300
 def mixing_weights(transition: Matrix, probabilities: Vector) -> tuple[Matrix, Vector]:
     """Row j says where mode j came from, m_ij = Pi_ij mu_i / c_j; then c, the predicted probabilities.
 
-    `transition[i, j]` is the chance of going from mode i to mode j. A mode that nothing leads to keeps its state.
+    `transition[i, j]` is the chance of going from i to j. A mode that nothing leads to keeps its state.
     """
     count = len(probabilities)
     weights = np.empty((count, count))
@@ -25,7 +26,8 @@ def mixing_weights(transition: Matrix, probabilities: Vector) -> tuple[Matrix, V
             weights[mode, origin] = transition[origin, mode] * probabilities[origin]
             predicted[mode] += weights[mode, origin]
         if predicted[mode] > 0.0:
-            weights[mode] /= predicted[mode]
+            for origin in range(count):
+                weights[mode, origin] /= predicted[mode]
         else:
             weights[mode, mode] = 1.0
     return weights, predicted
@@ -43,6 +45,5 @@ def match_moments(weights: Vector, means: Matrix, covs: Matrix) -> tuple[Vector,
     mean = weights @ means
     cov = np.zeros(covs.shape[1:])
     for part in range(len(weights)):
-        offset = means[part] - mean
-        cov += weights[part] * (covs[part] + np.outer(offset, offset))
+        add_spread(cov, weights[part], covs[part], means[part], mean)
     return mean, cov

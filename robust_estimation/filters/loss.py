@@ -1,6 +1,6 @@
 """Shan et al.: how much to trust a sample that may be lost or an outlier, and how often samples are lost.
 
-Beside the code, b, z and be are the paper's E[b] (received), E[zeta] (nominal noise) and E[beta] (the precision
+In the kernels b, z and be are the paper's E[b] (received), E[zeta] (nominal noise) and E[beta] (the precision
 of an outlier), and eta and delta count the lost and the received samples.
 """
 
@@ -80,7 +80,7 @@ def weigh_sample(
     """The weight w for `correct` with R / w, the chance that the sample was received, and the new counts.
 
     `lost_distance` is (y - c)' R^-1 (y - c), for the raw reading y and the value c that a lost one has.
-    Infinity says that the sample is known to be received. A weight of 0 means that there is nothing to correct.
+    Infinity says that the sample is known to be received. At a weight of 0 there is nothing to correct.
     """
     lost, received = _fade(counts, settings)
     weight, b = _passes(

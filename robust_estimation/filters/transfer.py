@@ -32,8 +32,8 @@ def merge_samples(
 ) -> tuple[float, Vector, Matrix]:
     """The variational passes, for samples of one quantity whose noises each have an unknown factor.
 
-    `spread` is H P H' of the prediction, and `process_spread` is the part H Q H' of it. Sample k has the noise
-    lam_k `noises[k]`, with lam_k ~ invGamma(`shapes[k]` / 2, `scales[k]` / 2); an infinite shape fixes it at 1.
+    `spread` is H P H' of the prediction, and `process_spread` is the part H Q H' of it. Sample k has noise
+    lam `noises[k]`, with lam ~ invGamma(`shapes[k]` / 2, `scales[k]` / 2); an infinite shape fixes lam at 1.
     Returns the factor xi on Q, then the residual and noise of the one measurement that stands for all.
     """
     count, size = residuals.shape
@@ -78,7 +78,7 @@ def transfer_measurement(
 ) -> tuple[Vector, Matrix]:
     """The residual and noise, for `correct`, that stand for a sample and a source's prediction of it.
 
-    This is the paper's step with Gaussian process noise. `source_cov` includes the noise of the source's sensor.
+    This is the paper's step with Gaussian process noise. `source_cov` includes the source's sensor noise.
     """
     spread = jacobian @ cov @ jacobian.T
     _, merged, merged_noise = merge_samples(

@@ -1,0 +1,56 @@
+"""The robust updates, as settings for `KalmanFilter` and `UnscentedFilter`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_estimation.filters import _checks
+from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.filters.correction import correct
+from robust_estimation.filters.reweighting import huber_noise, student_t_noise
+
+
+@dataclass(frozen=True)
+class Huber:
+    """Trust a component less once its residual passes `threshold` sigmas. `joint` doubts the prediction too."""
+
+    threshold: float = 1.345
+    passes: int = 10
+    joint: bool = False
+
+    def __post_init__(self) -> None:
+        _checks.number("threshold", self.threshold, "(0, inf]")
+        _checks.count("passes", self.passes)
+
+    def _widen(self, cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matrix) -> tuple[Matrix, Matrix]:
+        if not self.joint:
+            return cov, huber_noise(cov, jacobian, residual, noise, float(self.threshold), int(self.passes))
+        root = np.linalg.cholesky(cov)
+        white, sigmas = np.linalg.inv(root), np.sqrt(np.diag(noise))
+        wide_cov, wide_noise = cov, noise
+        for _ in range(self.passes - 1):
+            shift = correct(wide_cov, jacobian, residual, wide_noise)[0]
+            misfits = np.concatenate([white @ shift, (residual - jacobian @ shift) / sigmas])
+            if np.abs(misfits).max() <= self.threshold:
+                break
+            stretch = np.sqrt(np.maximum(1.0, np.abs(misfits) / self.threshold))
+            wide_root, noise_stretch = root * stretch[: len(cov)], stretch[len(cov) :]
+            wide_cov, wide_noise = wide_root @ wide_root.T, noise * np.outer(noise_stretch, noise_stretch)
+        return wide_cov, wide_noise
+
+
+@dataclass(frozen=True)
+class StudentT:
+    """Weigh the whole measurement as if its noise were Student-t: a gross outlier counts for nothing."""
+
+    dof: float = 4.0
+    passes: int = 10
+
+    def __post_init__(self) -> None:
+        _checks.number("dof", self.dof, "(0, inf]")
+        _checks.count("passes", self.passes)
+
+    def _widen(self, cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matrix) -> tuple[Matrix, Matrix]:
+        return cov, student_t_noise(cov, jacobian, residual, noise, float(self.dof), int(self.passes))
