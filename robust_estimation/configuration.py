@@ -49,7 +49,7 @@ def load_settings(
 
 
 def read_parameters(path: str | Path, node: str = "estimator", namespace: str = "") -> dict[str, object]:
-    """What one file sets for that node, each value checked. ROS's own, such as use_sim_time, are among them."""
+    """What one file sets for that node, each value checked, with ROS's own such as use_sim_time."""
     tree = read_tree(Path(path))
     try:
         values: dict[str, object] = {}

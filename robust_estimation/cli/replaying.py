@@ -65,9 +65,6 @@ class Replay:
         if self._unscored:
             raise self._unscored
 
-    def _records(self) -> Iterator[Record]:
-        return self._log.records()
-
     def _estimate(self, folder: Path, events: EventFile) -> Status:
         recorder = self._recorder
 
@@ -77,7 +74,7 @@ class Replay:
                 recorder(record)
 
         estimator = Estimator(self._settings, listen)
-        estimates = play(self._records(), estimator)
+        estimates = play(self._log.records(), estimator)
         with progress_bar("replay") as show:
             for rows in write_estimates(
                 folder, recorder.watch(estimates, estimator) if recorder else estimates
@@ -116,7 +113,7 @@ class Replay:
         return asdict(found)
 
     def _report(self, path: Path) -> dict[str, Any] | None:
-        """With no truth, the report judges by a second pass that hides fixes. Its figures are returned."""
+        """With no truth it judges by a second pass that hides fixes, whose figures are returned."""
         if self._recorder is None:
             return None
         from robust_estimation.evaluation.probe import probe
@@ -124,7 +121,7 @@ class Replay:
 
         blind = None
         if self._truth is None:
-            blind = probe(self._with_progress(self._records(), "hiding fixes"), self._settings)
+            blind = probe(self._with_progress(self._log.records(), "hiding fixes"), self._settings)
             self._verdicts.append(f"with no truth: {blind.describe()}")
         write_report(
             path,
@@ -147,7 +144,8 @@ class Replay:
 
     def _lines(self, status: Status, events: EventFile, out: Path) -> Iterator[str]:
         yield from self._log.choices
-        yield f"{status.filter} ({status.model}): {self._count} estimates over {self._end - self._start:.1f} s"
+        span = self._end - self._start
+        yield f"{status.filter} ({status.model}): {self._count} estimates over {span:.1f} s"
         for name, sensor in status.sensors.items():
             counts = {
                 key: getattr(sensor, key) for key in ("received", "used", "rejected", "lost", "dropped")

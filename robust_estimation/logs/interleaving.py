@@ -8,7 +8,6 @@ a whole file after the others. The stamps themselves are never changed: judging 
 from __future__ import annotations
 
 import heapq
-import math
 import statistics
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -54,25 +53,28 @@ def _placed(
     """Each reading with its place: the lap, the time within it, and the rank that settles ties."""
     source = stream.read()
     ahead = deque(islice(source, _LOOK_AHEAD))
-    lap, newest = 0, -math.inf
+    lap, newest = 0, _start(ahead)
     while ahead:
         reading = ahead.popleft()
         if (following := next(source, None)) is not None:
             ahead.append(following)
         t = reading.t
-        if newest <= t <= newest + _JUMP:
-            newest = t
-        elif t > newest or newest == -math.inf:
-            usual = statistics.median_low(other.t for other in ahead) if ahead else t
-            if newest == -math.inf:
-                newest = _start([reading, *ahead])
-                newest = t if newest <= t <= usual else newest
-            elif t <= usual or usual < newest - _JUMP:
+        if t >= newest:
+            if t <= newest + _JUMP or _stays_ahead(t, newest, ahead):
                 newest = t
-        elif t < newest - _JUMP and len(ahead) > 1 and all(other.t < newest for other in ahead):
-            if t <= ahead[-1].t <= t + MAX_GAP and looped():
-                lap, newest = lap + 1, t
+        elif t < newest - _JUMP and _stays_back(t, newest, ahead) and looped():
+            lap, newest = lap + 1, t
         yield lap, newest + shift, rank, reading
+
+
+def _stays_ahead(t: float, newest: float, ahead: Sequence[Reading]) -> bool:
+    if not ahead:
+        return t <= newest + MAX_GAP
+    return t - _JUMP <= statistics.median_low(other.t for other in ahead)
+
+
+def _stays_back(t: float, newest: float, ahead: Sequence[Reading]) -> bool:
+    return len(ahead) > 1 and all(other.t < newest for other in ahead) and t <= ahead[-1].t <= t + MAX_GAP
 
 
 def _start(first: Sequence[Reading]) -> float:

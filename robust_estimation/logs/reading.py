@@ -56,7 +56,7 @@ def _open(path: Path, settings: Values, withheld: Collection[str]) -> Log:
     if is_ulog:
         from robust_estimation.logs.ulog import UlogLog
 
-        return UlogLog(files[0], settings)
+        return UlogLog(files[0], settings, withheld)
     from robust_estimation.logs.bags.bag_log import BagLog
 
     return BagLog(path, files, settings, withheld)

@@ -59,7 +59,7 @@ def results_folder(out: str | Path, replaces: Sequence[str] = ()) -> Iterator[Pa
 
 @contextmanager
 def _scratch_in(out: Path) -> Iterator[Path]:
-    """A hidden folder that is locked while in use, so that one left by a killed run can be told and removed."""
+    """A hidden folder, locked while in use. One that is not locked was left by a killed run, and goes."""
     with ExitStack() as stack:
         with _lock(out):
             for other in out.glob(f"{_UNFINISHED}*"):

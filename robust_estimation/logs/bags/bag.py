@@ -17,10 +17,10 @@ from robust_estimation.logs.bags.storage import (
     Channel,
     Message,
     Storage,
-    cut_short,
     decompress,
     unpack_file,
 )
+from robust_estimation.logs.log import cut_short
 
 _CONTAINERS: dict[bytes, Callable[[Path, str, Callable[[str], None]], Storage]] = {
     mcap.MAGIC: mcap.Mcap,
@@ -79,7 +79,8 @@ class Bag:
                 self._warn(cut_short(str(file)))
         except OSError as error:
             raise InputError(
-                f"{file} cannot be unpacked in {folder.parent} ({error.strerror}): set TMPDIR to a folder with room"
+                f"{file} cannot be unpacked in {folder.parent} ({error.strerror}):"
+                " set TMPDIR to a folder with room"
             ) from None
         return folder / "bag"
 

@@ -10,7 +10,8 @@ from typing import Any
 from robust_estimation.errors import InputError
 from robust_estimation.logs.bags.bag import Bag
 from robust_estimation.logs.bags.messages import TRANSFORMS, UNREADABLE, deserialiser, reader
-from robust_estimation.logs.bags.topics import select
+from robust_estimation.logs.bags.poses import ROWS
+from robust_estimation.logs.bags.topics import named, select
 from robust_estimation.logs.log import Log, Record, Topic
 from robust_estimation.navigation.decode import decode_transforms
 from robust_estimation.navigation.parameter import Values
@@ -62,7 +63,16 @@ class BagLog(Log):
         total = sum(topic.count or 0 for topic in {*self._chosen.values(), *self._mountings})
         return min(self._done / total, 1.0)
 
-    def messages(self, topic: Topic) -> Iterator[tuple[float, Any]]:
+    def track_rows(self, name: str) -> tuple[Sequence[str], Iterator[Sequence[float]]]:
+        usable = [topic for topic in self.topics if topic.type in ROWS and topic.count]
+        found = named(usable, name)
+        if len(found) != 1:
+            raise self._no_track(name, [topic.name for topic in usable])
+        columns, to_row = ROWS[found[0].type]
+        rows = ((arrival, to_row(message)) for arrival, message in self._messages(found[0]))
+        return columns, ([row[0] or arrival, *row[1:]] for arrival, row in rows if row)
+
+    def _messages(self, topic: Topic) -> Iterator[tuple[float, Any]]:
         """The arrival and the message itself, for any topic of a standard type."""
         deserialise = deserialiser(topic.type, self._bag.ros1)
         unreadable: Counter[str] = Counter()
@@ -80,7 +90,7 @@ class BagLog(Log):
             )
 
     def _is_global(self, topic: Topic) -> bool:
-        for _, message in self.messages(topic):
+        for _, message in self._messages(topic):
             position = message.pose.pose.position
             return (
                 message.header.frame_id.lstrip("/") in _EARTH_FRAMES

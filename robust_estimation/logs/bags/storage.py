@@ -15,6 +15,7 @@ from typing import BinaryIO, NamedTuple
 import lz4.frame
 
 from robust_estimation.errors import InputError
+from robust_estimation.logs.log import cut_short, damaged
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -117,11 +118,7 @@ class Storage(ABC):
         self._warn(cut_short(self.name))
 
     def _warn_damaged(self) -> None:
-        self._warn(f"{self.name} has damaged parts, which are skipped: copy it again if you can")
-
-
-def cut_short(name: str) -> str:
-    return f"{name} is cut short, as by a power loss, and is read up to the cut: stop the recorder before the power"
+        self._warn(damaged(self.name))
 
 
 def decompress(data: bytes, method: str) -> bytes | None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 from robust_estimation.errors import InputError
-from robust_estimation.logs.log import Topic
+from robust_estimation.logs.log import Topic, choice
 from robust_estimation.navigation.decode import MESSAGE_TYPES
 from robust_estimation.navigation.general import TOPICS
 from robust_estimation.navigation.parameter import Values
@@ -65,7 +65,7 @@ def select(
     fixes = [topic.name for topic in held if topic.type in MESSAGE_TYPES["gnss"]]
     if fixes and "gnss" in sensors and not selection.chosen.keys() & {"gnss", "set_pose"}:
         raise InputError(
-            f"{fixes[0]} is the only source of fixes, and the estimator may not see what it is scored against:"
+            f"{fixes[0]} is the only source of fixes, and the estimator may not see the truth:"
             f" give another truth, or allow it with -p gnss.topic:=/{fixes[0].lstrip('/')}"
         )
     return selection
@@ -80,7 +80,7 @@ def _by_name(sensor: str, name: str, topics: list[Topic], held: set[Topic], sele
     if fitting:
         chosen = selection.chosen[sensor] = fitting[0]
         if chosen.name.lstrip("/") != name.lstrip("/"):
-            selection.choices.append(_choice(sensor, fitting))
+            selection.choices.append(choice(sensor, [topic.name for topic in fitting]))
         if chosen in held:
             selection.warnings.append(
                 f"{chosen.name} is both {sensor}.topic and what the estimate is scored against, so the score"
@@ -118,10 +118,11 @@ def _by_type(
             )
         )
         selection.chosen[sensor] = fit[0]
-        selection.choices.append(_choice(sensor, fit))
+        selection.choices.append(choice(sensor, [topic.name for topic in fit]))
     else:
         selection.choices += [
-            f"{topic.name} is not used as {sensor}, since it looks like {doubt}: -p {sensor}.topic:={topic.name} uses it"
+            f"{topic.name} is not used as {sensor}, since it looks like {doubt}:"
+            f" -p {sensor}.topic:={topic.name} uses it"
             for topic, doubt in doubts[:3]
             if doubt not in ("the truth", "a command")
         ]
@@ -148,10 +149,3 @@ def _doubt(sensor: str, topic: Topic, is_global: Callable[[Topic], bool]) -> str
 
 def _words(topic: Topic) -> set[str]:
     return {*re.findall(r"[a-z]+", topic.name.lower()), *re.findall(r"[a-z0-9]+", topic.name.lower())}
-
-
-def _choice(sensor: str, topics: Sequence[Topic]) -> str:
-    if len(topics) == 1:
-        return f"{sensor} is read from {topics[0].name}: -p {sensor}.topic:=NAME changes that"
-    others = ", ".join(topic.name for topic in topics[1:5])
-    return f"{sensor} is read from {topics[0].name}, not {others}: -p {sensor}.topic:={topics[1].name} changes that"
