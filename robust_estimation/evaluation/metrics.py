@@ -123,7 +123,6 @@ def _relative_error(pairs: Pairs, attitude: Rotation | None, true_attitude: Rota
     marks = [0]
     while (mark := int(np.searchsorted(path, path[marks[-1]] + RELATIVE_SPAN))) < len(path):
         marks.append(mark)
-    marks = marks[1:]  # evo starts counting one stretch in, and so do we
     if len(marks) < 2:
         return None
     step, true_step = np.diff(pairs.position[marks], axis=0), np.diff(pairs.true_position[marks], axis=0)

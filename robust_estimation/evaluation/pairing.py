@@ -17,7 +17,6 @@ Track = Mapping[str, Vector]  # columns by the names of estimate.csv
 ALIGNMENTS = ("auto", "none", "yaw", "rigid")
 ANGLES = ("roll", "pitch", "yaw")
 _GEODETIC, _LOCAL = ("lat", "lon", "alt"), ("e", "n", "u")
-_FIT_GAIN = 5.0  # two local frames are taken to differ when a fit makes the error this many times smaller
 
 
 @dataclass(frozen=True)
@@ -123,9 +122,10 @@ def _places(track: Track, keys: tuple[str, ...]) -> tuple[Matrix, bool]:
 
 
 def _same_frame(position: Matrix, target: Matrix) -> bool:
+    """Two local frames differ if the error is over 10 m more than five times that after a fit."""
     turn, shift = _fit(position, target, "yaw")
     fitted = np.linalg.norm(turn.apply(position) + shift - target)
-    return bool(np.linalg.norm(position - target) <= _FIT_GAIN * fitted + np.sqrt(len(target)))
+    return bool(np.linalg.norm(position - target) <= 5 * fitted + 10 * np.sqrt(len(target)))
 
 
 def _fit(position: Matrix, target: Matrix, align: str) -> tuple[Rotation, Vector]:

@@ -5,6 +5,6 @@ A fault is written as a name with options, such as "outage:start=30,duration=20"
 `every` to repeat it, and `seed`.
 """
 
-from robust_estimation.evaluation.faults.table import FAULTS, Fault, Record, add_faults, fault, parse_fault
+from robust_estimation.evaluation.faults.table import FAULTS, Fault, add_faults, fault, parse_fault
 
-__all__ = ["FAULTS", "Fault", "Record", "add_faults", "fault", "parse_fault"]
+__all__ = ["FAULTS", "Fault", "add_faults", "fault", "parse_fault"]

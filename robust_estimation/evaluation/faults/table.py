@@ -15,9 +15,9 @@ import numpy as np
 
 from robust_estimation.errors import InputError
 from robust_estimation.evaluation.faults import changes
+from robust_estimation.logs.log import Record
 from robust_estimation.navigation.measurements import SENSOR_OF, Measurement, Transform
 
-Record = tuple[float, Measurement]  # arrival time, measurement
 Fault = Callable[[Iterable[Record]], Iterator[Record]]
 
 _RECEIVER = ("gnss", "gnss_velocity")
@@ -35,11 +35,15 @@ class Kind:
     any_sensor: bool = False
 
     @property
-    def options(self) -> dict[str, float]:
-        """Its own options with their defaults."""
-        return {
-            name: p.default for name, p in inspect.signature(self.change).parameters.items() if name != "rng"
-        }
+    def defaults(self) -> dict[str, float]:
+        """Its timing, then its own options."""
+        _, *own = inspect.signature(self.change).parameters.values()
+        timing = {"start": self.start, "duration": self.duration, "every": self.every}
+        return timing | {option.name: option.default for option in own}
+
+    @property
+    def description(self) -> str:
+        return str(getattr(self.change, "func", self.change).__doc__)
 
 
 FAULTS = {
@@ -80,7 +84,7 @@ def fault(name: str, /, **options: Any) -> Fault:
                 f"there is no sensor {sensor!r:.40}: choose from {', '.join(SENSOR_OF.values())}"
             )
         sensors = _RECEIVER if sensor == "gnss" else (sensor,)
-    values = {"start": kind.start, "duration": kind.duration, "every": kind.every, "seed": 0, **kind.options}
+    values = {**kind.defaults, "seed": 0}
     for option, given in options.items():
         if option not in values:
             known = ", ".join([*values, *["sensor"] * kind.any_sensor])

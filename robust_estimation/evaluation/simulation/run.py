@@ -15,11 +15,12 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from robust_estimation.errors import InputError
-from robust_estimation.evaluation.faults import Fault, Record, add_faults, parse_fault
+from robust_estimation.evaluation.faults import Fault, add_faults, parse_fault
 from robust_estimation.evaluation.simulation.sensors import Ground, Noise, Sensor
 from robust_estimation.evaluation.simulation.trajectory import Trajectory
 from robust_estimation.evaluation.simulation.vehicles import VEHICLES
 from robust_estimation.filters.arrays import Vector
+from robust_estimation.logs.log import Record
 from robust_estimation.navigation.measurements import Transform, Triple
 
 RATES = {"imu": 100.0, "gnss": 5.0, "gnss_velocity": 5.0, "baro": 10.0, "range": 10.0, "odom": 10.0}

@@ -1,0 +1,31 @@
+"""The flags that simulate, compare and tune share."""
+
+from __future__ import annotations
+
+import argparse
+import os
+
+
+def add_faults(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--fault",
+        dest="faults",
+        metavar="NAME[:OPTION=VALUE,...]",
+        action="append",
+        default=[],
+        help="make a sensor lie, as in outage:start=30,duration=20; may be repeated; "
+        "`robust-estimation simulate --list-faults` names them all",
+    )
+
+
+def add_jobs(parser: argparse.ArgumentParser) -> None:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    parser.add_argument(
+        "--jobs", metavar="N", type=count, default=cores, help="processes; by default, one a core"
+    )
+
+
+def count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r:.40} is not a whole number above zero")
+    return int(text)

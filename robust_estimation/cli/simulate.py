@@ -1,0 +1,132 @@
+"""`robust-estimation simulate`: write the log of a simulated vehicle, or play it onto ROS topics."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from robust_estimation.cli import evaluation_options, options
+from robust_estimation.cli.terminal import printable, progress_bar
+from robust_estimation.errors import InputError
+
+if TYPE_CHECKING:
+    from robust_estimation.evaluation.simulation import Simulation
+    from robust_estimation.logs.log import Record
+
+_VEHICLES = ("car", "multirotor", "fixed_wing")
+_START = 1_700_000_000.0  # a stamp of zero would pass for one that was never set
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("vehicle", nargs="?", choices=_VEHICLES, default="car", help="default: car")
+    add("--duration", metavar="SECONDS", type=float, default=120.0, help="default: 120")
+    add("--seed", metavar="N", type=int, default=0, help="picks the path, the noise and the faults' draws")
+    evaluation_options.add_faults(parser)
+    add("--list-faults", action="store_true", help="describe every fault, and do nothing else")
+    add("--sensors", metavar="NAME,...", help="from imu, gnss, gnss_velocity, baro, range and odom")
+    for flag, unit in (("--rate", "HZ"), ("--latency", "SECONDS")):
+        add(
+            flag,
+            metavar=f"SENSOR={unit}",
+            type=_per_sensor,
+            action="append",
+            default=[],
+            help="may be repeated",
+        )
+    add("--noise", metavar="FACTOR", type=float, default=1.0, help="on every sensor's noise; 0 for none")
+    add("--no-covariance", action="store_true", help="readings state no accuracy")
+    add("--parked", metavar="SECONDS", type=float, default=5.0, help="before it moves; 0 starts it under way")
+    add("--origin", metavar=("LAT", "LON", "ALT"), type=float, nargs=3, default=(47.4, 8.5, 450.0))
+    options.add_out(parser, required=False)
+    add("--format", choices=("csv", "mcap", "sqlite3"), default="csv", help="CSV files, or a ROS 2 bag")
+    live = parser.add_argument_group("playing onto ROS topics").add_argument
+    live("--live", action="store_true", help="publish the readings, stamped with the present")
+    live("--clock", action="store_true", help="keep their stamps and publish /clock, for use_sim_time")
+    live("--speed", metavar="FACTOR", type=float, default=1.0, help="faster than life; needs --clock")
+    live("--namespace", default="", help="of the topics")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.list_faults:
+        print(*_fault_lines(), sep="\n")
+        return 0
+    if not args.out and not args.live:
+        raise InputError("there is nowhere to send the run: give --out DIR or --live")
+    if not args.live and (args.clock or args.speed != 1 or args.namespace):
+        raise InputError("--clock, --speed and --namespace are for playing onto topics: add --live")
+    if args.speed != 1 and not args.clock:
+        raise InputError("stamps of the present suit only a speed of 1: add --clock")
+    from robust_estimation.evaluation.simulation import simulate
+
+    simulation = simulate(
+        args.vehicle,
+        args.duration,
+        args.seed,
+        args.faults,
+        None if args.sensors is None else [name.strip() for name in args.sensors.split(",")],
+        rates=dict(args.rate),
+        latency=dict(args.latency),
+        noise=args.noise,
+        state_covariance=not args.no_covariance,
+        parked=args.parked,
+        origin=tuple(args.origin),
+        start=_START,
+    )
+    if args.out:
+        _write(simulation, args)
+    if args.live:
+        _play(simulation, args)
+    return 0
+
+
+def _write(simulation: Simulation, args: argparse.Namespace) -> None:
+    import shlex
+
+    from robust_estimation.logs.writing import write_log
+
+    with progress_bar("simulate") as show:
+        write_log(args.out, _shown(simulation, show), simulation.truth, args.format)
+    log = shlex.quote(str(args.out))
+    print(printable(f"Wrote {args.duration:g} s of a {args.vehicle} to {args.out}. To score it:"))
+    print(
+        printable(
+            f"  robust-estimation replay {log} --config {args.vehicle} --truth truth.csv --report --out result"
+        )
+    )
+
+
+def _play(simulation: Simulation, args: argparse.Namespace) -> None:
+    try:
+        from robust_estimation.ros.player import play_live
+    except ImportError as error:
+        raise InputError(
+            f"--live needs ROS 2 ({error}): source its setup file, or install the extra `ros`"
+        ) from None
+    with progress_bar("playing") as show:
+        play_live(_shown(simulation, show), args.speed, args.namespace, args.clock)
+
+
+def _shown(simulation: Simulation, show: Callable[[float], None]) -> Iterator[Record]:
+    for index, record in enumerate(simulation.records()):
+        if index % 100 == 0:
+            show((record[0] - simulation.start) / simulation.duration)
+        yield record
+
+
+def _per_sensor(text: str) -> tuple[str, float]:
+    sensor, _, value = text.partition("=")
+    try:
+        return sensor.strip(), float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r:.40} is not like gnss=10") from None
+
+
+def _fault_lines() -> Iterator[str]:
+    from robust_estimation.evaluation.faults import FAULTS
+
+    for name, kind in FAULTS.items():
+        defaults = [f"{option}={value:g}" for option, value in kind.defaults.items()]
+        yield f"{name}:{','.join(defaults + [f'sensor={kind.sensors[0]}'] * kind.any_sensor)}"
+        yield f"    {kind.description}"

@@ -1,0 +1,1 @@
+"""Run several estimators on several logs, and rank them."""

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from pyproj import Geod
+
+from robust_estimation.errors import InputError
+from robust_estimation.evaluation.faults import FAULTS, add_faults, parse_fault
+from robust_estimation.evaluation.simulation import simulate
+from robust_estimation.navigation.measurements import SENSOR_OF, Fix, GnssVelocity, Imu, Pressure
+
+START = 1.7e9
+SENSORS = ("imu", "gnss", "gnss_velocity", "baro", "odom")
+
+
+@pytest.fixture(scope="module")
+def clean():
+    return list(simulate("car", 100, sensors=SENSORS, imu_rate=20, start=START).records())
+
+
+def of(kind, records):
+    return [m for _, m in records if isinstance(m, kind)]
+
+
+def distances(clean, fault):
+    """The time of each fix, and how far the fault moved it."""
+    before, after = (np.array([m[:3] for m in of(Fix, r)]) for r in (clean, add_faults(clean, [fault])))
+    return before[:, 0] - START, Geod(ellps="WGS84").inv(*before[:, :0:-1].T, *after[:, :0:-1].T)[2]
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fault_changes_its_own_sensors_alone_and_repeatably(clean, name):
+    fault = parse_fault(name)
+    faulty = list(fault(clean))
+    changed = {SENSOR_OF[type(m)] for _, m in set(faulty) ^ set(clean)}
+    assert changed == set(FAULTS[name].sensors)
+    assert repr(faulty) == repr(list(fault(clean)))  # as text, since NaN differs from itself
+    assert np.all(np.diff([arrival for arrival, _ in faulty]) >= 0)
+
+
+def test_an_outage_hides_fixes_and_velocities_in_each_spell(clean):
+    faulty = list(add_faults(clean, ["outage:start=10,duration=5,every=50"]))
+    for kind in (Fix, GnssVelocity):
+        hidden = {round(m.t - START, 1) for m in set(of(kind, clean)) - set(of(kind, faulty))}
+        assert hidden == {round(first + k / 5, 1) for first in (10, 60) for k in range(25)}
+
+
+@pytest.mark.parametrize(
+    ("fault", "expected"),
+    [
+        ("bursts:size=25", lambda t: 25 * ((t >= 20) & (t % 20 < 3))),
+        ("bad_start", lambda t: 200 * (t < 3)),
+        ("jump:start=50,size=12", lambda t: 12 * (t >= 50)),
+        ("drift:start=10,duration=inf,speed=0.5", lambda t: 0.5 * np.maximum(t - 10, 0)),
+        ("capture:size=700,speed=2", lambda t: (700 + 2 * (t - 30)) * ((t >= 30) & (t < 40))),
+    ],
+)
+def test_fixes_move_as_far_as_asked(clean, fault, expected):
+    t, moved = distances(clean, fault)
+    assert moved == pytest.approx(expected(t), abs=0.05)
+
+
+def test_spikes_hit_their_share_and_differ_by_seed(clean):
+    _, moved = distances(clean, "spikes:start=0,share=0.2,size=40")
+    assert np.mean(moved > 1) == pytest.approx(0.2, abs=0.06)
+    assert np.all((moved == 0) | ((moved > 19.9) & (moved < 60.1)))
+    assert not np.array_equal(moved, distances(clean, "spikes:start=0,share=0.2,size=40,seed=1")[1])
+
+
+def test_a_frozen_receiver_repeats_one_fix_under_new_stamps(clean):
+    spell = [m for m in of(Fix, add_faults(clean, ["frozen"])) if 30 <= m.t - START < 40]
+    assert (len({m.t for m in spell}), len({m[1:] for m in spell})) == (50, 1)
+
+
+def test_a_fix_and_its_velocity_turn_to_zeros_together(clean):
+    faulty = list(add_faults(clean, ["zeros:share=0.5"]))
+    lost = [m.t for m in of(Fix, faulty) if m[1:4] == (0, 0, 0)]
+    assert 10 < len(lost) < 40
+    assert lost == [m.t for m in of(GnssVelocity, faulty) if not any(m.velocity)]
+
+
+def test_a_barometer_step_is_in_metres(clean):
+    before, after = (of(Pressure, r)[-1].pressure for r in (clean, add_faults(clean, ["baro_step:size=10"])))
+    assert before - after == pytest.approx(10 * 9.81 * 1.172, rel=0.01)  # the air's density at 450 m
+
+
+def test_saturation_clips(clean):
+    samples = of(Imu, add_faults(clean, ["saturation:start=0,duration=inf,force=2,rate=0.1"]))
+    assert (np.abs([m.force for m in samples]).max(), np.abs([m.rate for m in samples]).max()) == (2, 0.1)
+
+
+def test_late_stamps_come_late_too(clean):
+    late = [(a, m) for a, m in add_faults(clean, ["late_stamps:delay=0.25"]) if isinstance(m, Fix)]
+    assert late == [(m.t + 0.25, m._replace(t=m.t + 0.25)) for m in of(Fix, clean)]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("gremlins", "outage"),
+        ("spikes:sise=3", "size"),
+        ("spikes:share=2", "from 0 to 1"),
+        ("spikes:size=nan", "size"),
+        ("outage:30", "start"),
+        ("outage:sensor=radar", "baro"),
+        ("outage:every=0", "every"),
+    ],
+)
+def test_a_mistaken_fault_is_refused_with_what_would_do(text, words):
+    with pytest.raises(InputError, match=words):
+        parse_fault(text)
