@@ -1,56 +1,90 @@
-"""The door through which every reading comes."""
+"""The door through which every reading comes: first its time, then its values, then repeats."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
+from typing import Any
 
-from robust_estimation.navigation.general import MAX_DELAY, MAX_GAP
-from robust_estimation.navigation.measurements import SENSOR_OF, Fix, Lost, Range, Reading, Twist
+from robust_estimation.navigation.intake.channel import Channel
+from robust_estimation.navigation.intake.cleaner import Cleaner
+from robust_estimation.navigation.intake.clock import Clock
+from robust_estimation.navigation.intake.elevation import PressureCleaner, RangeCleaner
+from robust_estimation.navigation.intake.inertial import ImuCleaner
+from robust_estimation.navigation.intake.position import FixCleaner, PoseCleaner, PredictionCleaner
+from robust_estimation.navigation.intake.reports import Reporter
+from robust_estimation.navigation.intake.velocity import GnssVelocityCleaner, TwistCleaner
+from robust_estimation.navigation.measurements import SENSOR_OF, Lost, Reading
 from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.status import Problems, SensorStatus
 
 
 class Intake:
+    """Cleans readings, keeps the sensors' clock, and files what it finds wrong in `problems`."""
+
     def __init__(self, settings: Values, problems: Problems) -> None:
-        self.now = -math.inf
-        self.epoch = 0
-        self.epoch_cause = ""
-        self._arrival = 0.0
-        self._settings = settings
-        self._last: dict[str, float] = {}
-        self._received: Counter[str] = Counter()
+        reports = {sensor: Reporter(sensor, problems) for sensor in SENSOR_OF.values()}
+        fixes = FixCleaner(reports["gnss"])
+        self._cleaners: dict[str, Cleaner] = {
+            "imu": ImuCleaner(reports["imu"], fixes.receivers),
+            "gnss": fixes,
+            "gnss_velocity": GnssVelocityCleaner(reports["gnss_velocity"]),
+            "baro": PressureCleaner(reports["baro"]),
+            "range": RangeCleaner(reports["range"]),
+            "odom": TwistCleaner(reports["odom"]),
+            "set_pose": PoseCleaner(reports["set_pose"]),
+            "source": PredictionCleaner(reports["source"]),
+        }
+        self._channels = {sensor: Channel(report) for sensor, report in reports.items()}
+        self._clock = Clock(self._channels.values(), Reporter("time", problems))
+        self.now = -math.inf  # the sensors' clock: the newest stamp that was believed
+        self.epoch = 0  # goes up when `now` has jumped, so that the filter must start afresh
+        self.configure(settings)
+
+    @property
+    def epoch_cause(self) -> str:
+        return self._clock.epoch_cause
 
     def configure(self, settings: Values) -> None:
-        self._settings = settings
+        self._routes = {}
+        for kind, sensor in SENSOR_OF.items():
+            self._cleaners[sensor].configure(settings)
+            delay = settings.get(f"{sensor}.delay", 0.0)
+            delay += settings["gnss.delay"] if sensor == "gnss_velocity" else 0.0
+            enabled = settings[f"{sensor}.enabled"]
+            self._routes[kind] = self._channels[sensor], self._cleaners[sensor].clean, enabled, delay
 
     def admit(self, reading: Reading, arrival: float | None) -> Reading | Lost | None:
-        sensor, t = SENSOR_OF[type(reading)], reading.t
-        self._received[sensor] += 1
-        if not self._settings[f"{sensor}.enabled"] or not math.isfinite(t) or self._last.get(sensor) == t:
+        """The reading made clean, `Lost` if it holds none, or None if it is dropped."""
+        channel, clean, enabled, delay = self._routes[type(reading)]
+        clock, stamp = self._clock, reading.t
+        channel.received += 1
+        t = clock.place(channel, stamp, stamp if arrival is None else arrival) if enabled else None
+        self.now = clock.now
+        if clock.epoch != self.epoch:
+            self._restart()
+        result: Any = None
+        if t is not None:
+            if t != stamp or "/" in reading.frame:
+                reading = reading._replace(t=t, frame=reading.frame.lstrip("/"))
+            result = clean(reading)
+        if t is None or result is None or (t <= channel.newest and t in channel.stamps):
+            channel.dropped += 1
             return None
-        if t < self.now - MAX_DELAY:
-            return None
-        if t > self.now + MAX_GAP > -math.inf:
-            self.epoch, self.epoch_cause = self.epoch + 1, "time jumped"
-        self._last[sensor] = t
-        if t > self.now and sensor != "source":
-            self.now, self._arrival = t, t if arrival is None else arrival
-        delay = self._settings.get(f"{sensor}.delay", 0.0)
-        t -= delay + (self._settings["gnss.delay"] if sensor == "gnss_velocity" else 0.0)
-        if isinstance(reading, Fix) and not (reading.valid and abs(reading.lat) + abs(reading.lon) > 0):
-            return Lost(t, sensor, "no fix")
-        if isinstance(reading, Range) and not reading.shortest < reading.range < reading.longest:
-            return Lost(t, sensor, "no return")
-        if isinstance(reading, Twist) and reading.world is None:
-            reading = reading._replace(world=self._settings["odom.world_frame"])
-        cov = getattr(reading, "cov", None)
-        if cov is not None and not min(cov[0], cov[4], cov[8]) > 0:
-            reading = reading._replace(cov=None)  # type: ignore[call-arg]
-        return reading if t == reading.t else reading._replace(t=t)
+        channel.stamps.appendleft(t)
+        if t > channel.newest:
+            channel.newest = t
+        return result._replace(t=t - delay) if delay else result
 
     def sensor_time(self, arrival: float) -> float:
-        return self.now + (arrival - self._arrival)
+        """What the sensors' clock reads at a time of the arrival clock."""
+        return self.now + (arrival - self._clock.arrival)
 
     def sensors(self, t: float) -> dict[str, SensorStatus]:
-        return {sensor: SensorStatus(received) for sensor, received in self._received.items()}
+        """The traffic of each sensor that has spoken, as it stands at sensor time `t`."""
+        lag = self._clock.lag
+        return {name: channel.status(t, lag) for name, channel in self._channels.items() if channel.received}
+
+    def _restart(self) -> None:
+        self.epoch = self._clock.epoch
+        for cleaner in self._cleaners.values():
+            cleaner.restart()

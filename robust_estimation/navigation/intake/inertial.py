@@ -1,13 +1,123 @@
-"""The IMU's values and units."""
+"""The IMU's values, and its readings put into SI units with gravity in them."""
 
 from __future__ import annotations
 
-from robust_estimation.navigation.parameter import Parameter
+import math
+
+from robust_estimation.navigation.intake.cleaner import MAX_TURN_RATE, Cleaner
+from robust_estimation.navigation.intake.covariance import usable_covariance
+from robust_estimation.navigation.intake.receivers import Receivers
+from robust_estimation.navigation.intake.reports import Reporter
+from robust_estimation.navigation.intake.units import GRAVITY, ForceUnit, RateUnit, summarise
+from robust_estimation.navigation.measurements import Covariance, Imu, Quaternion, Triple
+from robust_estimation.navigation.parameter import Parameter, Values
 
 PARAMETERS = [
+    Parameter("imu.accel_scale", 1.0, "Turns its acceleration into m/s^2: 9.80665 for g.", "", 1e-6, 1e3),
+    Parameter("imu.gyro_scale", 1.0, "Turns its turn rate into rad/s: 0.0174533 for deg/s.", "", 1e-6, 1e3),
     Parameter(
-        "imu.accel_scale", 1.0, "Turns its acceleration into m/s^2: 9.80665 if it is in g.", "", -1e3, 1e3
+        "imu.gravity_removed",
+        False,
+        "Whether its driver takes gravity out. It is put back along the orientation that the IMU states.",
     ),
-    Parameter("imu.gyro_scale", 1.0, "Turns its turn rate into rad/s: 0.0174533 for deg/s.", "", -1e3, 1e3),
-    Parameter("imu.gravity_removed", False, "Whether its driver takes gravity out of the acceleration."),
 ]
+
+MAX_FORCE = 400.0  # m/s^2
+_BLOCK = 1.0  # s of readings that are judged together
+_MOST_IN_BLOCK = 4000
+_FIRST_LOOK = 10  # readings
+_ORIENTATION_FLOOR = 1e-6  # rad^2
+
+
+class ImuCleaner(Cleaner):
+    def __init__(self, report: Reporter, receivers: Receivers) -> None:
+        super().__init__(report)
+        self._receivers = receivers
+        self._declared: tuple[float, float, bool] | None = None
+        self._stated_cov: Covariance | None = None
+        self._cov: Covariance | None = None
+        self.restart()
+
+    def configure(self, settings: Values) -> None:
+        declared = settings["imu.accel_scale"], settings["imu.gyro_scale"], settings["imu.gravity_removed"]
+        if declared != self._declared:
+            self._declared = declared
+            self._force = ForceUnit(self.report, declared[0], declared[2])
+            self._rate = RateUnit(self.report, declared[1])
+            self._as_it_is = False
+            self.restart()
+
+    def restart(self) -> None:
+        self._block: list[Imu] = []
+        self._block_end = -math.inf
+
+    def clean(self, reading: Imu) -> Imu | None:
+        t, force, rate, orientation, cov, _ = reading
+        strength, turn = math.hypot(*force), math.hypot(*rate)
+        if not strength + turn < 1e9:
+            self.refuse(t, (*force, *rate), f"{strength:.3g} m/s^2 and {turn:.3g} rad/s")
+            return None
+        self._block.append(reading)
+        if t >= self._block_end or len(self._block) >= _MOST_IN_BLOCK:
+            self._judge_units(t)
+        if orientation is not None and (cov != self._cov or not 0.999 < math.hypot(*orientation) < 1.001):
+            reading = self._with_clean_orientation(reading, orientation)
+        if self._as_it_is and 0 < strength <= MAX_FORCE and turn <= MAX_TURN_RATE:
+            return reading
+        return self._convert(reading)
+
+    def _judge_units(self, t: float) -> None:
+        force, rate, block = self._force, self._rate, self._block
+        if self._block_end == -math.inf:
+            force.glance(block[0])
+        else:
+            second = summarise(block)
+            force.judge(second)
+            if force.usable and not force.add_gravity:
+                rate.judge(second, force.scale, self._receivers.latest)
+            self._block = []
+        self._block_end = t + _BLOCK
+        self._as_it_is = (
+            force.usable and rate.usable and force.scale == rate.scale == 1 and not force.add_gravity
+        )
+
+    def _with_clean_orientation(self, reading: Imu, orientation: Quaternion) -> Imu:
+        norm = math.hypot(*orientation)
+        cov = reading.orientation_cov
+        if not 0.9 < norm < 1.1 or (cov and cov[0] == -1):
+            return reading._replace(orientation=None, orientation_cov=None)
+        if cov != self._stated_cov:
+            self._stated_cov, self._cov = cov, usable_covariance(cov, _ORIENTATION_FLOOR)
+        if cov == self._cov and 0.999 < norm < 1.001:
+            return reading
+        x, y, z, w = orientation
+        unit = x / norm, y / norm, z / norm, w / norm
+        return Imu(reading.t, reading.force, reading.rate, unit, self._cov, reading.frame)
+
+    def _convert(self, reading: Imu) -> Imu | None:
+        t = reading.t
+        if not self._force.usable and len(self._block) == _FIRST_LOOK:
+            self._force.look_early(summarise(self._block))
+        if not (self._force.usable and self._rate.usable):
+            return None
+        force, rate = _scaled(reading.force, self._force.scale), _scaled(reading.rate, self._rate.scale)
+        if self._force.add_gravity:
+            if reading.orientation is None:
+                self.report("no_orientation", t)
+                return None
+            force = _with_gravity(force, reading.orientation)
+        strength, turn = math.hypot(*force), math.hypot(*rate)
+        if not (0 < strength <= MAX_FORCE and turn <= MAX_TURN_RATE):
+            self.report("impossible", t, what=f"{strength:.3g} m/s^2 and {turn:.3g} rad/s")
+            return None
+        return Imu(t, force, rate, *reading[3:])
+
+
+def _scaled(vector: Triple, scale: float) -> Triple:
+    return vector[0] * scale, vector[1] * scale, vector[2] * scale
+
+
+def _with_gravity(force: Triple, orientation: Quaternion) -> Triple:
+    x, y, z, w = orientation
+    up = 2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)
+    return force[0] + GRAVITY * up[0], force[1] + GRAVITY * up[1], force[2] + GRAVITY * up[2]

@@ -1,0 +1,80 @@
+"""The record of one sensor's traffic."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections import deque
+from dataclasses import dataclass
+
+from robust_estimation.navigation.intake.reports import Reporter
+from robust_estimation.navigation.status import SensorStatus
+
+_REMEMBERED = 4096  # stamps: the window of late readings, at up to 1.8 kHz
+_RATE_SAMPLES = 50
+_UNKNOWN_PERIOD = 1.0  # s, until two readings have come
+
+
+@dataclass
+class Run:
+    """Readings in a row whose stamps fit each other, but not the shared clock."""
+
+    first: float
+    last: float
+    first_arrival: float
+    offset: float  # from the shared clock, at the last reading
+    count: int = 1
+    others: int | None = None  # how many readings the other sensors had placed once the run had settled
+
+
+class Channel:
+    """`Intake` keeps the counts and `stamps`; `Clock` keeps the rest."""
+
+    def __init__(self, report: Reporter) -> None:
+        self.sensor = report.sensor
+        self.device = self.sensor.removesuffix("_velocity")  # one receiver has one clock
+        self.report = report
+        self.received = 0
+        self.dropped = 0
+        self.stamps: deque[float] = deque(maxlen=_REMEMBERED)  # of the readings let in, newest first
+        self.newest = -math.inf
+        self.lags: deque[float] = deque(maxlen=15)  # arrival minus stamp
+        self.placed = 0  # readings that fitted the shared clock by a stamp of their own
+        self.heard = -math.inf  # the shared clock's time at the last reading that fitted it
+        self.offset = 0.0  # taken off its stamps
+        self.zeros = 0  # stamps of zero in a row
+        self.run: Run | None = None
+        self.plain = False  # no offset, zeros or run: the short way through the clock will do
+
+    def forget(self) -> None:
+        """Drop what was tied to a clock that no longer holds."""
+        self.stamps.clear()
+        self.lags.clear()
+        self.newest = self.heard = -math.inf
+        self.placed = 0
+        self.run = None
+        self.plain = False
+
+    @property
+    def rate(self) -> float | None:
+        steps = min(len(self.stamps) - 1, _RATE_SAMPLES)
+        span = self.newest - self.stamps[steps] if steps > 0 else 0.0
+        return steps / span if span > 0 else None
+
+    @property
+    def period(self) -> float:
+        """The usual time between readings, which an outage does not stretch."""
+        stamps = self.stamps
+        steps = [abs(stamps[k] - stamps[k + 1]) for k in range(min(len(stamps) - 1, 5))]
+        return statistics.median_low(steps) if steps else _UNKNOWN_PERIOD
+
+    def silent(self, t: float) -> bool:
+        return t - self.heard > max(1.0, 3 * self.period)
+
+    def status(self, t: float, clock_lag: float) -> SensorStatus:
+        """`clock_lag` is the part of every delay that is only a difference between two clocks."""
+        if self.sensor == "set_pose":
+            return SensorStatus(self.received, dropped=self.dropped)
+        delay = statistics.median_low(self.lags) - clock_lag if self.lags else None
+        stale = self.silent(t) or self.heard == -math.inf
+        return SensorStatus(self.received, dropped=self.dropped, rate=self.rate, delay=delay, stale=stale)

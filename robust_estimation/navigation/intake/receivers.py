@@ -1,0 +1,159 @@
+"""Two receivers on one topic, and which of them to follow.
+
+Where their frames differ, that settles it. Otherwise the slower one's fixes stand out from their
+neighbours by the same vector each time, at a steady beat, and between the other's fixes rather than in
+their place. Outliers, bursts and noise do not do all three, and so pass on to the filter.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.navigation.intake.reports import Reporter
+from robust_estimation.navigation.measurements import Fix
+
+_METRES_PER_DEGREE = 111195.0  # on a sphere, which will do for fixes seconds apart
+_HEIGHT_WEIGHT = 0.5
+_SILENCE = 2.5  # s after which the other receiver's fixes are better than none
+_SEARCH_EVERY = 2.0  # s
+_HISTORY = 20.0  # s
+_BEATS = 8  # of the second receiver, before it is believed
+_LEAST_APART = 0.5  # m
+_UNSTATED_SD = 1.5  # m
+_LABELLED = 7  # the newest fixes, which are shared out between the receivers in every possible way
+_LABELS = np.array(list(itertools.product((0.0, 1.0), repeat=_LABELLED))[:-1])
+
+Point = tuple[float, float, float, float, float]  # t, east, north, weighted height, horizontal sd
+
+
+class Receivers:
+    def __init__(self, report: Reporter) -> None:
+        self._report = report
+        self._points: deque[Point] = deque(maxlen=400)
+        self.restart()
+
+    def restart(self) -> None:
+        self.latest: Point | None = None  # of the receiver that is followed
+        self._points.clear()
+        self._previous: Fix | None = None
+        self._frame: str | None = None
+        self._other_frame: str | None = None
+        self._frame_heard = self._searched = self._found = -math.inf
+        self._apart: Vector | None = None  # from the receiver that is followed to the other
+
+    def is_other_frame(self, fix: Fix) -> bool:
+        return fix.frame != self._frame and fix.t - self._frame_heard <= _SILENCE
+
+    def follows(self, fix: Fix) -> bool:
+        if self.is_other_frame(fix):
+            self._other_frame = fix.frame
+            return False
+        if fix.frame == self._frame and self._other_frame is not None:
+            frames = f"frames {self._frame!r:.40} and {self._other_frame!r:.40}"
+            self._report("two_receivers", fix.t, evidence=frames)
+        self._frame, self._frame_heard, self._other_frame = fix.frame, fix.t, None
+        point = self._point(fix)
+        self._points.append(point)
+        if fix.t - self._searched >= _SEARCH_EVERY:
+            self._search(fix.t)
+        if self._apart is not None and self._is_other_track(self._apart):
+            return False
+        self.latest = point
+        return True
+
+    def _point(self, fix: Fix) -> Point:
+        """Each step is scaled where it is taken, so the track holds at any latitude and distance."""
+        east = north = height = 0.0
+        if (previous := self._previous) is not None:
+            _, east, north, height, _ = self._points[-1]
+            across = _METRES_PER_DEGREE * math.cos(math.radians((fix.lat + previous.lat) / 2))
+            east += ((fix.lon - previous.lon + 180) % 360 - 180) * across
+            north += (fix.lat - previous.lat) * _METRES_PER_DEGREE
+        self._previous = fix
+        sd = _UNSTATED_SD if fix.cov is None else math.sqrt(max(fix.cov[0], fix.cov[4]))
+        return fix.t, east, north, height if math.isnan(fix.alt) else _HEIGHT_WEIGHT * fix.alt, sd
+
+    def _search(self, t: float) -> None:
+        self._searched = t
+        while self._points[0][0] < t - _HISTORY:
+            self._points.popleft()
+        apart = _second_track(np.array(sorted(self._points))) if len(self._points) > 2 * _BEATS else None
+        if apart is not None:
+            keep_side = self._apart is not None and apart @ self._apart < 0
+            self._apart, self._found = -apart if keep_side else apart, t
+            distance = math.hypot(apart[0], apart[1], apart[2] / _HEIGHT_WEIGHT)
+            self._report("two_receivers", t, evidence=f"their fixes lie {distance:.1f} m apart")
+        elif t - self._found > _HISTORY:
+            self._apart = None
+
+    def _is_other_track(self, apart: Vector) -> bool:
+        """Whether the smoothest path through the newest fixes takes the last one for the other receiver's."""
+        if len(self._points) < _LABELLED:
+            return False
+        points = np.array([self._points[k] for k in range(-_LABELLED, 0)])
+        points -= points[-1]
+        along = points[:, 1:4] @ apart / (apart @ apart)
+        smooth, _ = np.linalg.qr(np.vander(points[:, 0], 3))
+        paths = along - _LABELS
+        roughness = np.square(paths - paths @ smooth @ smooth.T).sum(axis=1)
+        return bool(_LABELS[roughness.argmin(), -1])
+
+
+def _second_track(points: Matrix) -> Vector | None:
+    """The vector from the receiver to follow to a second one, if points in order of time show one."""
+    t, place, sd = points[:, 0], points[:, 1:4], points[1:-1, 4]
+    around = np.maximum(t[2:] - t[:-2], 1e-6)
+    velocity = (place[2:] - place[:-2]) / around[:, None]
+    excursions = place[1:-1] - place[:-2] - velocity * (t[1:-1] - t[:-2])[:, None]
+    sizes = np.linalg.norm(excursions, axis=1)
+    least = max(_LEAST_APART, 1.5 * sd.min())
+    clear = np.flatnonzero(sizes > least)
+    if len(clear) < _BEATS:
+        return None
+    for candidate in sorted(clear[-4:], key=lambda k: -sizes[k]):
+        apart = excursions[candidate]
+        for _ in range(2):
+            alike = np.flatnonzero(_near(excursions, apart))
+            apart = excursions[alike].mean(axis=0)
+        if not _keeps_a_beat(t, alike + 1) or _is_jitter(apart, velocity[alike], around[alike], least):
+            continue
+        opposite = np.flatnonzero(_near(excursions, -apart))
+        if len(opposite) < 0.9 * len(alike) or len(alike) < 0.4 * len(sizes):
+            return apart  # the faster receiver is followed
+        if not math.isclose(mine := np.median(sd[opposite]), its := np.median(sd[alike]), rel_tol=0.2):
+            return apart if mine < its else -apart  # or else the more accurate
+        return apart if (place[0] - place[1]) @ apart < 0 else -apart  # or else the first
+    return None
+
+
+def _near(excursions: Matrix, apart: Vector) -> NDArray[np.bool_]:
+    return np.square(excursions - apart).sum(axis=1) <= 0.25 * (apart @ apart)
+
+
+def _keeps_a_beat(t: Vector, chosen: NDArray[np.intp]) -> bool:
+    """Whether the chosen fixes have lately come at a steady rate, on top of the others' steady rate."""
+    if len(chosen) < _BEATS:
+        return False
+    beat = float(np.median(np.diff(t[chosen])))
+    since = t[-1] - max(5.0, (_BEATS + 2) * beat)
+    chosen = chosen[t[chosen] >= since]
+    if beat <= 0 or len(chosen) < max(_BEATS, 0.75 * (t[-1] - since) / beat):
+        return False
+    others = np.delete(t, chosen)
+    period = np.median(np.diff(others[others >= since - beat]))
+    return bool(np.median(t[chosen + 1] - t[chosen - 1]) <= 1.5 * period)
+
+
+def _is_jitter(apart: Vector, velocity: Matrix, around: Vector, least: float) -> bool:
+    """Uneven stamps, or a fix that is sent twice, move fixes to and fro along the track."""
+    heading = np.median(velocity[-_BEATS:], axis=0)
+    speed = float(np.linalg.norm(heading))
+    along = abs(float(apart @ heading)) / max(speed, 1e-9)
+    unexplained = max(along - speed * float(np.median(around)) / 2, 0.0)
+    return float(apart @ apart) - along**2 + unexplained**2 < least**2

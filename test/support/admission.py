@@ -1,0 +1,33 @@
+"""Runs records through an Intake alone."""
+
+from robust_estimation.navigation.intake import Intake
+from robust_estimation.navigation.measurements import Transform
+from robust_estimation.navigation.settings import Settings
+from robust_estimation.navigation.status import Problems
+
+
+class Admitted:
+    """What came out for pairs of arrival and reading, and what was reported."""
+
+    def __init__(self, records, settings=None):
+        problems = Problems()
+        self.intake = Intake(Settings(settings), problems)
+        self.sent = [(arrival, each) for arrival, each in records if not isinstance(each, Transform)]
+        self.results = [self.intake.admit(reading, arrival) for arrival, reading in self.sent]
+        self.problems = {problem.key: problem for problem in problems.all()}
+
+    def of(self, kind):
+        return [result for result in self.results if isinstance(result, kind)]
+
+    def untouched(self):
+        return self.results == [reading for _, reading in self.sent]
+
+
+def admit(*readings, settings=None):
+    """For readings that arrive at their stamps."""
+    return Admitted([(reading.t, reading) for reading in readings], settings)
+
+
+def changed(records, kind, change):
+    """The records, with `change` applied to each reading of one kind."""
+    return [(arrival, change(each) if isinstance(each, kind) else each) for arrival, each in records]
