@@ -32,7 +32,6 @@ def _input(sensor: str) -> list[Parameter]:
 
 
 PARAMETERS = [
-    Parameter("filter", "robust_ekf", "The filter to run.", choices=("robust_ekf", "ekf", "conv_ekf")),
     Parameter("seed", 0, "The seed of the filter's random numbers.", "", 0, 2**31 - 1, live=False),
     Parameter(
         "datum",
@@ -47,7 +46,6 @@ PARAMETERS = [
     Parameter("output.rate", 50.0, "How often an estimate goes out.", "Hz", 0.1, 1000.0),
     Parameter("output.tf", True, "Whether the node publishes a transform."),
     *(parameter for sensor in TOPICS for parameter in _input(sensor)),
-    Parameter("odom.world_frame", False, "Whether the twist is east-north-up, not along the body."),
 ]
 
 

@@ -7,10 +7,15 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from robust_estimation.errors import InputError
-from robust_estimation.navigation import general
+from robust_estimation.navigation import alignment, general, intake, methods, mounting, sensors
+from robust_estimation.navigation.motion import noise
 from robust_estimation.navigation.parameter import Parameter
 
-PARAMETERS: dict[str, Parameter] = {parameter.name: parameter for parameter in general.PARAMETERS}
+PARAMETERS: dict[str, Parameter] = {
+    parameter.name: parameter
+    for module in (methods, general, intake, mounting, alignment, noise, sensors)
+    for parameter in module.PARAMETERS
+}
 
 
 class Settings(Mapping[str, Any]):

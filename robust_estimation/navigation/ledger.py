@@ -1,0 +1,105 @@
+"""The count of what became of each sensor's readings, and the events that users are told of."""
+
+from __future__ import annotations
+
+import copy
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_estimation.navigation.navigator import Judged, Records
+from robust_estimation.navigation.status import LOST, REJECTED, REJECTION, USED, Event, Fusion, Listener
+
+KEPT_EVENTS = 100
+NIS_MEMORY = 50  # readings
+
+
+@dataclass(slots=True)
+class Tally:
+    used: int = 0
+    rejected: int = 0
+    lost: int = 0
+    nis: float | None = None
+    run: Event | None = None  # the rejection that is still going on
+
+
+class Ledger:
+    def __init__(self, listener: Listener | None) -> None:
+        self._listener = listener
+        self.tallies: dict[str, Tally] = {}
+        self.events: deque[Event] = deque(maxlen=KEPT_EVENTS)
+
+    def enter(self, records: Records) -> None:
+        for record in records:
+            if isinstance(record, Event):
+                self.announce(record)
+            else:
+                self._count(record)
+
+    def announce(self, event: Event) -> None:
+        self.events.append(event)
+        if self._listener:
+            self._listener(event)
+
+    def close(self) -> None:
+        """End the rejections that are still going on."""
+        for tally in self.tallies.values():
+            if tally.run:
+                self.announce(tally.run)
+                tally.run = None
+
+    def with_pending(self, pending: Iterable[Records]) -> Ledger:
+        """A copy that has also entered the records that are not final yet."""
+        ledger = Ledger(None)
+        ledger.tallies = {sensor: copy.copy(tally) for sensor, tally in self.tallies.items()}
+        ledger.events = self.events.copy()
+        for records in pending:
+            ledger.enter(records)
+        ledger.close()
+        return ledger
+
+    def _count(self, judged: Judged) -> None:
+        t, sensor, verdict = judged.t, judged.evidence.sensor, judged.verdict
+        tally = self.tallies.get(sensor) or self.tallies.setdefault(sensor, Tally())
+        if verdict.outcome == USED:
+            tally.used += 1
+            nis = verdict.nis / len(verdict.seen.residual) if verdict.seen else 0.0
+            tally.nis = (
+                nis if tally.nis is None else tally.nis + (nis - tally.nis) / min(tally.used, NIS_MEMORY)
+            )
+            if tally.run:
+                self.announce(tally.run)
+                tally.run = None
+        else:
+            tally.rejected += verdict.outcome == REJECTED
+            tally.lost += verdict.outcome == LOST
+            run = tally.run
+            tally.run = (
+                run._replace(end=t, count=run.count + 1)
+                if run
+                else Event(t, REJECTION, sensor, verdict.cause, t)
+            )
+        if self._listener:
+            self._listener(_fusion(judged))
+
+
+def _fusion(judged: Judged) -> Fusion:
+    t, evidence, (outcome, seen, cov, nis, log_likelihood, weight, cause, _) = judged
+    if seen is None or cov is None:
+        return Fusion(t, evidence.sensor, outcome, weight=weight, cause=cause, reading=evidence.reading)
+    residual = tuple(seen.residual.tolist())
+    sd = tuple(np.sqrt(np.abs((seen.jacobian @ cov @ seen.jacobian.T + seen.noise).diagonal())).tolist())
+    return Fusion(
+        t,
+        evidence.sensor,
+        outcome,
+        residual,
+        sd,
+        nis / len(residual),
+        log_likelihood,
+        weight,
+        cause,
+        evidence.reading,
+    )

@@ -1,0 +1,61 @@
+"""The rival: a second filter that believes the fixes which the first one rejects.
+
+While the fixes fit the rival better they are kept from the main filter, however wide its gate has
+grown. If they go on fitting, the rival takes over. So a burst of false fixes costs what an outage
+does, and true fixes are never locked out.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_estimation.navigation.methods.ekf import fuse
+from robust_estimation.navigation.sensors.evidence import Observation
+from robust_estimation.navigation.state import CLIMB, POSITION, VELOCITY, YAW, State
+
+MOST_MISSES = 3  # fixes in a row that fit neither filter, before the rival is given up
+PROOF = 3  # fixes that it must have predicted before it can take over
+NEAR = 2.0  # m; a step no longer than this is always taken for the filter's own error
+NEAR_GATES = 2.0  # and so is one within this many radii of the gate
+SMALL = 5.0  # m; a first step that a fault of the IMU could explain
+FAULT_SPEED = 12.0  # m/s; the most that such a fault is taken to add
+FAULT_TIME = 3.0  # s within which it shows
+
+
+class Rival(NamedTuple):
+    state: State
+    born: float
+    step: float  # metres between the main filter and the first rejected fix
+    near: bool  # that step was hardly outside the gate
+    support: int = 0
+    misses: int = 0
+
+    def takeover(self, main: State, apart: float, patience: float) -> str:
+        """The reason for taking over now that the fixes are `apart` metres from the main filter, or ''."""
+        age = self.state.t - self.born
+        if self.support < PROOF:
+            return ""
+        if age >= patience:
+            return f"the fixes have stayed {apart:.1f} m away for {age:.0f} s, so they are followed"
+        faster = math.hypot(*(self.state.mean[VELOCITY:CLIMB] - main.mean[VELOCITY:CLIMB]))
+        if faster > FAULT_SPEED or age > FAULT_TIME + PROOF:
+            return ""
+        if self.near:
+            return f"the fixes agree on a place {apart:.1f} m away, just outside the gate"
+        if self.step < SMALL and apart > 2 * self.step:
+            return f"the fixes part from the estimate at {faster:.1f} m/s, as after a fault in the motion"
+        return ""
+
+
+def challenge(main: State, seen: Observation, gates: float, since_used: float) -> Rival:
+    """A rival for a fix that lies `gates` radii of the gate away, `since_used` seconds after the last good one."""
+    step = math.hypot(*seen.residual)
+    cov = main.cov.copy()
+    cov[: YAW + 1, : YAW + 1] *= 2.0  # whatever went wrong, the motion is less sure than it seemed
+    speed = min(step / max(since_used, 0.1), 30.0)
+    loose = {POSITION + i: (3 * step) ** 2 for i in (0, 1)} | {VELOCITY + i: speed**2 for i in (0, 1)}
+    state = fuse(State(main.t, main.mean, np.ascontiguousarray(cov)).loosened(loose), seen)[0]
+    return Rival(state, main.t, step, step < NEAR or gates < NEAR_GATES)

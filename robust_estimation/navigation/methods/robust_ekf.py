@@ -1,0 +1,171 @@
+"""The default filter: a gate for every sensor, and a way back in for each one that the gate shuts out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
+
+from scipy.special import chdtri
+
+from robust_estimation.filters.correction import innovation
+from robust_estimation.navigation.methods.ekf import Ekf, Verdict, fuse
+from robust_estimation.navigation.methods.lockout import RULES, Streak, extend, give_way
+from robust_estimation.navigation.methods.rival import MOST_MISSES, PROOF, Rival, challenge
+from robust_estimation.navigation.methods.weighing import GATED, UPDATES, weigh
+from robust_estimation.navigation.motion.doubt import Doubt
+from robust_estimation.navigation.motion.prediction import Leg, predict
+from robust_estimation.navigation.mounting import Mounting
+from robust_estimation.navigation.parameter import Parameter, Values
+from robust_estimation.navigation.sensors.evidence import Change, Evidence, Observation
+from robust_estimation.navigation.state import State
+from robust_estimation.navigation.status import LOST, REJECTED, USED
+
+# The parameter group that chooses each part's update. The constraints have a plain gate.
+GROUPS = {name: name for name in ("gnss", "gnss_velocity", "baro", "range", "odom")} | {
+    "gnss_height": "gnss",
+    "yaw_rate": "odom",
+    "orientation": "imu",
+}
+SPEEDS = ("gnss_velocity", "odom", "no_motion")  # kept from the rival, in case one of them is the liar
+VOUCHING = 1.5  # s for which a used reading backs the estimate
+PROBATION = 1.0  # s for which a speed that was shut out must fit before it is used again
+
+
+class Guarded(NamedTuple):
+    main: State
+    rival: Rival | None
+    used: Mapping[str, float]  # when each sensor was last used
+    streaks: Mapping[str, Streak]
+
+
+class RobustEkf(Ekf):
+    PARAMETERS: ClassVar[list[Parameter]] = [
+        *(
+            Parameter(f"{group}.update", "student_t", "How robust_ekf weighs its readings.", choices=UPDATES)
+            for group in dict.fromkeys(GROUPS.values())
+        ),
+        Parameter("robust_ekf.gate", 4.0, "The gate's width, as for one normal variable.", "sigma", 2.0, 8.0),
+        Parameter("robust_ekf.dof", 8.0, "Degrees of freedom of the Student-t update.", "", 1.0, 1000.0),
+        Parameter(
+            "robust_ekf.patience", 10.0, "How long fixes that jump must hold to be followed.", "s", 0.5, 600.0
+        ),
+        Parameter(
+            "imu.vibration", 0.3, "Share of the IMU's jitter that robust_ekf counts as noise.", "", 0.0, 3.0
+        ),
+        Parameter("imu.accel_limit", 156.9, "The accelerometer's full scale.", "m/s^2", 10.0, 1e4),
+        Parameter("imu.gyro_limit", 34.9, "The gyro's full scale.", "rad/s", 0.1, 1e3),
+        Parameter(
+            "imu.shock", 15.0, "Level force beyond which robust_ekf doubts the IMU.", "m/s^2", 1.0, 1e4
+        ),
+    ]
+
+    def __init__(self, settings: Values, mounting: Mounting) -> None:
+        super().__init__(settings, mounting)
+        names = ("scale_error", "vibration", "accel_limit", "gyro_limit", "shock")
+        self.noise = self.noise._replace(doubt=Doubt(*(settings[f"imu.{name}"] for name in names)))
+        tail = math.erfc(settings["robust_ekf.gate"] / math.sqrt(2))
+        self._gates = {dof: float(chdtri(dof, tail)) for dof in (1, 2, 3)}
+        self._updates = {part: settings[f"{group}.update"] for part, group in GROUPS.items()}
+        self._dof, self._patience = settings["robust_ekf.dof"], settings["robust_ekf.patience"]
+
+    def start(self, state: State) -> Guarded:
+        return Guarded(state, None, {}, {})
+
+    def state(self, belief: Guarded) -> State:
+        return belief.main
+
+    def edit(self, belief: Guarded, change: Change) -> Guarded:
+        main, rival, used, streaks = belief
+        return Guarded(change(main), rival and rival._replace(state=change(rival.state)), used, streaks)
+
+    def predict(self, belief: Guarded, leg: Leg) -> Guarded:
+        main, rival, used, streaks = belief
+        rival = rival and rival._replace(state=predict(rival.state, leg, self.noise))
+        return Guarded(predict(main, leg, self.noise), rival, used, streaks)
+
+    def update(self, belief: Guarded, evidence: Evidence) -> tuple[Guarded, Verdict]:
+        if evidence.observe is None:
+            return belief, Verdict(LOST, cause=evidence.cause)
+        seen = evidence.observe(belief.main)
+        nis, log_likelihood = innovation(belief.main.cov, seen.jacobian, seen.residual, seen.noise)
+        gate = (
+            self._gates[len(seen.residual)]
+            if self._updates.get(evidence.sensor, "gate") in GATED
+            else math.inf
+        )
+        log_likelihood += max(nis - gate, 0.0) / 2  # an outlier counts against a hypothesis only so far
+        cause = f"outside the gate, at {math.sqrt(nis):.1f} sigma" if nis > gate else ""
+        verdict = Verdict(REJECTED, seen, belief.main.cov, nis, log_likelihood, 0.0, cause)
+        if evidence.sensor == "gnss":
+            return self._fix(belief, evidence, seen, verdict, gate)
+        if belief.rival and evidence.sensor not in SPEEDS:
+            state, fit = fuse(belief.rival.state, evidence.observe(belief.rival.state))
+            belief = belief._replace(rival=belief.rival._replace(state=state)) if fit.nis <= gate else belief
+        return self._aid(belief, evidence.sensor, seen, verdict, gate)
+
+    def signals(self, belief: Guarded) -> dict[str, float]:
+        return {"rival.age": belief.main.t - belief.rival.born if belief.rival else 0.0}
+
+    def _use(
+        self, belief: Guarded, sensor: str, seen: Observation, verdict: Verdict
+    ) -> tuple[Guarded, Verdict]:
+        main, weight = weigh(belief.main, seen, self._updates.get(sensor, "gate"), self._dof)
+        streaks = belief.streaks
+        if sensor in streaks:
+            streaks = {name: streak for name, streak in streaks.items() if name != sensor}
+        used = Verdict(
+            USED, seen, verdict.cov, verdict.nis, verdict.log_likelihood, weight, "", verdict.recovery
+        )
+        return Guarded(main, belief.rival, {**belief.used, sensor: main.t}, streaks), used
+
+    def _fix(
+        self, belief: Guarded, evidence: Evidence, seen: Observation, verdict: Verdict, gate: float
+    ) -> tuple[Guarded, Verdict]:
+        """The fix goes to whichever of the main filter and the rival predicted it better."""
+        main, rival = belief.main, belief.rival
+        if rival and evidence.observe:
+            state, fit = fuse(rival.state, evidence.observe(rival.state))
+            if fit.nis <= gate and (verdict.nis > gate or fit.log_likelihood > verdict.log_likelihood):
+                rival = rival._replace(state=state, support=rival.support + 1, misses=0)
+                if why := rival.takeover(main, math.hypot(*seen.residual), self._patience):
+                    taken = verdict._replace(outcome=USED, weight=1.0, cause="", recovery=why)
+                    return Guarded(state, None, {**belief.used, "gnss": main.t}, belief.streaks), taken
+                cause = verdict.cause or "it goes on from fixes that were rejected"
+                return belief._replace(rival=rival), verdict._replace(cause=cause)
+            if verdict.nis > gate and rival.support >= PROOF and rival.misses + 1 < MOST_MISSES:
+                return belief._replace(rival=rival._replace(misses=rival.misses + 1)), verdict
+        if verdict.nis <= gate:
+            return self._use(belief._replace(rival=None) if rival else belief, "gnss", seen, verdict)
+        since_used = main.t - belief.used.get("gnss", main.t)
+        return belief._replace(
+            rival=challenge(main, seen, math.sqrt(verdict.nis / gate), since_used)
+        ), verdict
+
+    def _aid(
+        self, belief: Guarded, sensor: str, seen: Observation, verdict: Verdict, gate: float
+    ) -> tuple[Guarded, Verdict]:
+        """Any reading but a fix."""
+        t, streak, rule = belief.main.t, belief.streaks.get(sensor), RULES.get(sensor)
+        if verdict.nis <= gate:
+            if streak and sensor in SPEEDS and min(t, streak.fitting_since) - streak.since > PROBATION:
+                # While it was out the gate has widened, perhaps enough to let the same lie in.
+                fitting_since = min(t, streak.fitting_since) if verdict.nis < gate / 3 else math.inf
+                if t - fitting_since < PROBATION and self._vouched(belief, sensor):
+                    streaks = {**belief.streaks, sensor: streak._replace(fitting_since=fitting_since)}
+                    return belief._replace(streaks=streaks), verdict._replace(
+                        cause="it has not yet fitted for long"
+                    )
+            return self._use(belief, sensor, seen, verdict)
+        if rule is None:
+            return belief, verdict
+        streak = extend(streak, t, seen)
+        if way := give_way(rule, streak, self._vouched(belief, sensor), belief.main, seen):
+            return self._use(belief._replace(main=way[0]), sensor, seen, verdict._replace(recovery=way[1]))
+        return belief._replace(streaks={**belief.streaks, sensor: streak}), verdict
+
+    @staticmethod
+    def _vouched(belief: Guarded, sensor: str) -> bool:
+        return any(
+            belief.main.t - belief.used.get(other, -math.inf) < VOUCHING for other in RULES[sensor].vouchers
+        )

@@ -1,0 +1,1 @@
+"""How the state moves on between readings: by the IMU, or by a kinematic model."""

@@ -1,0 +1,248 @@
+"""One step of the filter: predict to a reading's time and fuse it. Nothing here is changed in place."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+from robust_estimation.navigation import alignment, headings, watchdog
+from robust_estimation.navigation.geodesy import from_map, place_of
+from robust_estimation.navigation.headings import Bank, Member
+from robust_estimation.navigation.measurements import Fix, Lost, Reading, SetPose, Triple
+from robust_estimation.navigation.methods import METHODS
+from robust_estimation.navigation.methods.ekf import Verdict, fuse
+from robust_estimation.navigation.motion.inertial import first_after
+from robust_estimation.navigation.motion.prediction import Leg
+from robust_estimation.navigation.motion.samples import Samples
+from robust_estimation.navigation.mounting import Mounting
+from robust_estimation.navigation.parameter import Values
+from robust_estimation.navigation.rotation import IDENTITY, to_euler
+from robust_estimation.navigation.sensors import SENSORS, constraints
+from robust_estimation.navigation.sensors.evidence import Change, Evidence, Memory, lost
+from robust_estimation.navigation.state import HEIGHT, YAW, State
+from robust_estimation.navigation.status import LOST, RECOVERY, RESET, Event, Problems
+
+PULSE = 0.2  # s between the steps that no reading causes; they bound the length of a prediction
+FRESH = 1.0  # s for which odometry counts as present
+
+
+class Pulse(NamedTuple):
+    """The regular step that looks after the motion model and applies the constraints."""
+
+    t: float
+
+
+class Snapshot(NamedTuple):
+    """All that the filter knows at one time."""
+
+    t: float
+    bank: Bank
+    memory: Memory
+
+
+class Judged(NamedTuple):
+    t: float
+    evidence: Evidence
+    verdict: Verdict
+
+
+Records = list[Judged | Event]
+
+
+class Navigator:
+    def __init__(self, settings: Values, mounting: Mounting, samples: Samples, problems: Problems) -> None:
+        self.settings, self.mounting, self.samples, self.problems = settings, mounting, samples, problems
+        self.method = METHODS[settings["filter"]](settings, mounting)
+        self.sensors = {kind: sensor(settings, mounting) for kind, sensor in SENSORS.items()}
+        self.origin: Triple | None = None
+
+    def leg(self, memory: Memory, t: float) -> Leg:
+        steered = t - memory.get("odom.turn", -math.inf) < FRESH
+        return Leg(t, self.samples.rows(), memory.get("imu.mounting", IDENTITY), steered)
+
+    def step(self, before: Snapshot | None, item: Reading | Lost | Pulse) -> tuple[Snapshot | None, Records]:
+        if before is None or (type(item) is Fix and "restart" in before.memory):
+            return self._start(item, before)
+        try:
+            step = _Step(self, before, item.t)
+            step.take(item)
+            if not watchdog.absurd(step.leader):
+                return Snapshot(item.t, step.bank, step.memory), step.records
+        except (ArithmeticError, ValueError):  # such as a covariance that would not factor
+            pass
+        # Stay where it last made sense, with no claim to know, until the next fix.
+        place = self.method.state(before.bank[0].belief).point((0.0, 0.0, 0.0)).place
+        bank = (Member(0.0, self.method.start(alignment.blank(item.t, place, self.settings))),)
+        cause = "the state had become impossible, so the filter starts again"
+        return Snapshot(item.t, bank, {"restart": True}), [Event(item.t, RESET, "", cause)]
+
+    def _start(
+        self, item: Reading | Lost | Pulse, before: Snapshot | None
+    ) -> tuple[Snapshot | None, Records]:
+        memory: Memory = {}
+        records: Records = []
+        if isinstance(item, Fix):
+            last = (
+                self.method.state(before.bank[0].belief).mean[HEIGHT] if before else self.settings["datum"][2]
+            )
+            place = place_of(item.lat, item.lon, item.alt if math.isfinite(item.alt) else last)
+            state = alignment.blank(item.t, place, self.settings)
+            for evidence in self.sensors[Fix].read(item, state, memory):
+                state = evidence.prepare(state) if evidence.prepare else state
+                if evidence.observe:
+                    state, verdict = fuse(state, evidence.observe(state))
+                    records.append(Judged(item.t, evidence, verdict))
+        elif isinstance(item, SetPose) and self.origin:
+            state = self.placing(item)(alignment.blank(item.t, self.origin, self.settings))
+        else:
+            if isinstance(item, Lost):
+                records.append(
+                    Judged(item.t, lost(item.sensor, item, item.cause), Verdict(LOST, cause=item.cause))
+                )
+            elif isinstance(item, SetPose):
+                message = (
+                    "set_pose came before the map has an origin: set the parameter datum, or wait for a fix"
+                )
+                self.problems.report("set_pose_without_origin", "set_pose", message, item.t)
+            return None, records
+        return Snapshot(item.t, (Member(0.0, self.method.start(state)),), memory), records
+
+    def placing(self, pose: SetPose) -> Change:
+        assert self.origin is not None
+        place, yaw = from_map(self.origin, pose.position), to_euler(pose.orientation)[2]
+        return partial(alignment.placed, pose, place, yaw, self.mounting.arm("base_link"))
+
+
+class _Step:
+    """The working copy of a snapshot while one item is taken in."""
+
+    def __init__(self, navigator: Navigator, before: Snapshot, t: float) -> None:
+        self.navigator, self.method, self.settings, self.t = (
+            navigator,
+            navigator.method,
+            navigator.settings,
+            t,
+        )
+        self.memory, self.leg = dict(before.memory), navigator.leg(before.memory, t)
+        self.bank = headings.each(before.bank, self.method.predict, self.leg) if t > before.t else before.bank
+        self.records: Records = []
+
+    @property
+    def leader(self) -> State:
+        return self.method.state(self.bank[0].belief)
+
+    def take(self, item: Reading | Lost | Pulse) -> None:
+        if isinstance(item, Pulse):
+            self._pulse()
+        elif isinstance(item, Lost):
+            self.memory[f"{item.sensor}.lost"] = self.t
+            self._fuse(lost(item.sensor, item, item.cause))
+        elif isinstance(item, SetPose):
+            bank = self.bank if item.yaw_variance is None else self.bank[:1]
+            place = self.navigator.placing(item)
+            self.bank = headings.each(
+                bank, lambda belief, _: self.method.start(place(self.method.state(belief))), None
+            )
+            self.memory.pop("course", None)
+            self.records.append(Event(self.t, RESET, "set_pose", "the pose was set"))
+        elif sensor := self.navigator.sensors.get(type(item)):
+            for evidence in sensor.read(item, self.leader, self.memory):
+                self._fuse(evidence)
+
+    def _edit(self, change: Change) -> None:
+        self.bank = headings.each(self.bank, self.method.edit, change)
+
+    def _fuse(self, evidence: Evidence) -> None:
+        if evidence.prepare:
+            self._edit(evidence.prepare)
+        if evidence.heading and (not self.leader.headed or self.memory.pop("course", False)):
+            self._seek_heading()
+        self.bank, verdict = headings.update(self.method, self.bank, evidence)
+        if evidence.reading is not None:
+            self.records.append(Judged(self.t, evidence, verdict))
+        if verdict.recovery:
+            self.records.append(Event(self.t, RECOVERY, evidence.sensor, verdict.recovery))
+        patience = self.settings["robust_ekf.patience"]
+        if (
+            evidence.sensor == "gnss"
+            and verdict.seen
+            and watchdog.astray(self.memory, self.t, verdict, patience)
+        ):
+            self.memory["restart"] = True
+            cause = "the fixes have been far from the estimate for too long, so the filter starts again"
+            self.records.append(Event(self.t, RESET, "gnss", cause))
+
+    def _seek_heading(self) -> None:
+        mounting, facings = self.navigator.mounting, [0.0]
+        if self.leader.inertial and self.settings["motion.no_slip"] and not mounting.rotation("imu"):
+            # Without odometry, facing backward is the same as reversing.
+            facings = [0.0, math.pi / 2, math.pi, -math.pi / 2] if self._rolling else [0.0, math.pi / 2]
+        self.bank = headings.spawn(self.method, self.bank, facings, math.hypot(*mounting.arm("gnss")[:2]))
+
+    @property
+    def _rolling(self) -> bool:
+        return bool(self.t - self.memory.get("odom.body", -math.inf) < FRESH)
+
+    def _pulse(self) -> None:
+        if len(self.bank) > 1:
+            self.bank = headings.merge(self.method, self.bank)
+        row = first_after(self.leg.samples, self.t)
+        silent = not row or self.t - self.leg.samples[row - 1, 0] > alignment.IMU_TIMEOUT
+        given = self.navigator.mounting.rotation("imu")
+        if not self.leader.inertial:
+            if silent or not self._align():
+                self._follow_course()
+        elif silent or given != self.memory["imu.given"]:
+            self.bank = headings.each(self.bank[:1], self.method.edit, alignment.to_kinematic)
+            cause = "the IMU is silent" if silent else "the IMU's mounting has changed"
+            self.records.append(Event(self.t, RESET, "imu", f"{cause}, so the kinematic model takes over"))
+        else:
+            self._constrain()
+
+    def _follow_course(self) -> None:
+        if not self._rolling:
+            before = self.leader
+            self.bank = self.bank[:1]
+            self._edit(partial(constraints.follow_course, self.settings["motion.sideslip"]))
+            if self.leader.cov[YAW, YAW] != before.cov[YAW, YAW]:
+                self.memory["course"] = True  # a guess: the vehicle may be reversing
+
+    def _align(self) -> bool:
+        given = self.navigator.mounting.rotation("imu")
+        found = alignment.level(self.leg, given)
+        if found is None:
+            return False
+        if found.tilt:
+            message = (
+                f"the IMU is tilted by {math.degrees(found.tilt):.0f} degrees and has no transform, so its mounting "
+                "was found from gravity: publish it on /tf_static or set imu.rotation"
+            )
+            self.navigator.problems.report("imu_tilted", "imu", message, self.t)
+        if "imu.given" in self.memory:
+            self.records.append(Event(self.t, RECOVERY, "imu", "the IMU is taken up again"))
+        keep = len(self.bank) == 1 and not self.memory.pop("course", False) and not found.tilt
+        mount_sd = (alignment.KNOWN_MOUNT_SD if given else alignment.MOUNT_SD) * self.settings[
+            "motion.no_slip"
+        ]
+        self.bank = self.bank[:1]
+        self._edit(partial(alignment.to_inertial, found, keep, mount_sd))
+        self.memory["imu.given"], self.memory["imu.mounting"] = given, found.mounting
+        return True
+
+    def _constrain(self) -> None:
+        leader, on_wheels = self.leader, self.settings["motion.no_slip"]
+        calm = constraints.quiet(leader, self.leg, PULSE) if leader.speed < 1.0 or not leader.headed else None
+        least = self.settings["imu.gyro_noise"] ** 2 / PULSE
+        resting = constraints.at_rest(leader, calm, least, on_wheels) if calm else []
+        for evidence in resting:
+            self._fuse(evidence)
+        if not leader.headed:
+            # While the IMU is quiet every heading predicts the same, unless wheels tie it to the track.
+            if calm and not (on_wheels and leader.speed > max(0.5, 3 * leader.speed_sd)):
+                return
+            self._seek_heading()
+        if on_wheels and not resting:
+            self._fuse(
+                constraints.no_slip(self.navigator.mounting.arm("base_link"), self.settings["motion.slip_sd"])
+            )
