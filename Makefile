@@ -1,0 +1,31 @@
+# Each target installs what it needs, in a virtual environment inside the checkout.
+# A sourced ROS has one of its own, so that the ROS wheels never mix with it.
+VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+
+.PHONY: demo test lint warm
+
+demo: $(VENV)/installed
+	@$(BIN)/python -m robust_estimation.cli.demo
+
+test: $(VENV)/installed-test warm
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: $(VENV)/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Compiles the kernels once, and not in each process of the tests.
+warm: $(VENV)/installed-test
+	$(BIN)/python -c 'from robust_estimation.navigation.estimator import Estimator; Estimator().warm_up()'
+
+$(VENV)/installed: setup.py package.xml tools/install
+	@tools/install $(VENV)
+	@touch $@
+
+$(VENV)/installed-%: setup.py package.xml tools/install
+	@tools/install $(VENV) $*
+	@touch $@ $(VENV)/installed

@@ -1,0 +1,113 @@
+"""What the nodes share: an Estimator between topics, with parameters, diagnostics and a reset service."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Sequence
+
+from rclpy.clock import Clock, ClockType
+from std_srvs.srv import Trigger
+
+from robust_estimation.navigation.estimate import Estimate
+from robust_estimation.navigation.estimator import Estimator
+from robust_estimation.navigation.measurements import Measurement
+from robust_estimation.navigation.settings import Settings
+from robust_estimation.ros.arguments import Source
+from robust_estimation.ros.arrivals import ArrivalClock
+from robust_estimation.ros.diagnostics import Diagnostics, state_in_words
+from robust_estimation.ros.endpoints import Mailbox
+from robust_estimation.ros.inputs import Input
+from robust_estimation.ros.journal import Journal
+from robust_estimation.ros.parameters import ConfiguredNode
+from robust_estimation.ros.silence import Finding, Silence
+from robust_estimation.ros.static_frames import StaticFrames
+
+_CHORES_A_SECOND = 4  # diagnostics go out with every fourth
+
+
+class FilterNode(ConfiguredNode):
+    """A subclass says what to `publish`, and may add to `do_chores` and `findings`."""
+
+    def __init__(self, name: str, sources: Sequence[Source], sensors: Iterable[str]) -> None:
+        super().__init__(name, sources)
+        self.journal = Journal(self.get_logger())
+        self.estimator = Estimator(self.settings)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        # Each message puts this timer back, so it wakes the node only when the sensors are slower than it.
+        self._idle = self.create_timer(1 / self.settings["output.rate"], self._go_on_unprompted, clock=steady)
+        self._mailbox = Mailbox(self, self._idle.reset)
+        self._arrivals = ArrivalClock(self, self._mailbox, self._advance)
+        self.static_frames = StaticFrames(self, self._mailbox, self._process)
+        self._inputs = [
+            Input(self, self._mailbox, sensor, self.settings[f"{sensor}.topic"], self._process)
+            for sensor in sensors
+        ]
+        self.get_logger().info("loading the filters; the first start on a machine also compiles them")
+        self.estimator.warm_up()
+        self._enable_inputs(self.settings)
+        self._silence = Silence(self, self._inputs)
+        self._diagnostics = Diagnostics(self, self._inputs)
+        self._chores_done = 0
+        self.create_timer(1 / _CHORES_A_SECOND, self.do_chores, clock=steady)
+        self.create_service(Trigger, "~/reset", self._reset)
+        self.on_change(self._configure)
+
+    def publish(self, estimate: Estimate) -> None:
+        raise NotImplementedError
+
+    def frame(self, role: str) -> str:
+        """The name of map, odom or base_link. TF refuses a leading slash."""
+        return str(self.settings[f"frames.{role}"]).lstrip("/")
+
+    def do_chores(self) -> None:
+        self._arrivals.follow_parameter()
+        for each in self._inputs:
+            each.follow_publishers()
+        if self._chores_done % _CHORES_A_SECOND == 0:
+            status, findings = self.estimator.status(), self.findings()
+            self.journal.write(status, findings, state_in_words(status))
+            self._diagnostics.publish(status, findings)
+        self._chores_done += 1
+
+    def findings(self) -> list[Finding]:
+        found = self._silence.findings()
+        if self._chores_done >= 2 * _CHORES_A_SECOND and self._arrivals.at(time.time_ns()) is None:
+            remedy = "play the bag with --clock, or set use_sim_time:=false"
+            found.append(Finding("", f"use_sim_time is set but /clock is silent: {remedy}"))
+        return found
+
+    def _process(self, measurement: Measurement, received: int) -> None:
+        arrival = self._arrivals.at(received)
+        self._advance(arrival)
+        if (estimate := self.estimator.process(measurement, arrival)) is not None:
+            self.publish(estimate)
+
+    def _go_on_unprompted(self) -> None:
+        before = time.time_ns()  # all that came up to then is processed first
+        self._mailbox.empty()
+        self._advance(self._arrivals.at(before))
+
+    def _advance(self, now: float | None) -> None:
+        if now is not None:
+            for estimate in self.estimator.advance(now):
+                self.publish(estimate)
+
+    def _configure(self, settings: Settings) -> None:
+        self.estimator.configure(settings)
+        self._idle.timer_period_ns = round(1e9 / settings["output.rate"])
+        self._idle.reset()
+        self._enable_inputs(settings)
+        changes = ", ".join(
+            f"{key}:={value}" for key, value in settings.items() if value != self.settings[key]
+        )
+        self.get_logger().info(f"now using {changes}")
+
+    def _enable_inputs(self, settings: Settings) -> None:
+        for each in self._inputs:
+            each.enable(settings[f"{each.sensor}.enabled"])
+
+    def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self.estimator.reset()
+        response.success, response.message = True, "the state is forgotten; the next fix starts it again"
+        self.get_logger().info(f"reset: {response.message}")
+        return response

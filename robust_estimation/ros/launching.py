@@ -1,0 +1,80 @@
+"""What the launch files share: the arguments of a node, and the action that starts it with them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from launch import Action, LaunchContext
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from robust_estimation.configuration import PRESETS, locate
+from robust_estimation.navigation.general import TOPICS
+
+
+def common_arguments() -> list[Action]:
+    return [
+        DeclareLaunchArgument("namespace", default_value="", description="Of the nodes and their topics."),
+        DeclareLaunchArgument(
+            "use_sim_time", default_value="", description="true takes the time from /clock."
+        ),
+    ]
+
+
+def node_actions(
+    executable: str,
+    config: str,
+    sensors: Iterable[str],
+    outputs: Mapping[str, str],
+    prefix: str = "",
+    parameters: Mapping[str, object] | None = None,
+) -> list[Action]:
+    """The arguments of one node, and then the node.
+
+    The arguments are `config`, `<sensor>_topic` for each sensor, and those of `outputs`, which gives the
+    topic that each renames. All start with `prefix`. `parameters` are set on top of the file's.
+    """
+    topics = {f"{prefix}{sensor}_topic": sensor for sensor in sensors}
+
+    def start(context: LaunchContext) -> list[Node]:
+        given = context.launch_configurations
+        file = Path(locate(given[f"{prefix}config"])).resolve()
+        values = {f"{sensor}.topic": given[name] for name, sensor in topics.items() if given[name]}
+        if given["use_sim_time"]:
+            values["use_sim_time"] = given["use_sim_time"]
+        texts = {name: ParameterValue(value, value_type=str) for name, value in values.items()}
+        on_top = {**(parameters or {}), **texts}
+        node = Node(
+            package="robust_estimation",
+            executable=executable,
+            namespace=given["namespace"] or None,
+            parameters=[str(file), on_top] if on_top else [str(file)],
+            remappings=[(topic, given[prefix + name]) for name, topic in outputs.items()],
+            output="screen",
+        )
+        return [node]
+
+    about_config = f"A parameter file, or one of the presets {', '.join(PRESETS)}."
+    return [
+        DeclareLaunchArgument(f"{prefix}config", default_value=config, description=about_config),
+        *(
+            DeclareLaunchArgument(
+                name, default_value="", description=f"Replaces {sensor}.topic, by default {TOPICS[sensor]}."
+            )
+            for name, sensor in topics.items()
+        ),
+        *(
+            DeclareLaunchArgument(
+                prefix + name, default_value=topic, description=f"Renames the output {topic}."
+            )
+            for name, topic in outputs.items()
+        ),
+        OpaqueFunction(function=start),
+    ]
+
+
+def estimator_actions(config: str, parameters: Mapping[str, object] | None = None) -> list[Action]:
+    outputs = {"odometry_topic": "odometry/filtered", "filtered_fix_topic": "gps/filtered"}
+    return node_actions("estimator_node", config, TOPICS, outputs, parameters=parameters)

@@ -1,0 +1,83 @@
+"""Says why nothing has come on a topic, and which others might have been meant."""
+
+from __future__ import annotations
+
+import difflib
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rclpy.node import Node
+
+from robust_estimation.navigation.decode import MESSAGE_TYPES
+from robust_estimation.ros.inputs import Input
+
+_PATIENCE = 2.0  # s for discovery and a first message
+_DOUBT = 30.0  # s after which a sensor that nobody publishes or asked for is taken not to be fitted
+_USUAL = ("imu", "gnss")
+
+# Types that also carry other things, such as commands, count as similar only under a telling name.
+_TELLING = {
+    "gnss_velocity": ("gps", "gnss", "fix", "ublox"),
+    "odom": ("odom", "wheel"),
+    "source": ("predict",),
+}
+
+
+class Finding(NamedTuple):
+    """Something wrong with the set-up. `sensor` is empty for the node as a whole."""
+
+    sensor: str
+    message: str
+    warn: bool = True
+
+
+class Silence:
+    def __init__(self, node: Node, inputs: Sequence[Input]) -> None:
+        self._node, self._inputs = node, inputs
+        self._start = time.monotonic()
+        self._offered_since: dict[str, float] = {}
+
+    def findings(self) -> list[Finding]:
+        now = time.monotonic()
+        self._offered_since = {
+            each.sensor: self._offered_since.get(each.sensor, now) for each in self._inputs if each.offered
+        }
+        if now - self._start < _PATIENCE:
+            return []
+        topics = dict(self._node.get_topic_names_and_types())
+        found = (self._explain(each, topics, now) for each in self._inputs if each.enabled)
+        return [finding for finding in found if finding]
+
+    def _explain(self, silent: Input, topics: dict[str, list[str]], now: float) -> Finding | None:
+        sensor, topic, accepted = silent.sensor, silent.topic, MESSAGE_TYPES[silent.sensor]
+        mistyped = bool(silent.offered) and silent.offered.isdisjoint(accepted)
+        if not mistyped and (silent.received or silent.is_order):
+            return None  # a sensor that stops is stale, which the estimator judges
+        similar = self._similar(silent, topics)
+        remedy = f"set {sensor}.topic, or {sensor}.enabled:=false if there is no such sensor"
+        if similar:
+            remedy = f"similar topics are {', '.join(similar)}; {remedy}"
+        if mistyped:
+            offered = ", ".join(sorted(silent.offered))
+            return Finding(sensor, f"{topic} has type {offered}, not {' or '.join(accepted)}: {remedy}")
+        if silent.offered:
+            if now - self._offered_since[sensor] < _PATIENCE:
+                return None
+            return Finding(sensor, f"{topic} has a publisher but is silent: check its driver; {remedy}")
+        in_doubt = (bool(similar) or sensor in _USUAL) and now - self._start < _DOUBT
+        return Finding(sensor, f"{topic} is silent, with no publisher: {remedy}", silent.chosen or in_doubt)
+
+    def _similar(self, silent: Input, topics: dict[str, list[str]]) -> list[str]:
+        """Up to three topics of the right type that others publish and this node does not read."""
+        taken = {each.topic for each in self._inputs} | {each.topic_name for each in self._node.publishers}
+        accepted = set(MESSAGE_TYPES[silent.sensor])
+        names = [
+            name
+            for name, types in topics.items()
+            if name not in taken
+            and not accepted.isdisjoint(types)
+            and any(word in name.lower() for word in _TELLING.get(silent.sensor, ("",)))
+            and self._node.count_publishers(name)
+        ]
+        return difflib.get_close_matches(silent.topic, names, n=3, cutoff=0.0)

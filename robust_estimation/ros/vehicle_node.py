@@ -1,0 +1,43 @@
+"""The node `estimator`: odometry, a filtered fix, TF and the particle cloud."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from robust_estimation.navigation.estimate import Estimate
+from robust_estimation.navigation.general import TOPICS
+from robust_estimation.ros.arguments import Source
+from robust_estimation.ros.broadcast import Broadcast
+from robust_estimation.ros.filter_node import FilterNode
+from robust_estimation.ros.outputs import CloudOutput, FixOutput, OdometryOutput
+from robust_estimation.ros.silence import Finding
+from robust_estimation.ros.static_frames import TFMessage
+
+
+class VehicleNode(FilterNode):
+    def __init__(self, sources: Sequence[Source]) -> None:
+        super().__init__("estimator", sources, TOPICS)
+        map_frame, odom, base_link = (self.frame(role) for role in ("map", "odom", "base_link"))
+        self._odometry = OdometryOutput(self, "odometry/filtered", map_frame, base_link)
+        self._fix = FixOutput(self, "gps/filtered", base_link)
+        self._cloud = CloudOutput(self, "particles", map_frame, self.estimator.particles)
+        self._tf = Broadcast(self, self.static_frames, map_frame, odom, base_link) if TFMessage else None
+        self._cloud_due: float | None = None  # the time of an estimate that is newer than the last cloud
+
+    def publish(self, estimate: Estimate) -> None:
+        self._odometry.publish(estimate)
+        self._fix.publish(estimate.t, estimate.lat, estimate.lon, estimate.alt, estimate.cov[:3, :3])
+        if self._tf and self.settings["output.tf"]:
+            self._tf.publish(estimate)
+        self._cloud_due = estimate.t
+
+    def do_chores(self) -> None:
+        super().do_chores()
+        if self._tf:
+            self._tf.follow_publishers()
+        if self._cloud_due is not None:
+            self._cloud.publish(self._cloud_due)
+            self._cloud_due = None
+
+    def findings(self) -> list[Finding]:
+        return super().findings() + (self._tf.findings() if self._tf and self.settings["output.tf"] else [])
