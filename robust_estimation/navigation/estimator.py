@@ -13,6 +13,7 @@ from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation import headings, output, rehearsal
 from robust_estimation.navigation.alignment import IMU_TIMEOUT
 from robust_estimation.navigation.estimate import Estimate
+from robust_estimation.navigation.forecast import Forecaster
 from robust_estimation.navigation.general import MAX_DELAY, MAX_GAP
 from robust_estimation.navigation.geodesy import place_of, to_map
 from robust_estimation.navigation.intake import Intake
@@ -24,6 +25,7 @@ from robust_estimation.navigation.measurements import (
     Lost,
     Measurement,
     Reading,
+    SourcePrediction,
     Transform,
 )
 from robust_estimation.navigation.methods import METHODS
@@ -190,12 +192,16 @@ class Estimator:
             return None
         return np.array([to_map(navigator.origin, tuple(place))[0] for place in places.tolist()])
 
+    def forecast(self) -> SourcePrediction | None:
+        """As a source: where the antenna will be at its next fix. Given once after each fix."""
+        return self._forecaster.after(self._taken.get(Fix, -math.inf), self._intake.now, self._timeline)
+
     @property
     def _datum(self) -> tuple[float, float, float] | None:
         return place_of(*self._settings["datum"]) if any(self._settings["datum"]) else None
 
     def _begin(self, origin: tuple[float, float, float] | None) -> None:
-        self._samples = Samples()
+        self._samples, self._forecaster = Samples(), Forecaster()
         self._timeline = Timeline(
             Navigator(self._settings, self._mounting, self._samples, self._problems), self._ledger.enter
         )
