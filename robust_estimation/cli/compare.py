@@ -40,9 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_overrides(parser)
     options.add_truth(parser)
-    parser.add_argument(
-        "--align", choices=("auto", "none", "yaw", "rigid"), default="auto", help="as in replay"
-    )
+    evaluation_options.add_align(parser)
     parser.add_argument(
         "--settle",
         metavar="SECONDS",

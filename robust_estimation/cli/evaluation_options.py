@@ -1,9 +1,18 @@
-"""The flags that simulate, compare and tune share."""
+"""The flags that the commands for simulating, judging and tuning share."""
 
 from __future__ import annotations
 
 import argparse
 import os
+
+
+def add_align(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--align",
+        choices=("auto", "none", "yaw", "rigid"),
+        default="auto",
+        help="how the estimate is fitted to the truth; auto fits only to a truth in another frame",
+    )
 
 
 def add_faults(parser: argparse.ArgumentParser) -> None:

@@ -26,7 +26,7 @@ _FREEDOM = 4.0
 _SCALE = (
     0.8310  # makes the expected cost of Gaussian errors least when their stated deviation is the true one
 )
-_UNSCORED = 10.0  # the cost of a reading for which nothing was foretold
+UNSCORED = 10.0  # the cost of a reading for which nothing was foretold
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Forecasts:
         if not isinstance(record, Fusion):
             return
         if not record.residual:
-            self._rows[record.sensor].extend((record.t, _UNSCORED, math.nan, math.nan))
+            self._rows[record.sensor].extend((record.t, UNSCORED, math.nan, math.nan))
             return
         row = (record.t, surprise(record.residual, record.sd), record.nis, math.hypot(*record.residual))
         name = record.sensor
@@ -73,7 +73,7 @@ def surprise(residual: Iterable[float], sd: Iterable[float]) -> float:
     costs = [
         math.log(s) + (_FREEDOM + 1) * math.log(math.hypot(1, r / (_SCALE * s * math.sqrt(_FREEDOM))))
         if 0 < s < math.inf and math.isfinite(r)
-        else _UNSCORED
+        else UNSCORED
         for r, s in zip(residual, sd, strict=True)
     ]
     return sum(costs) / len(costs)

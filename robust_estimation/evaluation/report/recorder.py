@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from robust_estimation.evaluation.probe import NIS_CAP
 from robust_estimation.evaluation.report.series import Series
 from robust_estimation.navigation.estimate import COLUMNS, Estimate
-from robust_estimation.navigation.measurements import Fix
+from robust_estimation.navigation.measurements import SENSOR_OF, Fix
 from robust_estimation.navigation.status import REJECTED, USED, Event, Fusion, Status
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _SNAPSHOT_PERIOD = 0.2  # s
 _MOST_GAPS = 300  # for each sensor; the longest are kept
 _MOST_EVENTS = 100  # of each kind
+_STREAMS = set(SENSOR_OF.values()) - {"set_pose"}
 _SD_E, _SD_N, _SD_U = (COLUMNS.index(name) for name in ("sd_e", "sd_n", "sd_u"))
 
 
@@ -124,9 +125,7 @@ class Recorder:
         for name, value in status.signals.items():
             self.signals[name].add(t, value)
         for name, sensor in status.sensors.items():
-            if sensor.loss is not None:
-                self.signals[f"loss.{name}"].add(t, sensor.loss)
-            if name == "set_pose":  # an order, not a stream
+            if name not in _STREAMS:
                 continue
             presence = self.presence.get(name) or self.presence.setdefault(name, Presence(t, t))
             if sensor.received != presence.received:

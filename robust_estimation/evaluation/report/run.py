@@ -26,7 +26,7 @@ _AXES = {
     "gnss_velocity": ("east", "north", "up"),
     "source": ("east", "north", "up"),
 }
-_UNITS = {"accel_bias": "m/s²", "gyro_bias": "rad/s", "mode": "probability", "loss": "share of samples"}
+_UNITS = {"accel_bias": "m/s²", "gyro_bias": "rad/s", "mode": "probability"}
 _AT_TIME = "%{customdata:.2f} s<br>east %{x:.2f} m<br>north %{y:.2f} m"
 
 
@@ -104,7 +104,11 @@ class _Run:
 
     def errors(self, pairs: Pairs | None, score: Score | None) -> None:
         if pairs and score:
-            self._page.section("Error", "An honest estimate stays inside the shaded bound 95 % of the time.")
+            self._page.section(
+                "Error",
+                "An honest estimate stays inside the shaded bound 95 % of the time. The figures cover the whole "
+                "run, with the time before the vehicle first moved and the heading could be known.",
+            )
             self._page.table(("", "RMS error", "NEES (1 is honest)"), _score_rows(score))
         else:
             self._page.section(
@@ -158,7 +162,8 @@ class _Run:
     def signals(self) -> None:
         groups: dict[str, dict[str, Series]] = defaultdict(dict)
         for name, series in self._recorder.signals.items():
-            groups[name.partition(".")[0] if name.partition(".")[0] in _UNITS else name][name] = series
+            family = name.partition(".")[0]
+            groups[family if family in _UNITS else name][name] = series
         if groups:
             self._page.section("Inside the filter", "Biases should settle, and then move slowly.")
         for group, members in groups.items():

@@ -91,9 +91,9 @@ def _sensors(recorder: Recorder) -> Iterator[Finding]:
         yield Finding(GOOD, f"The noise settings fit what was read from {', '.join(consistent)}.")
     for name, presence in recorder.presence.items():
         if presence.gaps:
-            longest = max(presence.gaps)[0]
+            longest, most = max(presence.gaps)[0], "up to " * (presence.gap_count > 1)
             yield Finding(
-                GOOD, f"{name} fell silent {_times(presence.gap_count)}, for up to {longest:.0f} s."
+                GOOD, f"{name} fell silent {_times(presence.gap_count)}, for {most}{longest:.0f} s."
             )
     if count := recorder.event_counts[RECOVERY]:
         yield Finding(DOUBTFUL, f"It gave way to readings that it had been rejecting {_times(count)}.")

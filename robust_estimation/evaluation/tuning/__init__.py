@@ -1,0 +1,1 @@
+"""Search for better parameters on recorded logs, with or without a truth."""

@@ -1,0 +1,94 @@
+"""Judge the best trial against the starting values, on data that the search never saw."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from statistics import fmean, geometric_mean
+
+from optuna.trial import FrozenTrial
+
+from robust_estimation.evaluation.tuning.objective import Assessment, Span
+from robust_estimation.evaluation.tuning.sampler import read_history
+from robust_estimation.evaluation.tuning.search import Task, assess_logs
+
+MARGIN = 0.02  # a smaller gain in cost is taken for chance
+
+
+@dataclass(frozen=True)
+class Change:
+    name: str
+    start: float
+    found: float
+    gain: float  # by which the held-out cost rises when this change alone is undone
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`before` and `after` hold one assessment of each log's held-out part."""
+
+    logs: Sequence[str]
+    changes: Sequence[Change]
+    idle: Sequence[str]  # parameters that do nothing on these logs
+    before: Sequence[Assessment]
+    after: Sequence[Assessment]
+    trials: Sequence[FrozenTrial]
+
+    @property
+    def gain(self) -> float:
+        return _cost(self.before) - _cost(self.after)
+
+    @property
+    def refusal(self) -> str | None:
+        """Why the starting values are kept, if they are."""
+        if not self.changes:
+            return "no trial beat them"
+        if not self.gain > MARGIN:
+            return "the best trial did not beat them on the held-out data"
+        before, after = error(self.before), error(self.after)
+        if before is not None and after is not None and after > before:
+            return "the best trial was further from the truth on the held-out data"
+        return None
+
+    @property
+    def values(self) -> dict[str, float]:
+        """What to change in the settings."""
+        return {} if self.refusal else {change.name: change.found for change in self.changes}
+
+
+def judge(task: Task, trials: Sequence[FrozenTrial], held_out: Sequence[Span], pool: Executor) -> Outcome:
+    best = min(trials, key=lambda trial: trial.values[0]).params
+    idle = read_history(task.space, trials).idle
+    found = {
+        axis.name: best[axis.name]
+        for axis in task.space
+        if best[axis.name] != axis.start and axis.name not in idle
+    }
+    undone = [{other: value for other, value in found.items() if other != name} for name in found]
+    before, after, *without = pool.map(partial(assess_logs, held_out), [{}, found, *undone])
+    changes = [
+        Change(name, task.settings[name], found[name], _cost(assessments) - _cost(after))
+        for name, assessments in zip(found, without, strict=True)
+    ]
+    changes.sort(key=lambda change: -change.gain)
+    return Outcome([log.name for log in task.recordings], changes, sorted(idle), before, after, trials)
+
+
+def error(assessments: Sequence[Assessment]) -> float | None:
+    """The RMS error against the truth, as a geometric mean over the logs."""
+    errors = [max(each.score.rmse, 1e-9) for each in assessments if each.score]
+    return geometric_mean(errors) if errors else None
+
+
+def drift(assessments: Sequence[Assessment]) -> float | None:
+    """The median drift across the hidden fixes, likewise."""
+    drifts = [
+        max(each.blind.drift_median, 1e-9) for each in assessments if each.blind.drift_median is not None
+    ]
+    return geometric_mean(drifts) if drifts else None
+
+
+def _cost(assessments: Sequence[Assessment]) -> float:
+    return fmean(each.cost for each in assessments)

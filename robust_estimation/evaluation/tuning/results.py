@@ -1,0 +1,127 @@
+"""The files that tuning leaves, and its summary in words."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from robust_estimation.configuration import dump_settings
+from robust_estimation.evaluation.report.chart import BLUE, GREY, Chart
+from robust_estimation.evaluation.report.page import DOUBTFUL, GOOD, Page
+from robust_estimation.evaluation.tables import Table
+from robust_estimation.evaluation.tuning.objective import OUTAGES, TUNED_SHARE, Assessment
+from robust_estimation.evaluation.tuning.outcome import Outcome, drift, error
+from robust_estimation.evaluation.tuning.search import FAILED, Task
+from robust_estimation.navigation.settings import PARAMETERS
+
+FORMAT_VERSION = 1
+
+
+def write_results(folder: Path, task: Task, outcome: Outcome, study: str, warnings: Sequence[str]) -> None:
+    (folder / "params.yaml").write_text(
+        dump_settings(task.settings.replace(outcome.values)), encoding="utf-8"
+    )
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "command": "tune",
+        "study": study,
+        "trials": len(outcome.trials),
+        "accepted": outcome.refusal is None,
+        "refusal": outcome.refusal,
+        "gain": outcome.gain,
+        "changes": [asdict(change) for change in outcome.changes],
+        "idle": outcome.idle,
+        "held_out": [
+            {"log": log, "before": asdict(before), "after": asdict(after)}
+            for log, before, after in zip(outcome.logs, outcome.before, outcome.after, strict=True)
+        ],
+        "warnings": warnings,
+    }
+    (folder / "summary.json").write_text(json.dumps(summary, indent=1) + "\n")
+    _page(task, outcome, warnings).save(folder / "report.html")
+
+
+def headline(outcome: Outcome) -> str:
+    if outcome.refusal:
+        return f"The starting values are kept: {outcome.refusal}."
+    return "The tuned values beat the starting ones on data that they were not tuned on."
+
+
+def findings(task: Task, outcome: Outcome) -> Iterator[str]:
+    if outcome.changes:
+        on = f"On the last {100 * (1 - TUNED_SHARE):.0f} % of each log, the best of {len(outcome.trials)} trials"
+        yield f"{on} {'lowers' if outcome.gain > 0 else 'raises'} the cost by {abs(outcome.gain):.2f}."
+        for what, measure in (("RMS error", error), (f"Drift after {OUTAGES.length:g} s with no fix", drift)):
+            before, after = measure(outcome.before), measure(outcome.after)
+            if before is not None and after is not None:
+                yield f"{what} goes from {before:.2f} m to {after:.2f} m."
+    if outcome.values and error(outcome.before) is None:
+        yield "With no truth, an error that all fixes share cannot be seen."
+    for axis in task.space:
+        if outcome.values.get(axis.name) in (axis.low, axis.high):
+            yield f"{axis.name} is at the end of its tuning range: check that sensor with robust-estimation check."
+
+
+def changes(outcome: Outcome) -> Table:
+    rows = [
+        [each.name, f"{each.start:g}", f"{each.found:g}", PARAMETERS[each.name].unit, f"{each.gain:.3f}"]
+        for each in outcome.changes
+    ]
+    return Table(["parameter", "start", "best trial" if outcome.refusal else "tuned", "unit", "gain"], rows)
+
+
+def _page(task: Task, outcome: Outcome, warnings: Sequence[str]) -> Page:
+    page = Page(f"Tuning on {outcome.logs[0] if len(outcome.logs) == 1 else f'{len(outcome.logs)} logs'}")
+    page.verdict(
+        DOUBTFUL if outcome.refusal else GOOD, headline(outcome), [*findings(task, outcome), *warnings]
+    )
+    if outcome.changes:
+        page.section(
+            "What the best trial would have changed" if outcome.refusal else "What changed",
+            "A gain is how much the held-out cost rises when that change alone is undone. One of 0.1 is like "
+            "foretelling each fix a tenth more sharply."
+            + f" These do nothing on your logs: {', '.join(outcome.idle)}."
+            * bool(outcome.idle),
+        )
+        page.table(*changes(outcome))
+    page.section("On the held-out data", "NIS and NEES are near 1 where the stated uncertainty is right.")
+    rows = []
+    for log, *both in zip(outcome.logs, outcome.before, outcome.after, strict=True):
+        before, after = map(_figures, both)
+        rows += [[log, name, before[name], after.get(name)] for name in before if before[name] is not None]
+    page.table(["log", "", "start", "best trial"], rows)
+
+    page.section(
+        "The search",
+        "The cost on the part that was tuned on. The worst tenth of the trials is off the scale.",
+    )
+    trials = [trial for trial in outcome.trials if trial.values[0] < FAILED]
+    if trials:
+        numbers, costs = np.array([(trial.number, trial.values[0]) for trial in trials]).T
+        chart = Chart("Cost of each trial", "cost", "trial", height=300)
+        chart.dots("trial", numbers, costs, GREY, 6)
+        chart.line("best so far", numbers, np.minimum.accumulate(costs), BLUE, 2)
+        top = max(float(np.percentile(costs, 90)), costs[0], costs.min() + 0.01)
+        margin = 0.05 * (top - costs.min())
+        chart.layout["yaxis"]["range"] = [costs.min() - margin, top + margin]
+        page.chart(chart)
+    return page
+
+
+def _figures(assessment: Assessment) -> dict[str, float | None]:
+    score, blind = assessment.score, assessment.blind
+    return {
+        "cost": assessment.cost,
+        "RMS error (m)": score and score.rmse,
+        "RMS height error (m)": score and score.rmse_height,
+        "share inside the 95 % bound": score and score.coverage,
+        "NEES": score and score.nees,
+        "median drift (m)": blind.drift_median,
+        "worst drift (m)": blind.drift_max,
+        "NIS of the drift": blind.drift_nis,
+        **{f"NIS of {name}": nis for name, nis in blind.nis.items()},
+    }
