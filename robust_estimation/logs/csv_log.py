@@ -11,7 +11,7 @@ from typing import NamedTuple
 from robust_estimation.errors import InputError
 from robust_estimation.logs.interleaving import Stream, interleave
 from robust_estimation.logs.log import Log, Record, Topic
-from robust_estimation.logs.text.table import Table
+from robust_estimation.logs.text.table import SLOWEST, Table
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure, Range, Reading, Twist
 from robust_estimation.navigation.parameter import Values
 
@@ -84,12 +84,12 @@ def _padded(table: Table, names: tuple[str, ...], needed: tuple[str, ...]) -> It
 class _Kind(NamedTuple):
     columns: tuple[str, ...]
     read: Callable[[Table], Iterator[Reading]]
-    slowest: float = 50.0  # s between rows; more is taken for a wrong unit of time
+    slowest: float = SLOWEST
 
 
 # The first file that a folder has sets its clock, and rows with one stamp arrive in this order.
 FILES = {
-    "imu": _Kind(_IMU, _imu, slowest=1.0 + 1e-3),
+    "imu": _Kind(_IMU, _imu, slowest=1.5),
     "gnss": _Kind(_FIX + _SD + _VELOCITY, _gnss),
     "odom": _Kind(("t", "speed", "yaw_rate", *_VELOCITY), _odom, slowest=9.0),
     "baro": _Kind(("t", "pressure"), _baro, slowest=9.0),
@@ -120,14 +120,16 @@ class CsvLog(Log):
                 raise InputError(f"{path} holds both {file.name} and {twins[0].name}: keep one")
             table = Table(file, kind.columns, self.warn, kind.slowest)
             if next(kind.read(table), None) is None:
-                self.warn(f"{file} has a header and no rows: the sensor was silent, or the export failed")
+                self.warn(f"{file} has a header and no rows: export it again, or remove it")
                 continue
             self._tables[sensor] = table
             self.inputs[sensor] = file.name
         if "gnss" in self._tables and self._tables["gnss"].has("ve") and settings["gnss_velocity.enabled"]:
             self.inputs["gnss_velocity"] = self.inputs["gnss"]
         if not self._tables:
-            raise InputError(f"{path} holds no readings of an enabled sensor: give its CSV files some rows")
+            raise InputError(
+                self.warnings[0] if self.warnings else f"{path} has no file of an enabled sensor: enable one"
+            )
         for name in sorted(files.keys() - {*FILES, "truth", "estimate"})[:10]:
             self.choices.append(
                 f"{files[name][0].name} is not read: the names are {'.csv, '.join(FILES)}.csv"

@@ -80,8 +80,8 @@ def _body(m: Measurement) -> tuple[str, Fields]:
         return "nav_msgs/msg/Odometry", {"child_frame_id": m.frame, "twist": twist}
     assert isinstance(m, SetPose)
     pose = {"position": xyzw(m.position), "orientation": xyzw(m.orientation)}
-    fields = {"pose": {"pose": pose, "covariance": _six_by_six(m.cov, m.yaw_variance)}}
-    return "geometry_msgs/msg/PoseWithCovarianceStamped", fields
+    stated_pose = {"pose": pose, "covariance": _six_by_six(m.cov, m.yaw_variance)}
+    return "geometry_msgs/msg/PoseWithCovarianceStamped", {"pose": stated_pose}
 
 
 def _nine(cov: Covariance | None) -> list[float]:

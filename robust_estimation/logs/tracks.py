@@ -51,10 +51,12 @@ def read_track(file_or_topic: str | Path, log: Log | None = None) -> Track:
 
 
 def _file_rows(path: Path, warn: Callable[[str], None]) -> tuple[Sequence[str], Iterator[Sequence[float]]]:
-    table = Table(path, (*COLUMNS, *_QUATERNION), warn, slowest=math.inf, header=_TUM)
+    table = Table(path, (*COLUMNS, *_QUATERNION), warn, header=_TUM)
     needed = ("t", "e", "n") if table.has("e") and not table.has("lat") else ("t", "lat", "lon")
     table.require(*needed)
     names = [name for name in (*COLUMNS, *_QUATERNION) if table.has(name)]
+    if table.assumed and not 0.9 < math.hypot(*next(table.rows(_TUM, _TUM), [0.0] * 8)[4:]) < 1.1:
+        raise InputError(f"{path} has no header, and is not TUM (t x y z qx qy qz qw): name its columns")
     return names, table.rows(names, needed)
 
 

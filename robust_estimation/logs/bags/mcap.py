@@ -80,7 +80,7 @@ class Mcap(Storage):
             while end + 9 <= size:
                 opcode, length = record(data, end)
                 body, end = end + 9, end + 9 + length
-                if end > size or not opcode:
+                if end > size or (end < size and not data[end]):  # zeros after it may begin inside it
                     return
                 if opcode == _MESSAGE:
                     key, t = message(data, body)

@@ -71,7 +71,7 @@ class Ros1(Storage):
                     return
                 fields = _fields(data[end + 4 : middle])
                 end = middle + 4 + _LENGTH.unpack_from(data, middle)[0]
-                if end > len(data):
+                if end > len(data) or data.startswith(bytes(4), end):  # zeros after it may begin inside it
                     return
                 if fields[b"op"] == _MESSAGE:
                     yield _nanoseconds(fields[b"time"]), _integer(fields[b"conn"]), data[middle + 4 : end]

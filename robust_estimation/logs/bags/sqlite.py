@@ -32,13 +32,14 @@ class Sqlite(Storage):
         channels = {key: channel for key, channel in self._channels.items() if channel in wanted}
         query = (
             "SELECT timestamp, topic_id, data FROM messages"
-            f" WHERE topic_id IN ({', '.join('?' * len(channels))}) ORDER BY timestamp"
+            f" WHERE topic_id IN ({', '.join('?' * len(channels))}) AND typeof(timestamp) = 'integer'"
+            " ORDER BY timestamp"
         )
         try:
             with closing(self._connect()) as database:
                 for t, key, data in database.execute(query, list(channels)):
-                    yield t, channels[key], data
-        except sqlite3.DatabaseError:
+                    yield t, channels[key], data if type(data) is bytes else b""
+        except (sqlite3.DatabaseError, UnicodeError):
             self._warn(f"{self.name} is damaged, and is read up to the damage: copy it again if you can")
 
     def _survey(self) -> None:
@@ -47,7 +48,7 @@ class Sqlite(Storage):
                 for key, topic, kind in database.execute("SELECT id, name, type FROM topics"):
                     self._channels[key] = (str(topic), str(kind))
                 whole = self._count_by_query(database)
-        except sqlite3.DatabaseError as error:
+        except (sqlite3.DatabaseError, UnicodeError) as error:
             raise InputError(f"{self.name} has no table of topics ({error}): give a ROS 2 bag") from None
         if not whole:
             self._warn_cut()
@@ -77,7 +78,7 @@ class Sqlite(Storage):
         except sqlite3.DatabaseError:
             return False
         self._take_counts(counts)
-        self.start = start or 0
+        self.start = start if isinstance(start, int) else 0
         return True
 
     def _load(self, file: BinaryIO, block: Block) -> Iterator[tuple[int, int, bytes]]:

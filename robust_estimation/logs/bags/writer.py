@@ -50,13 +50,13 @@ def write_bag(path: Path, messages: Iterable[tuple[float, str, str, Fields]], ki
                     connections[topic] = writer.add_connection(
                         topic, name, typestore=store, offered_qos_profiles=qos
                     )
-                data = store.serialize_cdr(_message(name, fields), name)
+                data = store.serialize_cdr(build_message(name, fields), name)
                 writer.write(connections[topic], max(round(arrival * 1e9), 0), data)
     except (apsw.FullError, apsw.IOError) as error:
         raise OSError(str(error)) from None
 
 
-def _message(name: str, fields: Fields) -> Any:
+def build_message(name: str, fields: Fields) -> Any:
     store = typestore()
     return store.types[name](*[_value(form, fields.get(key)) for key, form in store.fielddefs[name][1]])
 
@@ -67,7 +67,7 @@ def _value(form: Any, given: Any) -> Any:
     if node == Nodetype.BASE:
         return given if given is not None else "" if detail[0] == "string" else 0
     if node == Nodetype.NAME:
-        return _message(detail, given or {})
+        return build_message(detail, given or {})
     if node == Nodetype.ARRAY:
         return np.zeros(detail[1]) if given is None else np.array(given, float)
     return [_value(detail[0], item) for item in given or ()]

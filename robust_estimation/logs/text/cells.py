@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import re
 import statistics
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, timezone
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from robust_estimation.errors import InputError
 
@@ -16,6 +17,7 @@ Parser = Callable[[str], float]  # raises ValueError
 BLANKS = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-"))
 
 _TIDY = str.maketrans({"\u2212": "-", "\u2019": "", "'": "", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_TIDY |= {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}  # full-width signs and digits
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} ]\d{{3}})+([{mark}]\d*)?")
     for mark, group in (".,", ",.")
@@ -28,26 +30,25 @@ _DATE = re.compile(
 _LOOKS_LIKE_DATE = re.compile(r"\d[:/]\d|\d-\w+-\d|\d\.\d+\.\d{4}\b|\d{8}T\d")
 
 
-def decimal_mark(cells: Sequence[str], separator: str | None) -> str:
-    """The point or the comma. `1,234` alone could be either, and so could `1.234` between semicolons."""
-    votes = {".": 0, ",": 0}
-    for cell in cells:
-        text = cell.translate(_TIDY).strip()
-        fits = [mark for mark in votes if _fits(text, mark)]
-        if len(fits) == 1:
-            votes[fits[0]] += 1
-    if any(votes.values()):
-        return "," if votes[","] > votes["."] else "."
-    for cell in cells:
-        if _fits(cell.strip(), ",") and ("," in cell or ("." in cell and separator == ";")):
+def decimal_marks(columns: Mapping[str, Sequence[str]], separator: str | None) -> dict[str, str]:
+    """The point or the comma, for each column. One that does not show its own takes that of the rest.
+
+    `1,234` alone could be either, and so could `1.234` between semicolons.
+    """
+    votes = {name: Counter(filter(None, map(_mark_shown, cells))) for name, cells in columns.items()}
+    overall = sum(votes.values(), Counter[str]())
+    if overall:
+        return {name: (own or overall).most_common(1)[0][0] for name, own in votes.items()}
+    for cell in chain(*columns.values()):
+        if _readable([cell], NUMBER_PARSERS[","]) and ("," in cell or ("." in cell and separator == ";")):
             raise InputError(
                 f"{cell.strip()!r:.40} may have a decimal mark or a thousands mark:"
                 " save it with commas between cells, decimal points and no thousands marks"
             )
-    return "."
+    return dict.fromkeys(columns, ".")
 
 
-def number_parser(mark: str) -> Parser:
+def _number_parser(mark: str) -> Parser:
     grouped, group = _GROUPED[mark], "," if mark == "." else "."
 
     def parse(cell: str) -> float:
@@ -61,12 +62,16 @@ def number_parser(mark: str) -> Parser:
     return parse
 
 
+NUMBER_PARSERS = {mark: _number_parser(mark) for mark in ".,"}
+
+
 def time_parser(cells: Sequence[str], number: Parser, factor: float | None, slowest: float) -> Parser:
     """Seconds, from ISO 8601 or a number in the header's unit, or else in the unit that its size shows.
 
     `slowest` is the longest usual step that can be believed, which tells milliseconds that start from 0.
     """
     values = _readable(cells, number)
+    parse: Parser
     if len(_readable(cells, _date)) > len(values):
         parse = _date
     elif not values:
@@ -80,6 +85,7 @@ def time_parser(cells: Sequence[str], number: Parser, factor: float | None, slow
         # Seconds since 1970 pass 1e11 in the year 5138, and milliseconds passed it in 1973.
         size = abs(statistics.median(values))
         divisor = round(1 / factor) if factor else 1000 ** sum(size >= limit for limit in (1e11, 1e14, 1e17))
+        slowest = 600.0 if size > 6e8 and divisor == 1 else slowest  # seconds since 1970, unless far apart
         parse = number if divisor == 1 else _scaled(number, divisor)
     _check_steps(_readable(cells, parse), math.inf if factor or parse is _date else slowest)
     return parse
@@ -120,8 +126,9 @@ def _date(cell: str) -> float:
     return ((whole * 10**9) + int(fraction[:9].ljust(9, "0"))) / 10**9
 
 
-def _fits(text: str, mark: str) -> bool:
-    return bool(_readable([text], _NUMBERS[mark]))
+def _mark_shown(cell: str) -> str:
+    fits = [mark for mark, parse in NUMBER_PARSERS.items() if _readable([cell], parse)]
+    return fits[0] if len(fits) == 1 else ""
 
 
 def _readable(cells: Sequence[str], parse: Parser) -> list[float]:
@@ -132,6 +139,3 @@ def _readable(cells: Sequence[str], parse: Parser) -> list[float]:
         except ValueError:
             continue
     return [value for value in values if math.isfinite(value)]
-
-
-_NUMBERS = {mark: number_parser(mark) for mark in ".,"}

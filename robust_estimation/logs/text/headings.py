@@ -61,7 +61,7 @@ class Heading(NamedTuple):
 
 def recognise(cell: str) -> Heading | None:
     """What a header cell such as `Latitude`, `time_ms` or `gx [deg/s]` stands for."""
-    text = cell[:100].lower().strip().strip("\ufeff\u200b#%'\" ")
+    text = cell[:100].lower().strip().strip("\0\ufeff\u200b#%'\" ")
     bracketed = _BRACKETED.fullmatch(text)
     words = _SEPARATORS.split((bracketed[1] if bracketed else text).strip())
     if found := _NAMES.get("".join(words)):
