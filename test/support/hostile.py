@@ -20,12 +20,12 @@ NUMBERS = (math.nan, math.inf, -math.inf, 0.0, -0.0, -1.0, 1.0, 5e-324, 1e-12, 1
 FRAMES = ("", "/", "base_link", "/base_link", "map", "odom", "gps", "/imu", "<script>", "=1+1", "é" * 300)
 
 
-def hostile(records, seed, start, end, *, wire=False):
+def hostile(records, seed, start, end, *, jumps=False, wire=False):
     """The pairs of arrival and measurement, with those that arrive from `start` to `end` under attack.
 
     Readings are spoilt, repeated and lost, others of every kind are made up, and each second brings
     another mix. Made-up transforms link frames of their own, since a wrong mounting would outlast the
-    attack. With `wire`, every measurement fits a ROS message.
+    attack. With `jumps`, all clocks may be set at once, which rightly restarts an estimator. With `wire`, every measurement fits a ROS message.
     """
     rng = random.Random(seed)
     attack, second = None, None
@@ -35,17 +35,19 @@ def hostile(records, seed, start, end, *, wire=False):
             continue
         if second != int(arrival):
             second = int(arrival)
-            attack = attack if attack and rng.random() < 0.5 else _Attack(rng)
+            attack = attack if attack and rng.random() < 0.5 else _Attack(rng, jumps)
         for spoilt in attack.on(measurement):
             yield arrival, _fit_for_wire(spoilt) if wire else spoilt
 
 
 class _Attack:
-    def __init__(self, rng):
+    def __init__(self, rng, jumps):
         self.rng = rng
         self.spoil, self.invent, self.lose, self.restamp = (rng.choice((0, 0.05, 0.3, 1)) for _ in range(4))
         self.victim = rng.choice((Imu, Fix, GnssVelocity, Twist, Pressure, None, None))
         self.shift = rng.choice((0, 0, 0, 0, -1.5, 1.5, -5, 18, 3600, -3600, YEAR))
+        if self.victim is None and not jumps:
+            self.shift = 0
         self.fix = Fix(0.0, 47.4, 8.5, 450.0)
 
     def on(self, reading):

@@ -22,9 +22,9 @@ class Run:
     first: float
     last: float
     first_arrival: float
+    shared: float  # the shared clock's time when it began
     offset: float  # from the shared clock, at the last reading
     count: int = 1
-    others: int | None = None  # how many readings the other sensors had placed once the run had settled
 
 
 class Channel:
@@ -68,6 +68,14 @@ class Channel:
         steps = [abs(stamps[k] - stamps[k + 1]) for k in range(min(len(stamps) - 1, 5))]
         return statistics.median_low(steps) if steps else _UNKNOWN_PERIOD
 
+    @property
+    def lag(self) -> float:
+        return statistics.median_low(self.lags)
+
+    def lasted(self, run: Run) -> float:
+        """A few wild stamps that happen to lie seconds apart do not make a long run."""
+        return min(run.last - run.first, 2 * run.count * self.period)
+
     def silent(self, t: float) -> bool:
         return t - self.heard > max(1.0, 3 * self.period)
 
@@ -75,6 +83,6 @@ class Channel:
         """`clock_lag` is the part of every delay that is only a difference between two clocks."""
         if self.sensor == "set_pose":
             return SensorStatus(self.received, dropped=self.dropped)
-        delay = statistics.median_low(self.lags) - clock_lag if self.lags else None
+        delay = self.lag - clock_lag if self.lags else None
         stale = self.silent(t) or self.heard == -math.inf
         return SensorStatus(self.received, dropped=self.dropped, rate=self.rate, delay=delay, stale=stale)

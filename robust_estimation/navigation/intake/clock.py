@@ -19,9 +19,11 @@ from robust_estimation.navigation.intake.reports import Reporter, offset_in_word
 
 WINDOW = MAX_DELAY + 0.25  # s to either side of the shared clock
 OTHER_CLOCK = 30.0  # s; a sensor that is further behind than this is not merely late
+_STEP = 0.5  # s by which one stamp may take the shared clock ahead unquestioned
 _SETTLE = 0.5  # s for readings from before a jump to drain from the queues
 _YOUNG = 10.0  # s for which the first sensor to speak has no better claim to the clock than the next
 _STUCK = 3  # stamps of zero in a row
+_PLENTY = 200  # strays in a row that count even if they all arrive at once
 _FROZEN = 10  # strays in a row with one stamp
 _TIME_ZONE = 900.0  # s; every zone is a multiple of it
 
@@ -45,7 +47,7 @@ class Clock:
     def place(self, channel: Channel, stamp: float, arrival: float) -> float | None:
         """A reading's time on the shared clock, or None if it has none."""
         lead = stamp - self.now
-        if channel.plain and -WINDOW <= lead <= WINDOW and stamp:
+        if channel.plain and -WINDOW <= lead <= _STEP and stamp:
             if lead > 0:
                 self.now, self.arrival = stamp, arrival
             channel.placed += 1
@@ -81,7 +83,7 @@ class Clock:
         """An order from a desk is carried out now, whatever that desk's clock says."""
         if self.now == -math.inf:
             t = stamp or arrival
-        elif abs(stamp - self.now) <= WINDOW:
+        elif -WINDOW <= stamp - self.now <= min(self._elapsed(arrival) + _STEP, MAX_GAP):
             t = stamp
         else:
             t = min(self._expected(stamp, arrival), self.now + MAX_GAP)
@@ -111,21 +113,30 @@ class Clock:
         return t_placed
 
     def _place(self, channel: Channel, t: float, arrival: float) -> float | None:
-        if not self._fits(t, arrival):
+        if not self._fits(channel, t, arrival):
             return self._stray(channel, t, arrival)
-        if channel.run is not None and self.now > -math.inf:
+        if channel.run is not None and self.now > -math.inf and not 0 < t - channel.run.last <= WINDOW:
             self._report_dropped(channel, channel.run.offset)
         if self.now > -math.inf and t - self.now > MAX_GAP:
             self._jump(t, arrival)
         return self._accept(channel, t, arrival)
 
-    def _fits(self, t: float, arrival: float) -> bool:
+    def _fits(self, channel: Channel, t: float, arrival: float) -> bool:
         if self.now == -math.inf:
             return t - arrival <= WINDOW  # a first stamp from the future waits for a second opinion
         lead = t - self.now
         if lead > MAX_GAP and arrival == t:
             return False  # an arrival that is only the stamp bears out nothing
-        return -WINDOW <= lead <= WINDOW + max(arrival - self.arrival, 0.0) * self._speed() * 1.1
+        unexplained = lead - 1.1 * self._elapsed(arrival)
+        if unexplained <= _STEP:
+            return lead >= -WINDOW
+        before = channel.run.last if channel.run else channel.newest
+        in_step = len(channel.stamps) < 2 or 0 < t - before <= 1.5 * channel.period
+        return unexplained <= WINDOW and in_step
+
+    def _elapsed(self, arrival: float) -> float:
+        """The most that the sensors' clock is likely to have run since it was set."""
+        return max(arrival - self.arrival, 0.0) * self._speed()
 
     def _speed(self) -> float:
         """How much faster than the arrival clock the stamps have run, as when a bag is played fast."""
@@ -153,11 +164,10 @@ class Clock:
                 channel.report("frozen_stamps", self._report_time())
             if run.count > 1:
                 return None
-        others = sum(other.placed for other in self._channels if other.device != channel.device)
-        if run.others is None and run.last - run.first >= _SETTLE:
-            run.others = others
-        if run.others is not None and others > run.others:
-            return self._settle_dispute(channel, run, arrival)
+        others = (each for each in self._channels if each.placed and each.device != channel.device)
+        if any(other.heard > run.shared + _SETTLE for other in others):
+            sure = run.count >= 3 and channel.lasted(run) >= _SETTLE
+            return self._settle_dispute(channel, run, arrival) if sure else None
         if not self._time_has_jumped(channel, run, arrival):
             return None
         if self.now > -math.inf and not channel.placed and t - self.now > MAX_GAP and self._keepers():
@@ -170,9 +180,9 @@ class Clock:
         if run is not None and -WINDOW <= t - run.last <= OTHER_CLOCK:
             run.last, run.offset, run.count = t, offset, run.count + 1
         else:
-            if run is not None and run.count > 1 and run.others is None and self.now > -math.inf:
+            if run is not None and self.now > run.shared + _SETTLE:
                 self._report_dropped(channel, run.offset)
-            run = channel.run = Run(t, t, arrival, offset)
+            run = channel.run = Run(t, t, arrival, self.now, offset)
         if -OTHER_CLOCK < offset < 0:
             channel.lags.append(arrival - t)
         return run
@@ -188,13 +198,15 @@ class Clock:
 
     def _time_has_jumped(self, channel: Channel, run: Run, arrival: float) -> bool:
         keepers, allies = self._keepers(), self._allies(run)
-        waited = run.last - run.first
+        waited = channel.lasted(run)
         may_be_backlog = -OTHER_CLOCK < run.offset < 0 and run.first > self._start + WINDOW
-        if may_be_backlog and (arrival - run.first_arrival) * self._speed() < waited / 2:
-            return False
+        if run.count < _PLENTY:  # a backlog comes all at once
+            waited = min(waited, 1.5 * (arrival - run.first_arrival) * self._speed())
         if not may_be_backlog and allies >= {each.device for each in keepers}:
-            barely_begun = self.now > -math.inf and sum(each.placed for each in keepers) <= 1
-            if len(allies) > 1 or (barely_begun and run.count > 1):
+            if sum(each.placed for each in keepers) <= 1:  # one stamp at most speaks against it
+                if len(allies) > 1 or (run.count > 1 and self.now > -math.inf):
+                    return True
+            elif len(allies) > 1 and run.count >= 5 and waited >= _SETTLE:
                 return True
         slowest = max((each.period for each in keepers if each.device != channel.device), default=1.0)
         return run.count >= 3 and waited >= _SETTLE + 1.5 * max(slowest, 1.0)
@@ -217,8 +229,8 @@ class Clock:
 
     def _has_better_clock(self, run: Run, arrival: float) -> bool:
         """The arrival clock decides if it can; at the start, so do numbers, and then the earlier clock."""
-        on_time, shared_on_time = abs(arrival - run.last) <= WINDOW, abs(self.arrival - self.now) <= WINDOW
-        if on_time != shared_on_time:
+        on_time = abs(arrival - run.last) <= WINDOW
+        if on_time != any(abs(keeper.lag) <= WINDOW for keeper in self._keepers()):
             return on_time
         if self.now - self._start > _YOUNG:
             return False

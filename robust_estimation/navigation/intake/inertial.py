@@ -20,6 +20,7 @@ PARAMETERS = [
         False,
         "Whether its driver takes gravity out. It is put back along the orientation that the IMU states.",
     ),
+    Parameter("imu.check_units", True, "Whether it is converted or withheld when its units look wrong."),
 ]
 
 MAX_FORCE = 400.0  # m/s^2
@@ -33,17 +34,18 @@ class ImuCleaner(Cleaner):
     def __init__(self, report: Reporter, receivers: Receivers) -> None:
         super().__init__(report)
         self._receivers = receivers
-        self._declared: tuple[float, float, bool] | None = None
+        self._declared: list[object] = []
         self._stated_cov: Covariance | None = None
         self._cov: Covariance | None = None
         self.restart()
 
     def configure(self, settings: Values) -> None:
-        declared = settings["imu.accel_scale"], settings["imu.gyro_scale"], settings["imu.gravity_removed"]
+        declared = [settings[parameter.name] for parameter in PARAMETERS]
         if declared != self._declared:
             self._declared = declared
-            self._force = ForceUnit(self.report, declared[0], declared[2])
-            self._rate = RateUnit(self.report, declared[1])
+            self._force = ForceUnit(self.report, settings["imu.accel_scale"], settings["imu.gravity_removed"])
+            self._rate = RateUnit(self.report, settings["imu.gyro_scale"])
+            self._check_units = settings["imu.check_units"]
             self._as_it_is = False
             self.restart()
 
@@ -68,7 +70,9 @@ class ImuCleaner(Cleaner):
 
     def _judge_units(self, t: float) -> None:
         force, rate, block = self._force, self._rate, self._block
-        if self._block_end == -math.inf:
+        if not self._check_units:
+            self._block = []
+        elif self._block_end == -math.inf:
             force.glance(block[0])
         else:
             second = summarise(block)

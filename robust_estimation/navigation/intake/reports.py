@@ -35,7 +35,8 @@ MESSAGES = {
     "in_degrees": "imu turn rate is in degrees a second, and is converted: set imu.gyro_scale to {scale:.6g}",
     "spinning": (
         "imu turn rate is more than the motion bears out, so the IMU is not used for now: "
-        "if it is in degrees a second, set imu.gyro_scale to {scale:.6g}"
+        "if it is in degrees a second, set imu.gyro_scale to {scale:.6g}; "
+        "if the vehicle does spin so, set imu.check_units to false"
     ),
     "unit": "baro pressure is in {unit}, and is converted: have its driver publish pascals",
     "two_receivers": (

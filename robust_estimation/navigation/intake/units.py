@@ -57,7 +57,7 @@ class ForceUnit:
     def __init__(self, report: Reporter, scale: float, gravity_removed: bool) -> None:
         self.scale = scale
         self.add_gravity = gravity_removed
-        self.usable = False
+        self.usable = True
         self._report = report
         self._declared_scale = scale
         self._gravity_removed = gravity_removed
