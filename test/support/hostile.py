@@ -25,7 +25,8 @@ def hostile(records, seed, start, end, *, jumps=False, wire=False):
 
     Readings are spoilt, repeated and lost, others of every kind are made up, and each second brings
     another mix. Made-up transforms link frames of their own, since a wrong mounting would outlast the
-    attack. With `jumps`, all clocks may be set at once, which rightly restarts an estimator. With `wire`, every measurement fits a ROS message.
+    attack. With `jumps`, all clocks may be set at once, which rightly restarts an estimator.
+    With `wire`, every measurement fits a ROS message.
     """
     rng = random.Random(seed)
     attack, second = None, None

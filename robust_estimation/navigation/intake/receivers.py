@@ -10,6 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import deque
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,7 +84,8 @@ class Receivers:
         self._searched = t
         while self._points[0][0] < t - _HISTORY:
             self._points.popleft()
-        apart = _second_track(np.array(sorted(self._points))) if len(self._points) > 2 * _BEATS else None
+        points = np.array(sorted(self._points, key=itemgetter(0)))
+        apart = _second_track(points) if len(points) > 2 * _BEATS else None
         if apart is not None:
             keep_side = self._apart is not None and apart @ self._apart < 0
             self._apart, self._found = -apart if keep_side else apart, t
@@ -93,25 +95,31 @@ class Receivers:
             self._apart = None
 
     def _is_other_track(self, apart: Vector) -> bool:
-        """Whether the smoothest path through the newest fixes takes the last one for the other receiver's."""
         if len(self._points) < _LABELLED:
             return False
-        points = np.array([self._points[k] for k in range(-_LABELLED, 0)])
-        points -= points[-1]
-        along = points[:, 1:4] @ apart / (apart @ apart)
-        smooth, _ = np.linalg.qr(np.vander(points[:, 0], 3))
-        paths = along - _LABELS
-        roughness = np.square(paths - paths @ smooth @ smooth.T).sum(axis=1)
-        return bool(_LABELS[roughness.argmin(), -1])
+        return bool(_share_out(np.array([self._points[k] for k in range(-_LABELLED, 0)]), apart)[-1])
+
+
+def _share_out(points: Matrix, apart: Vector) -> Vector:
+    """1 for each point that lies `apart` from the track, such that the track is smoothest."""
+    points = points - points[-1]
+    smooth, _ = np.linalg.qr(np.vander(points[:, 0], 3))
+    paths = points[:, 1:4] @ apart / (apart @ apart) - _LABELS
+    return _LABELS[np.square(paths - paths @ smooth @ smooth.T).sum(axis=1).argmin()]
+
+
+def _excursions(points: Matrix) -> tuple[Matrix, Matrix]:
+    """For all points but the ends: the offset from the line between its neighbours, and that line."""
+    t, place = points[:, 0], points[:, 1:4]
+    chords = place[2:] - place[:-2]
+    shares = (t[1:-1] - t[:-2]) / np.maximum(t[2:] - t[:-2], 1e-6)
+    return place[1:-1] - place[:-2] - chords * shares[:, None], chords
 
 
 def _second_track(points: Matrix) -> Vector | None:
     """The vector from the receiver to follow to a second one, if points in order of time show one."""
-    t, place, sd = points[:, 0], points[:, 1:4], points[1:-1, 4]
-    around = np.maximum(t[2:] - t[:-2], 1e-6)
-    velocity = (place[2:] - place[:-2]) / around[:, None]
-    excursions = place[1:-1] - place[:-2] - velocity * (t[1:-1] - t[:-2])[:, None]
-    sizes = np.linalg.norm(excursions, axis=1)
+    excursions, chords = _excursions(points)
+    sizes, sd = np.linalg.norm(excursions, axis=1), points[1:-1, 4]
     least = max(_LEAST_APART, 1.5 * sd.min())
     clear = np.flatnonzero(sizes > least)
     if len(clear) < _BEATS:
@@ -121,14 +129,19 @@ def _second_track(points: Matrix) -> Vector | None:
         for _ in range(2):
             alike = np.flatnonzero(_near(excursions, apart))
             apart = excursions[alike].mean(axis=0)
-        if not _keeps_a_beat(t, alike + 1) or _is_jitter(apart, velocity[alike], around[alike], least):
+        if not _keeps_a_beat(points[:, 0], alike + 1):
+            continue
+        rest = np.linalg.norm(_excursions(np.delete(points, alike + 1, axis=0))[0], axis=1)
+        rest_is_smooth = np.count_nonzero(rest > 0.7 * np.linalg.norm(apart)) < len(alike) / 2
+        if not rest_is_smooth or np.median(_beyond_jitter(excursions[alike], chords[alike])) < least:
             continue
         opposite = np.flatnonzero(_near(excursions, -apart))
-        if len(opposite) < 0.9 * len(alike) or len(alike) < 0.4 * len(sizes):
+        if len(opposite) < 0.8 * len(alike) or np.diff(alike[-_BEATS:]).mean() > 2.2:
             return apart  # the faster receiver is followed
         if not math.isclose(mine := np.median(sd[opposite]), its := np.median(sd[alike]), rel_tol=0.2):
             return apart if mine < its else -apart  # or else the more accurate
-        return apart if (place[0] - place[1]) @ apart < 0 else -apart  # or else the first
+        onset = min(alike[0], opposite[0])
+        return -apart if _share_out(points[onset : onset + _LABELLED], apart)[0] else apart  # or the first
     return None
 
 
@@ -150,10 +163,10 @@ def _keeps_a_beat(t: Vector, chosen: NDArray[np.intp]) -> bool:
     return bool(np.median(t[chosen + 1] - t[chosen - 1]) <= 1.5 * period)
 
 
-def _is_jitter(apart: Vector, velocity: Matrix, around: Vector, least: float) -> bool:
-    """Uneven stamps, or a fix that is sent twice, move fixes to and fro along the track."""
-    heading = np.median(velocity[-_BEATS:], axis=0)
-    speed = float(np.linalg.norm(heading))
-    along = abs(float(apart @ heading)) / max(speed, 1e-9)
-    unexplained = max(along - speed * float(np.median(around)) / 2, 0.0)
-    return float(apart @ apart) - along**2 + unexplained**2 < least**2
+def _beyond_jitter(excursions: Matrix, chords: Matrix) -> Vector:
+    """The part of each excursion that is left once uneven stamps or a fix sent twice are allowed for.
+
+    Those move a fix along the track, by up to the distance to a neighbour.
+    """
+    along = (excursions * chords).sum(axis=1) / np.maximum(np.square(chords).sum(axis=1), 1e-12)
+    return np.linalg.norm(excursions - np.clip(along, -0.5, 0.5)[:, None] * chords, axis=1)
