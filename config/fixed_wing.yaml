@@ -1,3 +1,16 @@
+# An aeroplane: fast, and hard on its sensors in turns.
 /**:
   ros__parameters:
     filter: robust_ekf
+    imu:
+      scale_error: 0.01
+    gnss_velocity:
+      sd: 0.3         # receivers lag in hard turns
+      drift_sd: 0.2
+    baro:
+      sd: 1.0         # the static port feels the airflow
+      drift: 0.2
+    motion:
+      accel_noise: 5.0
+      climb_noise: 3.0
+      sideslip: 0.3   # a crosswind parts the nose from the course

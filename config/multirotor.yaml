@@ -1,3 +1,9 @@
+# A drone that can hover, and fly in any direction whichever way it faces.
 /**:
   ros__parameters:
     filter: robust_ekf
+    baro:
+      drift: 0.1      # the rotors' wash moves it
+    motion:
+      accel_noise: 3.0
+      climb_noise: 1.5

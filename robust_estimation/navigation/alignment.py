@@ -63,6 +63,7 @@ def blank(t: float, place: Triple, settings: Values) -> State:
     sd[at.GYRO_BIAS : at.GYRO_BIAS + 3] = settings["imu.gyro_bias_sd"]
     sd[at.ODOM_SCALE] = settings["odom.scale_sd"]
     sd[at.ODOM_DRIFT : at.ODOM_DRIFT + 2] = settings["odom.drift_sd"]
+    sd[at.VELOCITY_DRIFT : at.VELOCITY_DRIFT + 2] = settings["gnss_velocity.drift_sd"]
     sd[at.TURN_BIAS] = settings["odom.yaw_rate_bias_sd"]
     return State(t, mean, np.diag(sd**2))
 

@@ -44,7 +44,8 @@ ODOM_SCALE = 22  # relative error of the odometry's speed
 ODOM_DRIFT = 23  # its error east and north: wind, current or bias
 TURN = 25  # rate of turn about the vertical, in the kinematic model
 TURN_BIAS = 26  # of the odometry's yaw rate
-SIZE = 27
+VELOCITY_DRIFT = 27  # the slow error of the receiver's velocity, east and north
+SIZE = 29
 HEIGHT, CLIMB, YAW = POSITION + 2, VELOCITY + 2, ATTITUDE + 2
 
 # The mean goes on with what has no error of its own.
@@ -59,7 +60,7 @@ VAGUE_HEADING = 0.8**2  # past this variance a heading is too vague to linearise
 
 
 class Point(NamedTuple):
-    """A point fixed on the vehicle. The Jacobian's nine rows are its place, its velocity and the body's attitude."""
+    """A point on the vehicle. The Jacobian's nine rows are its place, its velocity and the attitude."""
 
     place: Triple
     velocity: Triple

@@ -62,7 +62,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class SensorStatus:
-    """One sensor's record. `dropped` counts readings that never reached the filter: late, repeated, unusable."""
+    """One sensor's record. `dropped` readings never reached the filter: late, repeated or unusable."""
 
     received: int = 0
     used: int = 0

@@ -82,10 +82,9 @@ def process_noise(settings: Values) -> ProcessNoise:
     shared[at.ODOM_SCALE] = settings["odom.scale_sd"] ** 2 / 3600
     shared[at.TURN_BIAS] = settings["odom.yaw_rate_bias_sd"] ** 2 / 3600
     decay[at.WANDER : at.WANDER + 3] = 1 / settings["gnss.wander_time"]
-    decay[at.ODOM_DRIFT : at.ODOM_DRIFT + 2] = 1 / settings["odom.drift_time"]
-    shared[at.ODOM_DRIFT : at.ODOM_DRIFT + 2] = (
-        2 * settings["odom.drift_sd"] ** 2 / settings["odom.drift_time"]
-    )
+    for sensor, start in (("odom", at.ODOM_DRIFT), ("gnss_velocity", at.VELOCITY_DRIFT)):
+        decay[start : start + 2] = 1 / settings[f"{sensor}.drift_time"]
+        shared[start : start + 2] = 2 * settings[f"{sensor}.drift_sd"] ** 2 * decay[start]
     decay[at.TURN] = 1 / TURN_TIME
 
     inertial, kinematic = shared.copy(), shared.copy()

@@ -64,14 +64,15 @@ def predict(state: State, leg: Leg, noise: ProcessNoise) -> State:
 def spread(cov: Matrix, jacobian: Matrix, gained: Matrix) -> Matrix:
     """F P F' + Q. A heading that is too vague to linearise about is kept out of it."""
     heading = cov[YAW, YAW]
-    if heading < VAGUE_HEADING:
-        return jacobian @ cov @ jacobian.T + gained
-    apart = cov.copy()
-    apart[YAW, :] = apart[:, YAW] = 0.0
-    apart = jacobian @ apart @ jacobian.T + gained
-    apart[YAW, :] = apart[:, YAW] = 0.0
-    apart[YAW, YAW] = min(heading + gained[YAW, YAW], NO_HEADING)
-    return apart
+    vague = heading >= VAGUE_HEADING
+    if vague:
+        jacobian = jacobian.copy()
+        for i in range(SIZE):
+            jacobian[YAW, i] = jacobian[i, YAW] = 0.0
+    cov = jacobian @ cov @ jacobian.T + gained
+    if vague:
+        cov[YAW, YAW] = min(cov[YAW, YAW] + heading, NO_HEADING)
+    return cov
 
 
 @kernel

@@ -20,7 +20,7 @@ Memory = dict[str, Any]
 
 
 class Observation(NamedTuple):
-    """A reading against one state: reading less prediction, the prediction's Jacobian, the reading's noise."""
+    """Against one state: reading less prediction, the prediction's Jacobian, and the reading's noise."""
 
     residual: Vector
     jacobian: Matrix

@@ -46,7 +46,7 @@ class Receiver(NamedTuple):
 
     def after(self, fix: Fix, fields: tuple[object, ...], level_sd: float, height_sd: float) -> Receiver:
         place, dt = place_of(fix.lat, fix.lon, fix.alt), fix.t - self.t
-        step = step_between(_flat(self.place), _flat(place))[:2] + (place[2] - self.place[2],)
+        step = (*step_between(_flat(self.place), _flat(place))[:2], place[2] - self.place[2])
         joined = min(dt, self.step_time) > 0 and max(dt, self.step_time) < LONGEST_STEP
         level = bend(self.step[LEVEL], step[LEVEL], self.step_time, dt) if joined else None
         joined = joined and math.isfinite(step[2] + self.step[2])

@@ -19,7 +19,7 @@ from robust_estimation.navigation.sensors.evidence import (
     pace,
     stated,
 )
-from robust_estimation.navigation.state import VELOCITY, State
+from robust_estimation.navigation.state import VELOCITY, VELOCITY_DRIFT, State
 
 SAME_EPOCH = 0.03  # s between the stamps of a fix and its velocity
 
@@ -33,6 +33,8 @@ PARAMETERS = [
         100.0,
         tune=(0.02, 3.0),
     ),
+    Parameter("gnss_velocity.drift_sd", 0.03, "Size of its slow error, east and north.", "m/s", 0.0, 10.0),
+    Parameter("gnss_velocity.drift_time", 20.0, "Correlation time of that error.", "s", 1.0, 1e5),
     pace("gnss_velocity", 25.0),
 ]
 
@@ -52,4 +54,7 @@ class Doppler(Sensor):
 def observe(velocity: tuple[float, ...], arm: Triple, noise: Matrix, state: State) -> Observation:
     antenna, axes = state.point(arm), len(velocity)
     residual = np.array(velocity) - antenna.velocity[:axes]
-    return Observation(residual, antenna.jacobian[VELOCITY : VELOCITY + axes], noise)
+    residual[:2] -= state.mean[VELOCITY_DRIFT : VELOCITY_DRIFT + 2]
+    jacobian = antenna.jacobian[VELOCITY : VELOCITY + axes]
+    jacobian[0, VELOCITY_DRIFT] = jacobian[1, VELOCITY_DRIFT + 1] = 1.0
+    return Observation(residual, jacobian, noise)
