@@ -68,6 +68,14 @@ def blank(t: float, place: Triple, settings: Values) -> State:
     return State(t, mean, np.diag(sd**2))
 
 
+def with_height_of(other: State, state: State) -> State:
+    """With what `other` knew of the height, the climb and the offsets that go with them."""
+    kept = [at.HEIGHT, at.CLIMB, at.BARO_OFFSET, at.GROUND, at.MAP_OFFSET]
+    mean, cov = state.mean.copy(), state.cov.copy()
+    mean[kept], cov[np.ix_(kept, kept)] = other.mean[kept], other.cov[np.ix_(kept, kept)]
+    return State(state.t, mean, cov).loosened({at.HEIGHT: 1.0, at.CLIMB: 1.0})
+
+
 def placed(pose: SetPose, place: Triple, yaw: float, arm: Triple, state: State) -> State:
     """With base_link, which is at `arm`, put at `place`; and turned to `yaw` if the pose gives a heading."""
     if pose.yaw_variance is not None:

@@ -19,7 +19,16 @@ from robust_estimation.navigation.geodesy import wrap
 from robust_estimation.navigation.methods.ekf import Ekf, Verdict
 from robust_estimation.navigation.rotation import to_euler
 from robust_estimation.navigation.sensors.evidence import Evidence
-from robust_estimation.navigation.state import MOUNT, POSITION, VELOCITY, YAW, State, attitude, blend
+from robust_estimation.navigation.state import (
+    MOUNT,
+    NO_HEADING,
+    POSITION,
+    VELOCITY,
+    YAW,
+    State,
+    attitude,
+    blend,
+)
 
 HEADINGS = 8
 SECTOR_SD = 0.35  # rad; a little under half the spacing
@@ -92,6 +101,13 @@ def merge(method: Ekf, bank: Bank) -> Bank:
             kept.append((yaw, facing, member))
     members = sorted((member for _, _, member in kept), key=lambda member: -member.log_weight)
     return tuple(Member(weight - members[0].log_weight, belief) for weight, belief in members)
+
+
+def give_up(method: Ekf, bank: Bank) -> Bank:
+    """Back to one belief with no heading, if the bank is still undecided. A parked vehicle cannot decide it."""
+    if collapse(bank, method.state).headed:
+        return bank
+    return each(bank[:1], method.edit, lambda state: state.forgetting({YAW: NO_HEADING}))
 
 
 def collapse(bank: Bank, view: Callable[[Any], State]) -> State:

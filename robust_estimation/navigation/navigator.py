@@ -18,12 +18,13 @@ from robust_estimation.navigation.motion.samples import Samples
 from robust_estimation.navigation.mounting import Mounting
 from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.rotation import IDENTITY, to_euler
-from robust_estimation.navigation.sensors import SENSORS, constraints
+from robust_estimation.navigation.sensors import SENSORS, constraints, rest
 from robust_estimation.navigation.sensors.evidence import Change, Evidence, Memory, lost
-from robust_estimation.navigation.state import HEIGHT, YAW, State
+from robust_estimation.navigation.state import HEIGHT, VELOCITY, YAW, State
 from robust_estimation.navigation.status import LOST, RECOVERY, RESET, Event, Problems
 
 PULSE = 0.2  # s between the steps that no reading causes; they bound the length of a prediction
+PARKED = 3.0  # s at rest after which the search for the heading is put off
 FRESH = 1.0  # s for which odometry counts as present
 
 
@@ -88,6 +89,9 @@ class Navigator:
             )
             place = place_of(item.lat, item.lon, item.alt if math.isfinite(item.alt) else last)
             state = alignment.blank(item.t, place, self.settings)
+            if before and watchdog.height_holds(before.memory, before.t):
+                state = alignment.with_height_of(self.method.state(before.bank[0].belief), state)
+                item = item._replace(alt=math.nan)
             for evidence in self.sensors[Fix].read(item, state, memory):
                 state = evidence.prepare(state) if evidence.prepare else state
                 if evidence.observe:
@@ -163,15 +167,12 @@ class _Step:
             self.records.append(Judged(self.t, evidence, verdict))
         if verdict.recovery:
             self.records.append(Event(self.t, RECOVERY, evidence.sensor, verdict.recovery))
-        patience = self.settings["robust_ekf.patience"]
-        if (
-            evidence.sensor == "gnss"
-            and verdict.seen
-            and watchdog.astray(self.memory, self.t, verdict, patience)
+        if watchdog.astray(
+            self.memory, self.t, evidence.sensor, verdict, self.settings["robust_ekf.patience"]
         ):
             self.memory["restart"] = True
             cause = "the fixes have been far from the estimate for too long, so the filter starts again"
-            self.records.append(Event(self.t, RESET, "gnss", cause))
+            self.records.append(Event(self.t, RESET, evidence.sensor, cause))
 
     def _seek_heading(self) -> None:
         mounting, facings = self.navigator.mounting, [0.0]
@@ -232,17 +233,24 @@ class _Step:
 
     def _constrain(self) -> None:
         leader, on_wheels = self.leader, self.settings["motion.no_slip"]
-        calm = constraints.quiet(leader, self.leg, PULSE) if leader.speed < 1.0 or not leader.headed else None
-        least = self.settings["imu.gyro_noise"] ** 2 / PULSE
-        resting = constraints.at_rest(leader, calm, least, on_wheels) if calm else []
+        resting: list[Evidence] = []
+        if leader.speed < 1.0 or not leader.headed:
+            felt = rest.feel(leader, self.leg, PULSE, self.settings)
+            resting = rest.at_rest(leader, felt, on_wheels)
+            if resting:
+                self._edit(partial(rest.hold_heading, felt, PULSE))
+            if not leader.headed:
+                if felt.pushed or leader.speed > max(0.5 if on_wheels else 1.0, 4 * leader.speed_sd):
+                    self._seek_heading()
+                elif not felt.quiet:  # a push too slight to steer by, which may be in any direction
+                    loose = dict.fromkeys((VELOCITY, VELOCITY + 1), 2 * felt.push**2 * PULSE)
+                    self._edit(lambda state: state.loosened(loose))
         for evidence in resting:
             self._fuse(evidence)
-        if not leader.headed:
-            # While the IMU is quiet every heading predicts the same, unless wheels tie it to the track.
-            if calm and not (on_wheels and leader.speed > max(0.5, 3 * leader.speed_sd)):
-                return
-            self._seek_heading()
-        if on_wheels and not resting:
-            self._fuse(
-                constraints.no_slip(self.navigator.mounting.arm("base_link"), self.settings["motion.slip_sd"])
-            )
+        if not resting:
+            self.memory["moved"] = self.t
+        elif len(self.bank) > 1 and self.t - self.memory.get("moved", self.t) > PARKED:
+            self.bank = headings.give_up(self.method, self.bank)
+        if on_wheels and self.leader.headed and len(resting) < 2:
+            arm = self.navigator.mounting.arm("base_link")
+            self._fuse(constraints.no_slip(arm, self.settings["motion.slip_sd"]))

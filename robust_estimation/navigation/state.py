@@ -45,7 +45,9 @@ ODOM_DRIFT = 23  # its error east and north: wind, current or bias
 TURN = 25  # rate of turn about the vertical, in the kinematic model
 TURN_BIAS = 26  # of the odometry's yaw rate
 VELOCITY_DRIFT = 27  # the slow error of the receiver's velocity, east and north
-SIZE = 29
+MAP_OFFSET = 29  # the ellipsoid's height less the terrain map's
+MAP_ERROR = 30  # the map's own error under the vehicle
+SIZE = 31
 HEIGHT, CLIMB, YAW = POSITION + 2, VELOCITY + 2, ATTITUDE + 2
 
 # The mean goes on with what has no error of its own.

@@ -26,10 +26,22 @@ def absurd(state: State) -> bool:
     )
 
 
-def astray(memory: Memory, t: float, verdict: Verdict, patience: float) -> bool:
+def astray(memory: Memory, t: float, sensor: str, verdict: Verdict, patience: float) -> bool:
     """Whether the fixes have been far off for so long that the filter will not come back by itself."""
-    last, debt = memory.get("misfit", (t, 0.0))
+    if verdict.seen is None:
+        return False
+    if sensor == "baro" and verdict.nis < MISFIT:
+        memory["baro.fitted"] = t
+    if sensor not in ("gnss", "gnss_height"):
+        return False
+    last, debt = memory.get(f"{sensor}.misfit", (t, 0.0))
+    far = verdict.nis > MISFIT and not (sensor == "gnss_height" and height_holds(memory, t))
     dt = min(t - last, 1.0)
-    debt = debt + dt if verdict.nis > MISFIT else max(debt - dt, 0.0)
-    memory["misfit"] = t, debt
+    debt = debt + dt if far else max(debt - dt, 0.0)
+    memory[f"{sensor}.misfit"] = t, debt
     return debt > max(MISFIT_TIME, patience + 4.0)
+
+
+def height_holds(memory: Memory, t: float) -> bool:
+    """A barometer backs the estimate's height."""
+    return bool(t - memory.get("baro.fitted", -math.inf) < 1.0)

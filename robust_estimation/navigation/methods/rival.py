@@ -16,6 +16,7 @@ from robust_estimation.navigation.methods.ekf import fuse
 from robust_estimation.navigation.sensors.evidence import Observation
 from robust_estimation.navigation.state import CLIMB, POSITION, VELOCITY, YAW, State
 
+OUTAGE = 3.0  # s without a good fix, after which the gate is wide enough to let an outlier in
 MOST_MISSES = 3  # fixes in a row that fit neither filter, before the rival is given up
 PROOF = 3  # fixes that it must have predicted before it can take over
 NEAR = 2.0  # m; a step no longer than this is always taken for the filter's own error
@@ -30,6 +31,7 @@ class Rival(NamedTuple):
     born: float
     step: float  # metres between the main filter and the first rejected fix
     near: bool  # that step was hardly outside the gate
+    upstart: bool  # the main filter rests on fewer fixes than a rival needs
     support: int = 0
     misses: int = 0
 
@@ -40,6 +42,8 @@ class Rival(NamedTuple):
             return ""
         if age >= patience:
             return f"the fixes have stayed {apart:.1f} m away for {age:.0f} s, so they are followed"
+        if self.upstart:
+            return f"the fixes agree on a place {apart:.1f} m away, and outnumber those behind the estimate"
         faster = math.hypot(*(self.state.mean[VELOCITY:CLIMB] - main.mean[VELOCITY:CLIMB]))
         if faster > FAULT_SPEED or age > FAULT_TIME + PROOF:
             return ""
@@ -50,12 +54,15 @@ class Rival(NamedTuple):
         return ""
 
 
-def challenge(main: State, seen: Observation, gates: float, since_used: float) -> Rival:
-    """A rival for a fix that lies `gates` radii of the gate away, `since_used` seconds after the last good one."""
+def challenge(main: State, seen: Observation, gates: float, since_used: float, tenure: int) -> Rival:
+    """A rival for a fix that lies `gates` radii of the gate away, `since_used` seconds after the last good one.
+
+    `tenure` counts the fixes that the main filter has used since its start or its last outage.
+    """
     step = math.hypot(*seen.residual)
     cov = main.cov.copy()
     cov[: YAW + 1, : YAW + 1] *= 2.0  # whatever went wrong, the motion is less sure than it seemed
     speed = min(step / max(since_used, 0.1), 30.0)
     loose = {POSITION + i: (3 * step) ** 2 for i in (0, 1)} | {VELOCITY + i: speed**2 for i in (0, 1)}
     state = fuse(State(main.t, main.mean, np.ascontiguousarray(cov)).loosened(loose), seen)[0]
-    return Rival(state, main.t, step, step < NEAR or gates < NEAR_GATES)
+    return Rival(state, main.t, step, step < NEAR or gates < NEAR_GATES, tenure <= PROOF)

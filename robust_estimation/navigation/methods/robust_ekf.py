@@ -11,7 +11,7 @@ from scipy.special import chdtri
 from robust_estimation.filters.correction import innovation
 from robust_estimation.navigation.methods.ekf import Ekf, Verdict, fuse
 from robust_estimation.navigation.methods.lockout import RULES, Streak, extend, give_way
-from robust_estimation.navigation.methods.rival import MOST_MISSES, PROOF, Rival, challenge
+from robust_estimation.navigation.methods.rival import MOST_MISSES, OUTAGE, PROOF, Rival, challenge
 from robust_estimation.navigation.methods.weighing import GATED, UPDATES, weigh
 from robust_estimation.navigation.motion.doubt import Doubt
 from robust_estimation.navigation.motion.prediction import Leg, predict
@@ -37,6 +37,7 @@ class Guarded(NamedTuple):
     rival: Rival | None
     used: Mapping[str, float]  # when each sensor was last used
     streaks: Mapping[str, Streak]
+    tenure: int = 0  # fixes used since the start or the last outage
 
 
 class RobustEkf(Ekf):
@@ -76,13 +77,15 @@ class RobustEkf(Ekf):
         return belief.main
 
     def edit(self, belief: Guarded, change: Change) -> Guarded:
-        main, rival, used, streaks = belief
-        return Guarded(change(main), rival and rival._replace(state=change(rival.state)), used, streaks)
+        main, rival, used, streaks, tenure = belief
+        return Guarded(
+            change(main), rival and rival._replace(state=change(rival.state)), used, streaks, tenure
+        )
 
     def predict(self, belief: Guarded, leg: Leg) -> Guarded:
-        main, rival, used, streaks = belief
+        main, rival, used, streaks, tenure = belief
         rival = rival and rival._replace(state=predict(rival.state, leg, self.noise))
-        return Guarded(predict(main, leg, self.noise), rival, used, streaks)
+        return Guarded(predict(main, leg, self.noise), rival, used, streaks, tenure)
 
     def update(self, belief: Guarded, evidence: Evidence) -> tuple[Guarded, Verdict]:
         if evidence.observe is None:
@@ -117,7 +120,7 @@ class RobustEkf(Ekf):
         used = Verdict(
             USED, seen, verdict.cov, verdict.nis, verdict.log_likelihood, weight, "", verdict.recovery
         )
-        return Guarded(main, belief.rival, {**belief.used, sensor: main.t}, streaks), used
+        return Guarded(main, belief.rival, {**belief.used, sensor: main.t}, streaks, belief.tenure), used
 
     def _fix(
         self, belief: Guarded, evidence: Evidence, seen: Observation, verdict: Verdict, gate: float
@@ -130,17 +133,19 @@ class RobustEkf(Ekf):
                 rival = rival._replace(state=state, support=rival.support + 1, misses=0)
                 if why := rival.takeover(main, math.hypot(*seen.residual), self._patience):
                     taken = verdict._replace(outcome=USED, weight=1.0, cause="", recovery=why)
-                    return Guarded(state, None, {**belief.used, "gnss": main.t}, belief.streaks), taken
+                    return Guarded(
+                        state, None, {**belief.used, "gnss": main.t}, belief.streaks, rival.support + 1
+                    ), taken
                 cause = verdict.cause or "it goes on from fixes that were rejected"
                 return belief._replace(rival=rival), verdict._replace(cause=cause)
             if verdict.nis > gate and rival.support >= PROOF and rival.misses + 1 < MOST_MISSES:
                 return belief._replace(rival=rival._replace(misses=rival.misses + 1)), verdict
-        if verdict.nis <= gate:
-            return self._use(belief._replace(rival=None) if rival else belief, "gnss", seen, verdict)
         since_used = main.t - belief.used.get("gnss", main.t)
-        return belief._replace(
-            rival=challenge(main, seen, math.sqrt(verdict.nis / gate), since_used)
-        ), verdict
+        if verdict.nis <= gate:
+            tenure = 1 if since_used > OUTAGE else belief.tenure + 1
+            return self._use(Guarded(main, None, belief.used, belief.streaks, tenure), "gnss", seen, verdict)
+        rival = challenge(main, seen, math.sqrt(verdict.nis / gate), since_used, belief.tenure)
+        return belief._replace(rival=rival), verdict
 
     def _aid(
         self, belief: Guarded, sensor: str, seen: Observation, verdict: Verdict, gate: float

@@ -23,7 +23,9 @@ LONGEST_STEP = 2.5  # s between fixes that a second difference may span
 
 PARAMETERS = [
     Parameter("gnss.sd", 1.5, "Level accuracy of a fix that states none.", "m", 1e-3, 1e4, tune=(0.05, 30.0)),
-    Parameter("gnss.sd_height", 3.0, "Height accuracy of a fix that states none.", "m", 1e-3, 1e4),
+    Parameter(
+        "gnss.sd_height", 3.0, "Height accuracy of a fix that states none.", "m", 1e-3, 1e4, tune=(0.1, 60.0)
+    ),
     Parameter(
         "gnss.sd_scale", 1.0, "Factor on the accuracy that fixes state.", "", 0.01, 100.0, tune=(0.1, 10.0)
     ),
@@ -104,7 +106,7 @@ class Gnss(Sensor):
     @property
     def distrusts(self) -> bool:
         """Only the filters that expect lies take more noise than the receiver states."""
-        return self.settings["filter"] in ("robust_ekf", "beta_pf")
+        return self.settings["filter"] in ("robust_ekf", "beta_pf", "student_t", "vb_loss")
 
     def _claim(self, fix: Fix) -> tuple[float, float, float, float]:
         """Variance east and north, their covariance, and variance up."""
@@ -124,7 +126,7 @@ def _flat(place: Triple) -> Triple:
 
 
 def _moving(state: State, frozen: bool) -> bool:
-    """A parked receiver repeats itself honestly. One found frozen stays so until the vehicle may be at rest."""
+    """A parked receiver repeats honestly. One found frozen stays so until the vehicle may be at rest."""
     return state.speed > max(MOVING, (0.5 if frozen else 2.0) * state.speed_sd)
 
 

@@ -29,7 +29,15 @@ PARAMETERS = [
     Parameter("odom.scale_sd", 0.02, "How far the speed's scale may be off, as a share.", "", 0.0, 0.5),
     Parameter("odom.drift_sd", 0.0, "Size of a slow error east and north, such as wind.", "m/s", 0.0, 50.0),
     Parameter("odom.drift_time", 300.0, "Correlation time of that error.", "s", 1.0, 1e5),
-    Parameter("odom.yaw_rate_sd", 0.02, "Noise of a yaw rate that states none.", "rad/s", 1e-5, 10.0),
+    Parameter(
+        "odom.yaw_rate_sd",
+        0.02,
+        "Noise of a yaw rate that states none.",
+        "rad/s",
+        1e-5,
+        10.0,
+        tune=(1e-3, 0.3),
+    ),
     Parameter("odom.yaw_rate_bias_sd", 0.003, "How far the yaw rate may be biased.", "rad/s", 0.0, 1.0),
     pace("odom", 25.0),
 ]
