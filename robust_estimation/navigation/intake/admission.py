@@ -37,6 +37,7 @@ class Intake:
         self._channels = {sensor: Channel(report) for sensor, report in reports.items()}
         self._clock = Clock(self._channels.values(), Reporter("time", problems))
         self.now = -math.inf  # the sensors' clock: the newest stamp that was believed
+        self.placed: float | None = None  # the last message's time on that clock, whatever its values
         self.epoch = 0  # goes up when `now` has jumped, so that the filter must start afresh
         self.configure(settings)
 
@@ -59,7 +60,7 @@ class Intake:
         clock, stamp = self._clock, reading.t
         channel.received += 1
         t = clock.place(channel, stamp, stamp if arrival is None else arrival) if enabled else None
-        self.now = clock.now
+        self.now, self.placed = clock.now, t
         if clock.epoch != self.epoch:
             self._restart()
         result: Any = None
