@@ -54,6 +54,7 @@ setup(
         "ros": ROS_WHEELS,
         "postgres": ["psycopg[binary]"],
         "test": [
+            "colcon-ros",
             "filterpy",
             "hypothesis",
             "playwright",
@@ -61,6 +62,7 @@ setup(
             "pytest>=7,<8.4",  # Jazzy's launch_pytest fails from 8.4 on
             "pytest-timeout",
             "pytest-xdist",
+            "wheel",
         ],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
     },

@@ -93,7 +93,7 @@ def _converted(parameter: RosParameter) -> RosParameter:
 
 
 def _describe(parameter: Parameter) -> ParameterDescriptor:
-    """Never `read_only`: rclpy would then refuse the unchanged value in a file that `ros2 param load` sends."""
+    """Never `read_only`: rclpy would then refuse even the unchanged value that `ros2 param load` sends."""
     fixed = "" if parameter.live else "; fixed once the node runs"
     descriptor = ParameterDescriptor(
         description=parameter.doc, additional_constraints=parameter.expected + fixed

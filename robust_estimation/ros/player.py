@@ -42,7 +42,7 @@ def fill(message: Any, fields: Fields) -> Any:
 
 
 class Player:
-    """Publishers on `node` for each sensor that it is given a reading of, and for /clock if `clock` is set."""
+    """A publisher on `node` for each sensor that it is given, and one for /clock if `clock` is set."""
 
     def __init__(
         self, node: Node, reliable: bool = True, clock: bool = False, topics: Mapping[str, str] = TOPICS

@@ -57,6 +57,7 @@ def run(make_node: Callable[[list[Source]], FilterNode]) -> int:
     stop = _Stop()
     for name in _THREAD_COUNTS:  # the matrices are small, and BLAS's idle threads spin
         os.environ.setdefault(name, "1")
+    gc.disable()  # the start makes a great many objects, and next to no garbage
     try:
         require_ros()
         _serve(make_node, stop)
@@ -84,6 +85,7 @@ def _serve(make_node: Callable[[list[Source]], FilterNode], stop: _Stop) -> None
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         gc.freeze()  # a full collection over all that Numba has loaded would stall the output
+        gc.enable()
         stop.running = True
         while not stop.asked and rclpy.ok():  # the node's steady timer ends each wait in good time
             try:

@@ -131,7 +131,7 @@ class Probe(ExitStack):
     def start(
         self, *overrides, config=None, ros_args=(), executable="estimator_node", name="estimator", **more
     ):
-        """Start a node with "name:=value" overrides, and wait for diagnostics under `name` unless that is None."""
+        """Start a node with "name:=value" overrides, and wait for diagnostics under `name`, if given."""
         words = ["--ros-args", *ros_args]
         if config:
             words += ["--params-file", preset_path(config) if config in PRESETS else config]
@@ -162,7 +162,7 @@ class Probe(ExitStack):
             inbox.extend(message for message, _ in take(subscription))
 
     def entry(self, part, name="estimator"):
-        """The newest diagnostics of "filter" or a sensor, as a dict with `level` and `message`; {} if none."""
+        """The newest diagnostics of "filter" or a sensor, with `level` and `message`; else {}."""
         for array in reversed(self.diagnostics):
             for status in array.status:
                 if status.name == f"{name}: {part}":

@@ -1,0 +1,26 @@
+"""The executable `source_node`."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING
+
+from robust_estimation.ros import process
+from robust_estimation.ros.arguments import Source
+
+if TYPE_CHECKING:
+    from robust_estimation.ros.filter_node import FilterNode
+
+
+def _make_node(sources: list[Source]) -> FilterNode:
+    from robust_estimation.ros.forecast_node import ForecastNode  # loads NumPy, so not before `run`
+
+    return ForecastNode(sources)
+
+
+def main() -> int:
+    return process.run(_make_node)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

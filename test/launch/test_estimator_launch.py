@@ -1,0 +1,65 @@
+"""estimator.launch.py, under launch_pytest."""
+
+import pytest
+
+from support.launching import included, launch_pytest
+
+# isort: split
+from robust_estimation.configuration import load_settings
+from robust_estimation.evaluation.simulation import simulate
+from robust_estimation.navigation.general import TOPICS
+from support.ros import EPOCH, START_PATIENCE
+
+# isort: split
+from nav_msgs.msg import Odometry
+
+from robust_estimation.ros.player import Player
+
+FILE = """
+estimator:
+  ros__parameters:
+    use_sim_time: true
+    datum: [47.4, 8.5, 450]
+    imu.topic: raw
+"""
+
+
+@launch_pytest.fixture
+def with_a_preset(probe):
+    arguments = {
+        "namespace": "rover",
+        "use_sim_time": "true",
+        "gnss_topic": "ublox/fix",
+        "odometry_topic": "pose",
+    }
+    return included("estimator.launch.py", probe, config="car", **arguments)
+
+
+@launch_pytest.fixture
+def with_a_file(probe):
+    (probe.folder / "mine.yaml").write_text(FILE)
+    return included("estimator.launch.py", probe, config=str(probe.folder / "mine.yaml"))
+
+
+@pytest.mark.launch(fixture=with_a_preset)
+def test_a_preset_starts_in_a_namespace_on_other_topics(probe):
+    name = "rover/estimator"
+    odometry = probe.listen(Odometry, "/rover/pose")
+    probe.wait(lambda: probe.entry("filter", name), START_PATIENCE)
+    assert probe.get_parameter("use_sim_time", name) is True
+    assert probe.get_parameter("motion.no_slip", name) == load_settings("car")["motion.no_slip"] is True
+    topics = {sensor: f"/rover/{topic}" for sensor, topic in (TOPICS | {"gnss": "ublox/fix"}).items()}
+    records = list(simulate("car", 3, start=EPOCH).records())
+    player = Player(probe.node, clock=True, topics=topics)
+    player.advertise(measurement for _, measurement in records)
+    probe.wait(player.matched)
+    player.play(records, 1.0)
+    probe.wait(lambda: len(odometry) > 50)
+
+
+@pytest.mark.launch(fixture=with_a_file)
+def test_arguments_that_are_not_given_leave_a_file_as_it_is(probe):
+    probe.wait(lambda: probe.entry("filter"), START_PATIENCE)
+    assert probe.entry("imu")["topic"] == "/raw"
+    assert probe.get_parameter("use_sim_time") is True
+    assert list(probe.get_parameter("datum")) == [47.4, 8.5, 450.0]

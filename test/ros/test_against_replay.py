@@ -1,0 +1,58 @@
+"""A bag, published to the running node, gives what its replay gives."""
+
+import numpy as np
+import pytest
+
+from robust_estimation.configuration import load_settings
+from robust_estimation.evaluation.simulation import simulate
+from robust_estimation.logs.playback import play
+from robust_estimation.logs.reading import open_log
+from robust_estimation.logs.writing import write_log
+from robust_estimation.navigation.estimator import Estimator
+from support.ros import EPOCH, Probe, positions, seconds
+
+from sensor_msgs.msg import NavSatFix  # isort: skip
+
+
+def replayed(records, config):
+    return list(play(records, Estimator(load_settings(config))))
+
+
+def distances(odometry, estimates):
+    """From each published position to the replay's at that time."""
+    t, published = positions(odometry)
+    times, track = np.array([each.t for each in estimates]), np.array([each.position for each in estimates])
+    expected = np.column_stack([np.interp(t, times, axis) for axis in track.T])
+    return np.linalg.norm(published - expected, axis=1)
+
+
+@pytest.fixture(scope="module")
+def bag(tmp_path_factory):
+    drive = simulate("car", 20, start=EPOCH, parked=2, latency={"gnss": 0.2}, faults=["spikes:start=10"])
+    folder = tmp_path_factory.mktemp("bag") / "drive"
+    write_log(folder, drive.records(), kind="mcap")
+    return list(open_log(folder, load_settings("car")).records())
+
+
+@pytest.mark.parametrize("reliable", [False, True], ids=["best_effort", "reliable"])
+def test_the_node_publishes_the_track_of_the_replay(bag, reliable):
+    estimates = replayed(bag, "car")
+    with Probe() as probe:
+        fixes = probe.listen(NavSatFix, "gps/filtered")
+        probe.start("use_sim_time:=true", config="car")
+        probe.play(bag, reliable)
+        probe.wait(lambda: min(seconds(probe.odometry[-1]), seconds(fixes[-1])) > estimates[-1].t - 1e-3)
+    assert len(probe.odometry) == pytest.approx(len(estimates), rel=0.02)
+    assert np.median(distances(probe.odometry, estimates)) < 0.01
+    assert np.all(np.diff([seconds(each) for each in probe.odometry]) > 0)
+
+    last, odometry, fix = estimates[-1], probe.odometry[-1], fixes[-1]
+    q, v, w = odometry.pose.pose.orientation, odometry.twist.twist.linear, odometry.twist.twist.angular
+    assert (odometry.header.frame_id, odometry.child_frame_id) == ("map", "base_link")
+    assert [q.x, q.y, q.z, q.w] == pytest.approx(last.pose[3:], abs=0.01)
+    assert [v.x, v.y, v.z, w.x, w.y, w.z] == pytest.approx(last.twist, abs=0.05)
+    assert odometry.pose.covariance[::7] == pytest.approx(last.pose_cov.diagonal(), rel=0.2)
+    assert odometry.twist.covariance[::7] == pytest.approx(last.twist_cov.diagonal(), rel=0.2)
+    assert (fix.status.status, fix.position_covariance_type) == (0, NavSatFix.COVARIANCE_TYPE_KNOWN)
+    assert (fix.latitude, fix.longitude) == pytest.approx((last.lat, last.lon), abs=1e-6)
+    assert fix.position_covariance[::4] == pytest.approx(last.cov.diagonal()[:3], rel=0.2)

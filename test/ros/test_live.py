@@ -1,0 +1,29 @@
+"""`simulate --live` and the demo, as a user runs them."""
+
+import re
+import sys
+
+from support.ros import START_PATIENCE, Probe
+
+COMMAND = [sys.executable, "-m", "robust_estimation.cli.main"]
+
+
+def test_a_simulated_vehicle_plays_onto_the_node():
+    with Probe("uav1") as probe:
+        probe.start(config="multirotor", ros_args=["-r", "__ns:=/uav1"], name="uav1/estimator")
+        words = ["simulate", "multirotor", "--live", "--duration", "4", "--namespace", "uav1"]
+        player = probe.spawn(*COMMAND, *words)
+        probe.wait(lambda: not player.alive)
+        assert player.popen.returncode == 0, player.log
+        assert len(probe.odometry) > 100
+        assert int(probe.entry("imu", "uav1/estimator")["used"]) > 100
+
+
+def test_the_demo_prints_its_error_and_leaves_a_picture():
+    with Probe() as probe:
+        demo = probe.spawn(sys.executable, "-m", "robust_estimation.cli.demo", "--duration", "25")
+        assert demo.popen.wait(START_PATIENCE) == 0, demo.log
+        assert (probe.folder / "out" / "demo.png").read_bytes().startswith(b"\x89PNG")
+    assert "over DDS" in demo.log
+    raw, filtered = (float(re.search(rf"{name}: +([\d.]+) m", demo.log)[1]) for name in ("fixes", "estimate"))
+    assert filtered < 3 < raw

@@ -1,0 +1,142 @@
+"""The node outlives bad messages, a flood and silence, and ends cleanly when it is told to."""
+
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from robust_estimation.evaluation import earth
+from robust_estimation.evaluation.simulation import simulate
+from robust_estimation.navigation.measurements import Pressure
+from support.hostile import hostile
+from support.ros import EPOCH, Probe, positions, seconds
+
+# isort: split
+from sensor_msgs.msg import NavSatFix
+
+ERROR, STALE = 2, 3
+
+
+def assert_ends_cleanly(node, how=signal.SIGINT):
+    assert node.stop(how) == 0
+    assert "Traceback" not in node.log
+
+
+def test_hostile_messages_are_survived_and_good_ones_bring_the_estimate_back():
+    sensors = ("imu", "gnss", "gnss_velocity", "baro", "range", "odom")
+    flight = simulate("multirotor", 45, start=EPOCH, sensors=sensors, imu_rate=50)
+    records = list(hostile(flight.records(), 1, EPOCH + 3, EPOCH + 15, wire=True))
+    with Probe() as probe:
+        fixes = probe.listen(NavSatFix, "gps/filtered")
+        node = probe.start("use_sim_time:=true")
+        player = probe.player([measurement for _, measurement in records])
+        probe.play(record for record in records if record[0] < EPOCH + 3)
+        stormy = (record for record in records if EPOCH + 3 <= record[0] < EPOCH + 25)
+        player.play(stormy, speed=5, pause=lambda _: probe.read())  # there may be no output to keep pace with
+        probe.play((record for record in records if record[0] >= EPOCH + 25), lead=1.0)
+        assert "WARN" in node.log
+        assert len(node.log.splitlines()) < 150
+        assert_ends_cleanly(node)
+    assert np.isfinite(positions(probe.odometry)[1]).all()
+    assert all(np.linalg.eigvalsh(each.pose.covariance.reshape(6, 6)).min() > 0 for each in probe.odometry)
+    truth = flight.truth_at(np.array([seconds(fixes[-1])]))
+    place = [(fixes[-1].latitude, fixes[-1].longitude, fixes[-1].altitude)]
+    error = earth.offset(np.array(place), np.column_stack([truth["lat"], truth["lon"], truth["alt"]]))
+    assert np.hypot(*error[0, :2]) < 5
+
+
+def test_after_a_tenfold_flood_the_delay_is_normal_again():
+    flood = list(
+        simulate("car", 3, imu_rate=2000, rates={"gnss": 50}, sensors=("imu", "gnss"), parked=9).records()
+    )
+    usual = simulate("car", 60, imu_rate=200, sensors=("imu", "gnss"), parked=60)
+    with Probe() as probe:
+        node = probe.start()
+        player = probe.player([measurement for _, measurement in flood], reliable=False, clock=False)
+        player.play(flood, 1.0)
+        probe.read()
+        delays = []
+
+        def until_prompt(records):
+            for record in records:
+                seen = len(probe.odometry)
+                probe.read()
+                delays.extend(time.time() - seconds(each) for each in probe.odometry[seen:])
+                if len(delays) >= 50 and np.median(delays[-50:]) < 0.1:
+                    return
+                yield record
+            pytest.fail(f"the delay stays at {np.median(delays[-50:])} s")
+
+        player.play(until_prompt(usual.records()), 1.0)
+        probe.wait(lambda: int(probe.entry("imu")["received"]) > 2000)
+        assert_ends_cleanly(node, signal.SIGTERM)
+
+
+def test_when_every_sensor_stops_the_output_goes_on_and_diagnostics_say_stale():
+    records = list(simulate("car", 2, sensors=("imu", "gnss")).records())
+    with Probe() as probe:
+        node = probe.start()
+        probe.player([measurement for _, measurement in records], clock=False).play(records, 1.0)
+        end = time.time()
+        probe.wait(lambda: probe.entry("filter")["level"] == ERROR and seconds(probe.odometry[-1]) > end + 2)
+        assert probe.entry("imu")["level"] == probe.entry("gnss")["level"] == STALE
+        assert "gnss is stale" in node.log
+    unprompted = [each for each in probe.odometry if seconds(each) > end]
+    assert np.median(np.diff(positions(unprompted)[0])) == pytest.approx(0.02, abs=1e-3)
+    assert unprompted[-1].pose.covariance[0] > unprompted[0].pose.covariance[0]
+
+
+def test_problems_and_events_reach_the_log_and_diagnostics():
+    faults = ["spikes:start=6,share=0.3,size=200"]
+    drive = simulate("car", 16, start=EPOCH, sensors=("imu", "gnss", "baro"), imu_rate=50, faults=faults)
+    records = [
+        (
+            t,
+            each._replace(pressure=each.pressure / 100, variance=None)
+            if isinstance(each, Pressure)
+            else each,
+        )
+        for t, each in drive.records()
+    ]
+    with Probe() as probe:
+        node = probe.start("use_sim_time:=true")
+        probe.play(records)
+        probe.wait(lambda: int(probe.entry("gnss")["rejected"]) > 5 and "event.3" in probe.entry("filter"))
+        assert "hPa" in probe.entry("filter")["problem.baro_unit"]
+        assert "gnss: rejection" in probe.entry("gnss")["message"]
+    assert 1 <= node.log.count("hPa") <= 3
+    assert 1 <= node.log.count("gnss: rejection") <= 3
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_during_the_start_ends_it_cleanly(how):
+    with Probe() as probe:
+        node = probe.start(name=None)
+        probe.wait(lambda: "loading" in node.log)
+        assert_ends_cleanly(node, how)
+
+
+@pytest.mark.skipif(not Path("/proc/self/task").is_dir(), reason="threads are counted through /proc")
+def test_blas_has_one_thread_and_no_desk_tool_is_imported():
+    script = """
+import sys
+from robust_estimation.ros import estimator_node, process
+
+def report(sources):
+    import os
+    before = len(os.listdir("/proc/self/task"))
+    import robust_estimation.ros.vehicle_node, scipy.linalg
+    desk = {"rosbags", "optuna", "matplotlib", "plotly", "tqdm"} & set(sys.modules)
+    print("new threads:", len(os.listdir("/proc/self/task")) - before, "desk tools:", sorted(desk))
+    sys.exit()
+
+assert "numpy" not in sys.modules
+process.run(report)
+"""
+    with Probe() as probe:
+        probe.env = {name: value for name, value in probe.env.items() if not name.endswith("_NUM_THREADS")}
+        node = probe.spawn(probe.command("estimator_node")[0], "-c", script)
+        assert node.popen.wait(120) == 0, node.log
+    assert "new threads: 0 desk tools: []" in node.log
