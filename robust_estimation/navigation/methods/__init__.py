@@ -1,5 +1,6 @@
 """The filters that a user can select: one file and one line of this table for each."""
 
+from robust_estimation.navigation.methods.beta_pf import BetaPf
 from robust_estimation.navigation.methods.conv_ekf import ConvEkf
 from robust_estimation.navigation.methods.ekf import Ekf
 from robust_estimation.navigation.methods.robust_ekf import RobustEkf
@@ -15,6 +16,7 @@ METHODS: dict[str, type[Ekf]] = {
     "ua_imm": UaImm,
     "vb_loss": VbLoss,
     "student_t": StudentT,
+    "beta_pf": BetaPf,
 }
 
 PARAMETERS = [
