@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TOPIC_OR_FILE",
         action="append",
         default=[],
-        help="another estimator's recorded Odometry or NavSatFix topic, or its CSV or TUM file; may be repeated",
+        help="another estimator's Odometry or NavSatFix topic, or its CSV or TUM file; may be repeated",
     )
     options.add_overrides(parser)
     options.add_truth(parser)
@@ -77,7 +77,8 @@ def run(args: argparse.Namespace) -> int:
             raise InputError("; ".join(dict.fromkeys(str(result.failure) for result in runs)))
         write_results(folder, comparison, runs)
 
-    for problem in failures(runs):
+    notices = dict.fromkeys(f"{result.log}: {message}" for result in runs for message in result.warnings)
+    for problem in (*notices, *failures(runs)):
         warn(problem)
     for line in (*ranking(comparison, runs).lines(), "", BASES[comparison.basis], *caveats(comparison, runs)):
         print(printable(line))

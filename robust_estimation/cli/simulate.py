@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from robust_estimation.cli import evaluation_options, options
-from robust_estimation.cli.terminal import printable, progress_bar
+from robust_estimation.cli.terminal import printable, progress_bar, warn
 from robust_estimation.errors import InputError
 
 if TYPE_CHECKING:
@@ -58,13 +58,14 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--clock, --speed and --namespace are for playing onto topics: add --live")
     if args.speed != 1 and not args.clock:
         raise InputError("stamps of the present suit only a speed of 1: add --clock")
+    from robust_estimation.evaluation.faults import parse_fault
     from robust_estimation.evaluation.simulation import simulate
 
     simulation = simulate(
         args.vehicle,
         args.duration,
         args.seed,
-        args.faults,
+        [parse_fault(text, args.seed, warn) for text in args.faults],
         None if args.sensors is None else [name.strip() for name in args.sensors.split(",")],
         rates=dict(args.rate),
         latency=dict(args.latency),
@@ -88,13 +89,9 @@ def _write(simulation: Simulation, args: argparse.Namespace) -> None:
 
     with progress_bar("simulate") as show:
         write_log(args.out, _shown(simulation, show), simulation.truth, args.format)
-    log = shlex.quote(str(args.out))
+    log, flags = shlex.quote(str(args.out)), "--truth truth.csv --report --out result"
     print(printable(f"Wrote {args.duration:g} s of a {args.vehicle} to {args.out}. To score it:"))
-    print(
-        printable(
-            f"  robust-estimation replay {log} --config {args.vehicle} --truth truth.csv --report --out result"
-        )
-    )
+    print(printable(f"  robust-estimation replay {log} --config {args.vehicle} {flags}"))
 
 
 def _play(simulation: Simulation, args: argparse.Namespace) -> None:

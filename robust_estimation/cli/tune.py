@@ -27,9 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_truth(parser)
     evaluation_options.add_align(parser)
     add, count = parser.add_argument, evaluation_options.count
-    add(
-        "--trials", metavar="N", type=count, default=120, help="in all, with earlier runs' and other workers'"
-    )
+    add("--trials", metavar="N", type=count, default=80, help="in all, with earlier runs' and other workers'")
     for flag, purpose in (("--only", "tune only these"), ("--keep", "leave these alone")):
         add(
             flag,

@@ -47,7 +47,8 @@ def pair(estimate: Track, truth: Track, settle: float = 0.0, align: str = "auto"
     if not len(t):
         raise InputError(
             f"the truth runs from {theirs[0]:.1f} to {theirs[-1]:.1f} s and the estimate from "
-            f"{ours[0] + settle:.1f} to {ours[-1]:.1f} s, with no time in common: stamp the truth by the log's clock"
+            f"{ours[0] + settle:.1f} to {ours[-1]:.1f} s, with no time in common: "
+            "stamp the truth by the log's clock"
         )
     missing = 1 - float(np.mean(_covered(ours, theirs[theirs >= ours[0] + settle])))
     estimate, truth = _at(estimate, t), _at(truth, t)

@@ -90,7 +90,7 @@ def forecast(records: Iterable[Record], settings: Settings, outages: Outages) ->
 
 @dataclass(frozen=True)
 class BlindScore:
-    """Drift is the distance in metres from the estimate to the first fix after an outage; None with no outage."""
+    """Drift is how many metres the forecast misses the first fix after an outage by; None with no outage."""
 
     outage: float  # s
     outages: int
@@ -103,9 +103,10 @@ class BlindScore:
         """The main figures on one line."""
         if self.drift_median is None:
             return "the log has too few fixes to measure the drift across outages"
+        tries = "one try" if self.outages == 1 else f"{self.outages} tries"
         return (
-            f"with fixes hidden for {self.outage:g} s, it drifted {self.drift_median:.2f} m in the median "
-            f"and {self.drift_max:.2f} m at worst, in {self.outages} {'try' if self.outages == 1 else 'tries'}"
+            f"with fixes hidden for {self.outage:g} s, it drifted {self.drift_median:.2f} m "
+            f"in the median and {self.drift_max:.2f} m at worst, in {tries}"
         )
 
 

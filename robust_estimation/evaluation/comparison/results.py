@@ -70,7 +70,7 @@ def _page(comparison: Comparison, runs: Sequence[Run], table: Table) -> Page:
     page.verdict(DOUBTFUL if problems else GOOD, headline + ".", findings)
     page.section(
         "Ranking",
-        "Coverage is the share of the truth inside the stated 95 % bound, and NEES is 1 where that bound is honest."
+        "Coverage is the share of the truth inside the stated 95 % bound. An honest NEES is 1."
         * (comparison.basis != OUTAGES),
     )
     page.table(*table)

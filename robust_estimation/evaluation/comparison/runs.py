@@ -8,12 +8,13 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from robust_estimation.errors import InputError
-from robust_estimation.evaluation.faults import add_faults
+from robust_estimation.evaluation.faults import add_faults, parse_fault
 from robust_estimation.evaluation.metrics import Score, score_pairs
 from robust_estimation.evaluation.pairing import Track, pair
 from robust_estimation.evaluation.probe import BlindScore, probe
@@ -121,15 +122,22 @@ def _run(comparison: Comparison, log: Log, path: Path, candidate: Candidate) -> 
         estimate, cpu_time = read_track(candidate.recorded, log), None
     else:
         estimator = Estimator(candidate.settings)
-        estimator.warm_up()
+        _warm_up()
+        faults = [parse_fault(text, warn=log.warn) for text in comparison.faults]
         began = time.process_time()
-        estimate = track_of_estimates(play(add_faults(log.records(), comparison.faults), estimator))
+        estimate = track_of_estimates(play(add_faults(log.records(), faults), estimator))
         cpu_time = time.process_time() - began
     pairs = pair(estimate, truth, comparison.settle, _alignment(comparison, log, truth))
     slots = min(1000, math.ceil(_POINTS / 4 / len(comparison.logs) / len(comparison.candidates)))
     errors = thinned(pairs.t, np.hypot(*pairs.error[:, :2].T), slots=slots)
     track = thinned(pairs.t, *pairs.position[:, :2].T, *pairs.true_position[:, :2].T, peaks=2, slots=slots)
     return Run(path, candidate.name, score_pairs(pairs), None, None, cpu_time, log.warnings, errors, track)
+
+
+@cache
+def _warm_up() -> None:
+    """Once in each process, so that loading the kernels counts toward no candidate's time."""
+    Estimator().warm_up()
 
 
 def _alignment(comparison: Comparison, log: Log, truth: Track) -> str:

@@ -19,6 +19,7 @@ from robust_estimation.logs.log import Record
 from robust_estimation.navigation.measurements import SENSOR_OF, Measurement, Transform
 
 Fault = Callable[[Iterable[Record]], Iterator[Record]]
+Warn = Callable[[str], None]
 
 _RECEIVER = ("gnss", "gnss_velocity")
 
@@ -72,8 +73,11 @@ _LIMITS = {"share": (0, 1), "every": (1e-3, math.inf), "duration": (0, math.inf)
 _LIMITS |= {"size": (-1e6, 1e6), "speed": (-1e3, 1e3), "delay": (0, 1e3)}
 
 
-def fault(name: str, /, **options: Any) -> Fault:
-    """The fault of that name, as a function from records to records that gives the same at every call."""
+def fault(name: str, warn: Warn | None = None, /, **options: Any) -> Fault:
+    """The fault of that name, as a function from records to records that gives the same at every call.
+
+    `warn` is told if a stream ends without a reading that the fault could act on.
+    """
     if name not in FAULTS:
         raise InputError(f"there is no fault {name!r:.40}: choose from {', '.join(FAULTS)}")
     kind, sensors = FAULTS[name], FAULTS[name].sensors
@@ -90,14 +94,16 @@ def fault(name: str, /, **options: Any) -> Fault:
             known = ", ".join([*values, *["sensor"] * kind.any_sensor])
             raise InputError(f"the fault {name} has no option {option!r:.40}: choose from {known}")
         values[option] = _number(f"{option} of the fault {name}", given, *_LIMITS.get(option, (0, 2**63)))
-    return partial(_apply, name, sensors, values)
+    return partial(_apply, name, sensors, values, warn)
 
 
-def parse_fault(text: str, seed: int = 0) -> Fault:
+def parse_fault(text: str, seed: int = 0, warn: Warn | None = None) -> Fault:
     """The fault that a text such as "spikes:size=80,share=0.1" describes."""
     name, _, rest = text.partition(":")
     pairs = (item.partition("=") for item in rest.split(",") if item.strip())
-    return fault(name.strip(), **{"seed": seed, **{key.strip(): value.strip() for key, _, value in pairs}})
+    return fault(
+        name.strip(), warn, **{"seed": seed, **{key.strip(): value.strip() for key, _, value in pairs}}
+    )
 
 
 def add_faults(records: Iterable[Record], faults: Iterable[str | Fault]) -> Iterator[Record]:
@@ -117,7 +123,11 @@ def _number(what: str, given: Any, low: float, high: float) -> float:
 
 
 def _apply(
-    name: str, sensors: tuple[str, ...], values: dict[str, float], records: Iterable[Record]
+    name: str,
+    sensors: tuple[str, ...],
+    values: dict[str, float],
+    warn: Warn | None,
+    records: Iterable[Record],
 ) -> Iterator[Record]:
     options = dict(values)
     start, duration, every, seed = (options.pop(key) for key in ("start", "duration", "every", "seed"))
@@ -142,3 +152,5 @@ def _apply(
         elif changed is not None:
             yield arrival, changed
     yield from (item[::2] for item in sorted(delayed))
+    if warn and spell < 0:
+        warn(f"the fault {name} did nothing, as no {sensors[0]} reading came in its time: check its start")

@@ -71,7 +71,7 @@ class Chart:
             )
 
     def show_map(self, east: ArrayLike, north: ArrayLike) -> None:
-        """Use equal scales, and open on these points so that a wild fix does not shrink the track to a dot."""
+        """Use equal scales, and open on these points, so that a wild fix cannot shrink the track."""
         margin = 0.15 * max(float(np.ptp(east)), float(np.ptp(north)), 10.0)
         for axis, values in (("xaxis", east), ("yaxis", north)):
             self.layout[axis]["range"] = [float(np.min(values)) - margin, float(np.max(values)) + margin]

@@ -40,7 +40,7 @@ def write_report(
     blind: BlindScore | None = None,
     warnings: Sequence[str] = (),
 ) -> None:
-    """Write the report on a recorded run: against `truth` if it and `estimate` are given, else from `blind`."""
+    """Report on a recorded run: against `truth` if it and `estimate` are given, else from `blind`."""
     has_track = len(recorder.track.rows()) > 0
     pairs = pair(estimate, truth, align=align) if has_track and estimate and truth else None
     score = score_pairs(pairs) if pairs else None
@@ -68,9 +68,9 @@ class _Run:
         recorder = self._recorder
         self._page.section(
             "Track",
-            f"{recorder.end - self._start:.0f} s with the filter {self._status.filter if self._status else ''}. "
-            f"Times count from the stamp {self._start:.2f}. Drag to zoom, double-click to zoom out, and click a "
-            "name to hide it. Long runs are thinned, keeping the extremes.",
+            f"{recorder.end - self._start:.0f} s with the filter {self._status and self._status.filter}. "
+            f"Times count from the stamp {self._start:.2f}. Drag to zoom, double-click to zoom out, "
+            "and click a name to hide it. Long runs are thinned, keeping the extremes.",
         )
         chart = Chart("From above", "north (m)", "east (m)", height=600)
         if pairs:
@@ -106,8 +106,8 @@ class _Run:
         if pairs and score:
             self._page.section(
                 "Error",
-                "An honest estimate stays inside the shaded bound 95 % of the time. The figures cover the whole "
-                "run, with the time before the vehicle first moved and the heading could be known.",
+                "An honest estimate stays inside the shaded bound 95 % of the time. The figures cover "
+                "the whole run, with the time before the first move, when no heading can be known.",
             )
             self._page.table(("", "RMS error", "NEES (1 is honest)"), _score_rows(score))
         else:
@@ -133,7 +133,8 @@ class _Run:
         self._page.section(
             "Sensors",
             "An innovation is a reading minus its forecast, in units of the forecast's deviation: nearly all "
-            "should lie within 3, and their mean square (NIS) near 1. A weight of 1 is a reading believed as stated.",
+            "should lie within 3, and their mean square (NIS) near 1. "
+            "A weight of 1 is a reading believed as stated.",
         )
         names = sorted({*parts, *presence})
         statuses = self._status.sensors if self._status else {}

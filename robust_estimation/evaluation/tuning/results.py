@@ -53,7 +53,7 @@ def headline(outcome: Outcome) -> str:
 
 def findings(task: Task, outcome: Outcome) -> Iterator[str]:
     if outcome.changes:
-        on = f"On the last {100 * (1 - TUNED_SHARE):.0f} % of each log, the best of {len(outcome.trials)} trials"
+        on = f"On the last {100 * (1 - TUNED_SHARE):.0f} % of each log, the best trial"
         yield f"{on} {'lowers' if outcome.gain > 0 else 'raises'} the cost by {abs(outcome.gain):.2f}."
         for what, measure in (("RMS error", error), (f"Drift after {OUTAGES.length:g} s with no fix", drift)):
             before, after = measure(outcome.before), measure(outcome.after)
@@ -63,7 +63,7 @@ def findings(task: Task, outcome: Outcome) -> Iterator[str]:
         yield "With no truth, an error that all fixes share cannot be seen."
     for axis in task.space:
         if outcome.values.get(axis.name) in (axis.low, axis.high):
-            yield f"{axis.name} is at the end of its tuning range: check that sensor with robust-estimation check."
+            yield f"{axis.name} is at the end of its tuning range, so look at that sensor."
 
 
 def changes(outcome: Outcome) -> Table:

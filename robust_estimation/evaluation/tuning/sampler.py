@@ -108,7 +108,7 @@ def _value(trial: FrozenTrial) -> float:
 
 
 def _staleness(moves: list[Move], lowest: float, number: int) -> float:
-    """What another look may gain, given what the other axes have gained since, and the time that has passed."""
+    """What another look may gain, from the other axes' gains since and the trials gone by."""
     if not moves:
         return math.inf
     since = 0.05 * min(max(moves[-1].value - lowest, 0), 2) + 1e-4 * (number - moves[-1].number)

@@ -1,0 +1,119 @@
+import math
+
+import numpy as np
+import optuna
+import pytest
+from scipy import optimize, stats
+
+from robust_estimation.configuration import load_settings
+from robust_estimation.errors import InputError
+from robust_estimation.evaluation.metrics import score
+from robust_estimation.evaluation.probe import BlindScore, probe, surprise
+from robust_estimation.evaluation.simulation import simulate
+from robust_estimation.evaluation.tuning.objective import Assessment, Recording, assess, divide
+from robust_estimation.evaluation.tuning.outcome import Change, Outcome
+from robust_estimation.evaluation.tuning.sampler import ParabolaSampler, read_history
+from robust_estimation.evaluation.tuning.space import Axis, axes, pull
+from robust_estimation.navigation.measurements import Fix
+
+TRUE = load_settings("default", ["gnss.sd:=1", "gnss.sd_height:=2"])
+NOISES = ("imu.accel_noise", "imu.gyro_noise", "gnss.sd", "gnss.sd_height")
+
+
+@pytest.fixture(scope="module")
+def recording():
+    records = list(
+        simulate("car", 100, 3, (), ("imu", "gnss"), 25, rates={"gnss": 2}, state_covariance=False).records()
+    )
+    return Recording("car", records, int(0.7 * len(records)), None)
+
+
+def test_the_surprise_at_gaussian_errors_is_least_for_their_true_deviation():
+    errors = 3 * stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+    best = optimize.minimize_scalar(
+        lambda sd: surprise(errors, [sd] * 2000), bounds=(0.1, 30), method="bounded"
+    )
+    assert best.x == pytest.approx(3, rel=0.002)
+
+
+def test_the_drift_of_a_filter_that_coasts_is_half_a_t_squared():
+    def northward(t):
+        return 0.05 * max(t - 29.8, 0) ** 2  # it starts to move as the fixes are hidden
+
+    fixes = [
+        Fix(t, 1e-3 + northward(t) / 110_574, 1e-3 + 1e-10 * (k % 2), 0.0)
+        for k, t in enumerate(np.arange(1, 250) / 5)
+    ]
+    blind = probe([(fix.t, fix) for fix in fixes], load_settings("default", ["filter:=ekf"]))
+    assert (blind.outages, blind.drift_max) == pytest.approx((1, 0.05 * 10.2**2), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "cheat",
+    [
+        {name: 5 * TRUE[name] for name in NOISES},  # inflate every covariance
+        {name: TRUE[name] / 5 for name in NOISES},  # be so sure that most fixes are rejected
+        {"gnss.sd": 1000.0},  # ignore the fixes
+        {"gnss.max_rate": 0.5},  # look at fewer of them
+        {"gnss.enabled": False},
+    ],
+    ids=str,
+)
+def test_the_cost_cannot_be_won_by_cheating(recording, cheat):
+    span, _ = divide(recording, TRUE)
+    assert assess(recording, span, TRUE.replace(cheat)).cost > assess(recording, span, TRUE).cost + 0.1
+
+
+def test_the_search_sees_nothing_of_the_held_out_part(recording):
+    tuned, held_out = divide(recording, TRUE)
+    assert (tuned.end, held_out.start) == pytest.approx((70, 70), abs=1)
+    cut = Recording("cut", recording.records[: recording.tuned], recording.tuned, None)
+    assert assess(cut, tuned, TRUE) == assess(recording, tuned, TRUE)
+
+
+@pytest.mark.parametrize("at_once", [1, 2, 8])
+def test_the_sampler_finds_the_bottom_of_a_tilted_bowl_and_leaves_idle_parameters(at_once):
+    space = [Axis("delay", 0.0, -0.3, 0.8), *(Axis(name, 1.0, 1e-3, 1e3) for name in ("a", "b", "c", "idle"))]
+
+    def cost(delay, a, b, c, idle):
+        x, y, z = math.log(a / 10), math.log(b / 0.1), math.log(c / 30)
+        return (
+            math.log1p(((delay + 0.17) / 0.1) ** 2) + x + math.exp(-2 * x) / 2 + (y - x / 2) ** 2 + z**2 / 10
+        )
+
+    study = optuna.create_study(sampler=ParabolaSampler(space))
+    while len(study.trials) < 80:
+        for trial in [study.ask({axis.name: axis.distribution for axis in space}) for _ in range(at_once)]:
+            study.tell(trial, cost(**trial.params) + pull(space, trial.params))
+    assert study.trials[0].params == {axis.name: axis.start for axis in space}
+    assert cost(**study.best_params) == pytest.approx(0.5, abs=0.02)
+    assert study.best_params["delay"] == pytest.approx(-0.17, abs=0.01)
+    assert read_history(space, study.trials).idle == {"idle"}
+
+
+def test_the_space_comes_from_the_table_and_holds_the_start():
+    space = {axis.name: axis for axis in axes(TRUE.replace({"imu.accel_noise": 5, "imu.gyro_bias_walk": 0}))}
+    assert space["gnss.delay"].low < 0
+    assert space["imu.accel_noise"].high == 5
+    assert not any(name.startswith(("imu.gyro_bias_walk", "ua_imm.")) for name in space)
+    assert [axis.name for axis in axes(TRUE, ["imu.*_noise"], ["imu.gyro*"])] == ["imu.accel_noise"]
+    with pytest.raises(InputError, match=r"gnss\.delay"):
+        axes(TRUE, ["gnss.dealy"])
+
+
+@pytest.mark.parametrize(
+    ("cost", "error", "kept"), [(0.5, 1.0, False), (1.2, 1.0, True), (0.999, 1.0, True), (0.5, 2.1, True)]
+)
+def test_the_starting_values_stay_unless_beaten_on_the_held_out_data(cost, error, kept):
+    def assessed(cost, error):
+        truth = {"t": np.arange(3.0), "e": np.zeros(3), "n": np.zeros(3)}
+        return [
+            Assessment(
+                cost, BlindScore(6, 0, None, None, None, {}), score(truth | {"n": np.full(3, error)}, truth)
+            )
+        ]
+
+    outcome = Outcome(
+        ["log"], [Change("gnss.sd", 1.5, 3.0, 0.0)], [], assessed(1.0, 2.0), assessed(cost, error), []
+    )
+    assert outcome.values == ({} if kept else {"gnss.sd": 3.0})
