@@ -66,14 +66,18 @@ class KalmanFilter(Filter[Gaussian]):
                 residual += jacobian @ (mean - state.mean)  # Gauss-Newton, from the same prior
             cov, noise = prior_cov, self._noise
             if self._robust is not None:
-                cov, noise = self._robust._widen(cov, jacobian, residual, noise)
-            shift, cov, _, _ = correct(cov, jacobian, residual, noise if scatter is None else noise + scatter)
+                cov, noise = self._robust._widen(cov, jacobian, residual, noise, scatter)
+            shift, cov, _, _ = correct(cov, jacobian, residual, noise + scatter)
             mean = state.mean + shift
         return unchecked(mean, cov)
 
-    def _linearise(self, mean: Vector, cov: Matrix) -> tuple[Vector, Matrix, Matrix | None]:
+    def _linearise(self, mean: Vector, cov: Matrix) -> tuple[Vector, Matrix, Matrix]:
         """The expected measurement, its slope, and the covariance of what the straight line leaves out."""
-        return self.model.observation(mean), self.model.observation.jacobian(mean), None
+        return (
+            self.model.observation(mean),
+            self.model.observation.jacobian(mean),
+            np.zeros(self._noise.shape),
+        )
 
 
 class UnscentedFilter(KalmanFilter):

@@ -12,6 +12,11 @@ from robust_estimation.filters.correction import correct
 from robust_estimation.filters.reweighting import huber_noise, student_t_noise
 
 
+def _seen(cov: Matrix, jacobian: Matrix, scatter: Matrix) -> tuple[Matrix, Matrix]:
+    """The prediction in the measurement's space. The UKF's scatter is part of it, and not of the noise."""
+    return jacobian.dot(cov).dot(jacobian.T) + scatter, np.eye(len(scatter))
+
+
 @dataclass(frozen=True)
 class Huber:
     """Trust a component less once its residual passes `threshold` sigmas. `joint` doubts the prediction too."""
@@ -24,18 +29,22 @@ class Huber:
         _checks.number("threshold", self.threshold, "(0, inf]")
         _checks.count("passes", self.passes)
 
-    def _widen(self, cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matrix) -> tuple[Matrix, Matrix]:
+    def _widen(
+        self, cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matrix, scatter: Matrix
+    ) -> tuple[Matrix, Matrix]:
         if not self.joint:
-            return cov, huber_noise(cov, jacobian, residual, noise, float(self.threshold), int(self.passes))
+            return cov, huber_noise(
+                *_seen(cov, jacobian, scatter), residual, noise, float(self.threshold), int(self.passes)
+            )
         root = np.linalg.cholesky(cov)
         white, sigmas = np.linalg.inv(root), np.sqrt(np.diag(noise))
-        wide_cov, wide_noise = cov, noise
+        wide_cov, wide_noise, stretch = cov, noise, np.ones(len(cov) + len(noise))
         for _ in range(self.passes - 1):
-            shift = correct(wide_cov, jacobian, residual, wide_noise)[0]
+            shift = correct(wide_cov, jacobian, residual, wide_noise + scatter)[0]
             misfits = np.concatenate([white @ shift, (residual - jacobian @ shift) / sigmas])
-            if np.abs(misfits).max() <= self.threshold:
+            previous, stretch = stretch, np.sqrt(np.maximum(1.0, np.abs(misfits) / self.threshold))
+            if (stretch == previous).all():
                 break
-            stretch = np.sqrt(np.maximum(1.0, np.abs(misfits) / self.threshold))
             wide_root, noise_stretch = root * stretch[: len(cov)], stretch[len(cov) :]
             wide_cov, wide_noise = wide_root @ wide_root.T, noise * np.outer(noise_stretch, noise_stretch)
         return wide_cov, wide_noise
@@ -52,5 +61,9 @@ class StudentT:
         _checks.number("dof", self.dof, "(0, inf]")
         _checks.count("passes", self.passes)
 
-    def _widen(self, cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matrix) -> tuple[Matrix, Matrix]:
-        return cov, student_t_noise(cov, jacobian, residual, noise, float(self.dof), int(self.passes))
+    def _widen(
+        self, cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matrix, scatter: Matrix
+    ) -> tuple[Matrix, Matrix]:
+        return cov, student_t_noise(
+            *_seen(cov, jacobian, scatter), residual, noise, float(self.dof), int(self.passes)
+        )
