@@ -38,6 +38,8 @@ def read_tree(path: Path) -> Tree:
         raise InputError(f"{path} line {line} is not YAML ({problem:.100}): {remedy}") from None
     except InputError as error:
         raise InputError(f"{path} {error}") from None
+    except (ValueError, OverflowError):
+        raise InputError(f"{path} has an escape that is no character: put paths in single quotes") from None
 
 
 class _Builder:
@@ -83,7 +85,7 @@ class _Builder:
         inherited: dict[str, Tree] = {}
         own: dict[str, Tree] = {}
         for key in children:
-            if not isinstance(key, str) or len(key) > 1000:
+            if not isinstance(key, str) or len(key) > 256:
                 raise self._refusal("a key is not a name: write name: value")
             value = next(children)
             if key == "<<":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import json
+import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,13 +12,14 @@ from typing import Any
 
 from robust_estimation._yaml import Tree, read_tree
 from robust_estimation.errors import InputError
-from robust_estimation.navigation.parameter import Parameter, Value
+from robust_estimation.navigation.parameter import Parameter, Value, Values
 from robust_estimation.navigation.settings import PARAMETERS, Settings, find
 
 __all__ = ["PRESETS", "dump_settings", "load_settings", "preset_path"]
 
 PRESETS = ("default", "car", "multirotor", "fixed_wing", "terrain", "transfer")
 
+_NODES = ("estimator", "source")
 _SECTION = "ros__parameters"
 _OF_EVERY_NODE = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _FLAGS = dict.fromkeys(("yes", "y", "on"), "true") | dict.fromkeys(("no", "n", "off"), "false")
@@ -77,8 +79,8 @@ def parse_override(override: str) -> tuple[str, object]:
     return name, _value(name, re.split(r"\s*,\s*|\s+", text.strip("[]() ")) if is_list else text)
 
 
-def dump_settings(settings: Settings) -> str:
-    """A ROS parameter file with every value, for a node of any name."""
+def dump_settings(settings: Values) -> str:
+    """A ROS parameter file with these values, for a node of any name."""
     lines = [f"    {name}: {_spell(value)}\n" for name, value in settings.items()]
     return f"/**:\n  {_SECTION}:\n" + "".join(lines)
 
@@ -94,7 +96,7 @@ def locate(config: str | Path) -> Path:
     """The file that a preset's name or a path stands for."""
     if isinstance(config, str) and config.lower() in PRESETS:
         return preset_path(config.lower())
-    path = Path(config).expanduser()
+    path = Path(os.path.expanduser(config))
     if not path.exists():
         raise InputError(f"{config} is no file and no preset: give a file, or one of {', '.join(PRESETS)}")
     return path
@@ -136,8 +138,9 @@ def _sections_for(sections: list[tuple[str, Tree]], node: str, namespace: str) -
         for name, section in others:
             last = name.rpartition("/")[2]
             alike = last != node and difflib.get_close_matches(last.lower()[:100], [node], cutoff=0.8)
-            meant = (silent or alike) and any(key in PARAMETERS for key, _ in _flatten(section))
-            if meant or not ours:
+            keys = [key for key, _ in _flatten(section) if key in PARAMETERS]
+            stray = not namespace and last not in _NODES and any("." in key for key in keys)
+            if not ours or stray or (keys and (silent or alike)):
                 raise InputError(
                     f"its section {name or _SECTION:.100} does not match the node {full_name}:"
                     f" key it '{full_name}:', or '/**:' for a node of any name"

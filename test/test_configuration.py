@@ -77,6 +77,8 @@ REFUSED = {
     CLEAN + "---\n" + CLEAN: "several YAML documents",
     CLEAN.replace("    filter", "\tfilter"): "line 3.*not tabs",
     "a: &a [*a]": "refers to nothing",
+    CLEAN + section("my_filter", 5): "/my_filter does not match",
+    'a: "\\UFFFFFFFF"': "no character",
     "": "has no parameters",
     "\0\1\2 binary": "not readable text",
 }

@@ -35,6 +35,11 @@ def test_prefers_the_usual_name_in_a_namespace(opened):
     assert opened({"/a/fix": FIX, "/rover/gps/fix": FIX}).inputs["gnss"] == "/rover/gps/fix"
 
 
+def test_keeps_to_one_vehicle_of_several(opened):
+    topics = {"/a/fix": FIX, "/b/fix": FIX, "/b/imu": drive(1)[0][2]}
+    assert opened(topics, {"imu.topic": "/b/imu"}).inputs == {"imu": "/b/imu", "gnss": "/b/fix"}
+
+
 def test_warns_when_the_configured_topic_is_absent(opened):
     log = opened({"/fix": FIX}, {"gnss.topic": "/ublox/fix"})
     assert log.inputs["gnss"] == "/fix"

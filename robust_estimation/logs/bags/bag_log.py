@@ -69,10 +69,10 @@ class BagLog(Log):
         if len(found) != 1:
             raise self._no_track(name, [topic.name for topic in usable])
         columns, to_row = ROWS[found[0].type]
-        rows = ((arrival, to_row(message)) for arrival, message in self._messages(found[0]))
+        rows = ((arrival, to_row(message)) for arrival, message in self.messages(found[0]))
         return columns, ([row[0] or arrival, *row[1:]] for arrival, row in rows if row)
 
-    def _messages(self, topic: Topic) -> Iterator[tuple[float, Any]]:
+    def messages(self, topic: Topic) -> Iterator[tuple[float, Any]]:
         """The arrival and the message itself, for any topic of a standard type."""
         deserialise = deserialiser(topic.type, self._bag.ros1)
         unreadable: Counter[str] = Counter()
@@ -90,7 +90,7 @@ class BagLog(Log):
             )
 
     def _is_global(self, topic: Topic) -> bool:
-        for _, message in self._messages(topic):
+        for _, message in self.messages(topic):
             position = message.pose.pose.position
             return (
                 message.header.frame_id.lstrip("/") in _EARTH_FRAMES

@@ -109,14 +109,7 @@ def _by_type(
             else:
                 fit.append(topic)
     if fit:
-        usual = TOPICS[sensor]
-        fit.sort(
-            key=lambda t: (
-                not t.name.endswith(f"/{usual}"),
-                usual.split("/")[-1] not in _words(t),
-                -(t.count or 0),
-            )
-        )
+        fit.sort(key=lambda topic: _likelihood(sensor, topic, selection), reverse=True)
         selection.chosen[sensor] = fit[0]
         selection.choices.append(choice(sensor, [topic.name for topic in fit]))
     else:
@@ -126,6 +119,13 @@ def _by_type(
             for topic, doubt in doubts[:3]
             if doubt not in ("the truth", "a command")
         ]
+
+
+def _likelihood(sensor: str, topic: Topic, selection: Selection) -> tuple[bool, bool, bool, int]:
+    """By the usual name, the namespace of the vehicle's other sensors, the usual word, then the rate."""
+    usual, namespace = TOPICS[sensor], topic.name.rpartition("/")[0].strip("/").partition("/")[0]
+    beside = any(other.name.lstrip("/").startswith(f"{namespace}/") for other in selection.chosen.values())
+    return topic.name.endswith(f"/{usual}"), beside, usual.split("/")[-1] in _words(topic), topic.count or 0
 
 
 def _doubt(sensor: str, topic: Topic, is_global: Callable[[Topic], bool]) -> str:
