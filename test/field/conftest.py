@@ -1,18 +1,28 @@
 import pytest
 
+from robust_estimation.evaluation.hills import Hills
 from robust_estimation.navigation.settings import PARAMETERS
 from support.field import Run
 
 
 class Runner:
-    def __init__(self, name):
+    def __init__(self, name, terrain):
         self.filter = name
+        self._settings = {"filter": name, "terrain.map": terrain, "beta_pf.particles": 200}
 
     def __call__(self, records, until=None, **settings):
-        return Run(records, {"filter": self.filter, **settings}, until)
+        return Run(records, self._settings | settings, until)
+
+
+@pytest.fixture(scope="session")
+def plain(tmp_path_factory):
+    """A map of the level ground under the simulated multirotor, for the filter that needs one."""
+    return str(
+        Hills((47.4, 8.5, 430.0), relief=0).write(tmp_path_factory.mktemp("map") / "map.tif", side=6000)
+    )
 
 
 @pytest.fixture(scope="session", params=PARAMETERS["filter"].choices)
-def run(request):
+def run(request, plain):
     """Runs records through an Estimator; once for every filter."""
-    return Runner(request.param)
+    return Runner(request.param, plain)

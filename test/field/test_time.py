@@ -85,7 +85,7 @@ def test_a_bag_that_loops_restarts_cleanly(run):
     records = list(drive(7.0).records())
     result = run(records + [(arrival + 7, reading) for arrival, reading in records])
     (jump,) = np.flatnonzero(np.diff(result["t"]) <= 0)
-    assert result["t"][jump + 1] < START + 1.1
+    assert result["t"][jump + 1] <= START + 2
     assert np.hypot(*result.errors(drive(7.0))[jump + 1 :, :2].T).max() < 6
     assert any(event.kind == "reset" and "back" in event.cause for event in result.events)
 

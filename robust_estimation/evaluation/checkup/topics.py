@@ -44,7 +44,7 @@ def note_custom_types(log: BagLog, findings: Findings) -> None:
 
 def imu_accuracy(log: BagLog, findings: Findings) -> str:
     """What its first message states, in words. The filter goes by its noise parameters instead."""
-    for _, message in islice(log._messages(_topic(log, "imu")), 1):
+    for _, message in islice(log.messages(_topic(log, "imu")), 1):
         force, rate = message.linear_acceleration_covariance[0], message.angular_velocity_covariance[0]
         if -1 in (force, rate):
             findings.add("disowned")
@@ -60,5 +60,5 @@ def _topic(log: BagLog, sensor: str) -> Topic:
 
 def _stamps(log: BagLog, sensor: str, topic: Topic) -> dict[tuple[object, ...], float]:
     """When each of the first values was first sent."""
-    readings = map(decoder(sensor, topic.type), (m for _, m in islice(log._messages(topic), _COMPARED)))
+    readings = map(decoder(sensor, topic.type), (m for _, m in islice(log.messages(topic), _COMPARED)))
     return {reading[1:3]: reading.t for reading in reversed(list(readings))}

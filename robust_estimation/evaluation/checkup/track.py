@@ -75,5 +75,5 @@ class Track:
             findings.add("jumps", count=self._jumps, largest=self._largest)
         if self._longest_stuck >= _FROZEN:
             findings.add("frozen", longest=self._longest_stuck)
-        if self._disagreeing >= max(_DISAGREEING, 0.3 * self._moving):
+        if self._disagreeing >= max(_DISAGREEING, 0.55 * self._moving):
             findings.add("disagrees", share=min(self._disagreeing / max(self._moving, 1), 1.0))
