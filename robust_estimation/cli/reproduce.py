@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--measurement",
         metavar="COLUMN",
         nargs="+",
-        help="the measured position; several are summed (default: gps_east_m, and synthetic_noise_m if present)",
+        help="the measured position; several are summed (default: gps_east_m, and any synthetic_noise_m)",
     )
     own.add_argument(
         "--reference",
@@ -84,9 +84,7 @@ def run(args: argparse.Namespace) -> int:
     failed = [(key, finding) for key, finding in judged if finding.failed]
     for key, finding in failed:
         print(f"outside tolerance: {key}: {finding.case}: {finding.target.metric}")
-    print(
-        f"{len(judged) - len(failed)} of {len(judged)} judged figures are within tolerance. Results: {args.out}"
-    )
+    print(f"{len(judged) - len(failed)} of {len(judged)} judged figures are within tolerance: see {args.out}")
     return 1 if failed else 0
 
 

@@ -1,4 +1,4 @@
-"""Robust filters on plain arrays. Make a `Model`, give it to a filter, and `step` or `run`; see docs/library.md."""
+"""Robust filters on plain arrays: give a `Model` to a filter, and `step` it. See docs/library.md."""
 
 from robust_estimation.filters.base import Filter, Gaussian
 from robust_estimation.filters.beta import BetaChoice, beta_loss, choose_beta, gaussian_beta_loss

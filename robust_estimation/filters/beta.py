@@ -1,4 +1,4 @@
-"""Boustati et al., "Generalised Bayesian Filtering via Sequential Monte Carlo": the beta loss and its choice."""
+"""Boustati et al., "Generalised Bayesian Filtering via Sequential Monte Carlo": the beta loss."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _GRID = (1e-4, 5e-4, 1e-3, 5e-3, 0.01, 0.05, 0.1, 0.2, 0.5, 0.8)
 
 
 def beta_loss(model: Model, beta: float, *, form: str = "unit_free") -> Loss:
-    """The loss that makes `ParticleFilter` the beta-BPF, for the model's measurement noise. Beta 0 is the BPF.
+    """The loss that makes `ParticleFilter` the beta-BPF, for the model's noise. Beta 0 is the BPF.
 
     The "paper" form is -g^beta / beta, which depends on the measurement's units. The "unit_free" form first
     divides the density g by its value at a residual of zero.
@@ -42,7 +42,7 @@ def beta_loss(model: Model, beta: float, *, form: str = "unit_free") -> Loss:
 
 
 def gaussian_beta_loss(residuals: ArrayLike, variances: ArrayLike, beta: float) -> Vector:
-    """The paper's whole loss, Eq. 19, for independent Gaussian components whose variances depend on the state.
+    """The paper's whole loss, Eq. 19, for independent Gaussians whose variances depend on the state.
 
     Both arrays have a column for each particle. Here the integral I of g^(1 + beta) does not cancel.
     The loss is I / (1 + beta) - (g^beta - 1) / beta.

@@ -41,10 +41,12 @@ def rescaled(model: Model, *, process_rate: float = math.inf, measurement_rate: 
     """The model on which the particle filter is ConvPF: each density to the power rate / (rate + 1)."""
     process = 1 / (1 + 1 / _checks.number("process_rate", process_rate, "(0, inf]"))
     measurement = 1 / (1 + 1 / _checks.number("measurement_rate", measurement_rate, "(0, inf]"))
-    return model.with_noise(
-        None if process == 1.0 else model.process_noise.power(process),
-        None if measurement == 1.0 else _Flattened(model.measurement_noise, measurement),
-    )
+    try:
+        process_noise = None if process == 1.0 else model.process_noise.power(process)
+    except InputError as error:
+        raise InputError(f"process_rate of {process_rate} cannot be used: {error}") from None
+    measurement_noise = None if measurement == 1.0 else _Flattened(model.measurement_noise, measurement)
+    return model.with_noise(process_noise, measurement_noise)
 
 
 class _Flattened(Noise):

@@ -126,7 +126,7 @@ def _advance(
     alpha: float,
     beta: float,
 ) -> tuple[Vector, Matrix, Vector, Matrix, Matrix]:
-    """Mix and predict if `move`, then update unless `y` is empty. One kernel, as a call costs as much as a mode."""
+    """Mix and predict if `move`, then update unless `y` is empty. One kernel, since calls are dear."""
     count, size = means.shape
     if move:
         weights, probabilities = mixing_weights(switching, probabilities)

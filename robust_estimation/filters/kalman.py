@@ -1,4 +1,4 @@
-"""The Kalman filter: linear, extended, iterated and unscented, each with Wang's powers and a robust update."""
+"""The Kalman filter: linear, extended, iterated and unscented, with Wang's powers and robust updates."""
 
 from __future__ import annotations
 
@@ -116,7 +116,7 @@ class UnscentedFilter(KalmanFilter):
         return self._regress(self.model.observation, mean, cov)
 
     def _regress(self, function: StateFunction, mean: Vector, cov: Matrix) -> tuple[Vector, Matrix, Matrix]:
-        """The unscented transform as a straight line and the scatter about it, so that `correct` can use it."""
+        """The unscented transform as a straight line and the scatter about it, for `correct`."""
         root = np.linalg.cholesky(self._reach * cov)
         offsets = self._signs @ root.T
         images = np.array([function(point) for point in mean + offsets])

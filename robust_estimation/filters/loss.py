@@ -152,7 +152,8 @@ def _judge_by_prediction(
     p = normalise(
         np.array([received + nominal, received + outlier, lost + lost_nominal, lost + lost_outlier])
     )
-    return min(p[0] + p[1], 1.0), min(p[0] + p[2], 1.0), nis
+    b, z = p[0] + p[1], p[0] + p[2]
+    return b / (b + p[2] + p[3]), z / (z + p[1] + p[3]), nis  # exactly 1 if sure: 1 - b multiplies a huge d0
 
 
 @kernel

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robust_estimation.errors import InputError
 from robust_estimation.filters import _checks
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.base import Filter, checked_prior
@@ -35,8 +36,8 @@ class LossState(NamedTuple):
 class LossFilter(Filter[LossState]):
     """The variational filter that estimates how often samples are lost. A missing measurement counts as lost.
 
-    `lost_value` is what a lost sample reads: a number, a vector, "previous" for a sensor that freezes, or None
-    if no sample that arrives is a lost one. The start's `counts` are the prior on the chance of a loss.
+    `lost_value` is what a lost sample reads: a number, a vector, "previous" for a sensor that freezes, or
+    None if no sample that arrives is a lost one. The start's `counts` are the prior on the chance of a loss.
     """
 
     def __init__(
@@ -47,6 +48,10 @@ class LossFilter(Filter[LossState]):
         lost_value: ArrayLike | None = 0.0,
         counts: tuple[float, float] = (5.0, 5.0),
     ) -> None:
+        if not isinstance(settings, LossSettings | None):
+            raise InputError(
+                f'settings must be a LossSettings, such as LossSettings("narrow"), not {settings!r}'
+            )
         self.model = model
         self._settings = settings or LossSettings()
         self._counts = LossCounts(

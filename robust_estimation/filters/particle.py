@@ -1,4 +1,4 @@
-"""The generalised particle filter of Boustati et al., Algorithm 1. Every particle filter here is a setting of it."""
+"""The generalised particle filter of Boustati et al., Algorithm 1. The others are settings of it."""
 
 from __future__ import annotations
 
@@ -44,13 +44,13 @@ class Particles(NamedTuple):
 
 
 class ParticleFilter(Filter[Particles]):
-    """The bootstrap filter by default. A state is resampled when the next step starts, so it keeps its weights.
+    """The bootstrap filter by default. A state keeps its weights, and is resampled at the next step.
 
-    `loss(states, measurement)` replaces the negative log likelihood of each column.
-    `proposal(moved, measurement, rng)` takes the states moved without noise, and returns new states and the log
-    density of drawing each. `auxiliary` picks the parents by how well their moved states fit the measurement.
-    The powers make it Wang's UA-PF. It resamples when the effective size is below the share `resample_below`:
-    1 is every step. `constrain(states)` returns states put back in bounds.
+    `loss(states, measurement)` replaces the negative log likelihood of each column. `proposal(moved,
+    measurement, rng)` takes the states moved without noise, and returns new states and the log density of
+    drawing each. `auxiliary` picks the parents by how well their moved states fit the measurement. The powers
+    make it Wang's UA-PF. It resamples when the effective size is below the share `resample_below`: 1 is every
+    step. `constrain(states)` returns states put back in bounds.
     """
 
     def __init__(

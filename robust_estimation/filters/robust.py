@@ -11,6 +11,8 @@ from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.correction import correct
 from robust_estimation.filters.reweighting import huber_noise, student_t_noise
 
+_MOST_STRETCH = 100.0  # of the prediction's sigmas, or one wild sample could leave P singular to rounding
+
 
 def _seen(cov: Matrix, jacobian: Matrix, scatter: Matrix) -> tuple[Matrix, Matrix]:
     """The prediction in the measurement's space. The UKF's scatter is part of it, and not of the noise."""
@@ -19,7 +21,7 @@ def _seen(cov: Matrix, jacobian: Matrix, scatter: Matrix) -> tuple[Matrix, Matri
 
 @dataclass(frozen=True)
 class Huber:
-    """Trust a component less once its residual passes `threshold` sigmas. `joint` doubts the prediction too."""
+    """Trust a component less once it is off by `threshold` sigmas. `joint` doubts the prediction too."""
 
     threshold: float = 1.345
     passes: int = 10
@@ -45,7 +47,10 @@ class Huber:
             previous, stretch = stretch, np.sqrt(np.maximum(1.0, np.abs(misfits) / self.threshold))
             if (stretch == previous).all():
                 break
-            wide_root, noise_stretch = root * stretch[: len(cov)], stretch[len(cov) :]
+            wide_root, noise_stretch = (
+                root * np.minimum(stretch[: len(cov)], _MOST_STRETCH),
+                stretch[len(cov) :],
+            )
             wide_cov, wide_noise = wide_root @ wide_root.T, noise * np.outer(noise_stretch, noise_stretch)
         return wide_cov, wide_noise
 

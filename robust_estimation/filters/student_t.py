@@ -28,9 +28,10 @@ class Intersection(NamedTuple):
 class StudentTFilter(Filter[Gaussian]):
     """The variational filter for a model with `StudentNoise`. On Gaussian noise it is the Kalman filter.
 
-    A step can also take in a source filter's `message` (transfer), or the `second` sensor's sample of the same
-    quantity (fusion), whose noise is `second_noise`. `message_shape` and `message_scale` are the paper's alpha
-    and beta: an infinite shape trusts every message like a sample, and an infinite scale ignores them all.
+    A step can also take in a source filter's `message` (transfer), or the `second` sensor's sample of the
+    same quantity (fusion), whose noise is `second_noise`. `message_shape` and `message_scale` are the paper's
+    alpha and beta: an infinite shape trusts every message like a sample, and an infinite scale ignores them
+    all.
     """
 
     def __init__(
@@ -99,7 +100,8 @@ class StudentTFilter(Filter[Gaussian]):
     ) -> Intersection:
         """Blend in a message by covariance intersection if it passes the gate, by default chi-square at 99 %.
 
-        Publish the result, but step on from `state`: a filter that never takes in a message cannot be captured.
+        Publish the result, but step on from `state`: a filter that never takes in a message cannot be
+        captured.
         """
         if gate is None:
             from scipy.special import chdtri  # here, to keep SciPy out of the package's import

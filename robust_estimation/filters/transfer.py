@@ -11,6 +11,8 @@ from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.correction import correct, whitener
 from robust_estimation.filters.reweighting import principal_axes
 
+_MOST_XI = 1e10  # beyond it, rounding in P + xi Q would cost the covariance its positive definiteness
+
 
 @kernel
 def _inverse(cov: Matrix) -> Matrix:
@@ -63,6 +65,7 @@ def merge_samples(
         if process_dof < math.inf:
             surprise = s @ (process_spread @ s) - (process_spread * inverse).sum()
             next_xi = (process_dof + process_rank * xi + xi**2 * surprise) / (process_dof + process_rank)
+            next_xi = min(next_xi, _MOST_XI)
     return xi, merged, noise
 
 

@@ -1,4 +1,4 @@
-"""Wang, "Uncertainty-Aware Bayes' Rule and Its Applications": the rule itself, and the search for its powers."""
+"""Wang, "Uncertainty-Aware Bayes' Rule and Its Applications": the rule, and a search for its powers."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _GRID = tuple(tenths / 10 for tenths in range(1, 31))
 def uncertainty_aware_posterior(
     prior: ArrayLike, likelihood: ArrayLike, *, likelihood_power: float = 1.0, prior_power: float = 1.0
 ) -> Vector:
-    """prior^beta likelihood^alpha over a finite set of hypotheses, normalised. Powers of 1 are Bayes' rule."""
+    """prior^beta likelihood^alpha over a set of hypotheses, normalised. Powers of 1 are Bayes' rule."""
     alpha = _checks.number("likelihood_power", likelihood_power, "[0, inf)")
     beta = _checks.number("prior_power", prior_power, "[0, inf)")
     chances = _checks.probabilities("prior", prior, None)
@@ -46,7 +46,7 @@ def search_powers(
     likelihood_powers: Sequence[float] = _GRID,
     prior_powers: Sequence[float] = _GRID,
 ) -> PowerSearch:
-    """Minimise `error(likelihood_power, prior_power)` over a grid, by default the paper's 0.1, 0.2, ..., 3."""
+    """Minimise `error(likelihood_power, prior_power)` over a grid, by default 0.1, 0.2, ..., 3."""
     alphas = _checks.array("likelihood_powers", likelihood_powers, None).tolist()
     betas = _checks.array("prior_powers", prior_powers, None).tolist()
     errors = np.array([[error(alpha, beta) for beta in betas] for alpha in alphas], dtype=np.float64)

@@ -5,7 +5,6 @@ Resampling is systematic at every step, where the paper's is multinomial.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -138,8 +137,8 @@ EXPERIMENTS = [
     Experiment(
         "wiener",
         "Wiener velocity model with 10 % outliers",
-        "The paper: beta cuts the NMSE to a tenth of the BPF's, with honest coverage, and can be chosen from the "
-        "data. All of it holds.",
+        "The paper: beta cuts the NMSE to a tenth of the BPF's, with honest coverage, and can be chosen "
+        "from the data. All of it holds.",
         paper_runs=100,
         reference_runs=50,
         cases=[
@@ -181,8 +180,8 @@ EXPERIMENTS = [
     Experiment(
         "terrain",
         "Terrain-aided navigation on the synthetic map",
-        "The paper: beta is best, and Student-t catches up as outliers grow common. Beta beats the BPF, but every "
-        "filter drifts, and its lead over Student-t is not firm.",
+        "The paper: beta is best, and Student-t catches up as outliers grow common. Beta beats the BPF, but "
+        "every filter drifts, and its lead over Student-t is not firm.",
         paper_runs=100,
         reference_runs=15,
         cases=[
@@ -204,8 +203,8 @@ EXPERIMENTS = [
     Experiment(
         "air_quality",
         "Gaussian-process smoothing with spikes",
-        "The paper: beta halves the NMSE on London air-quality data. That series is not published, so this is a "
-        "stand-in and not a reproduction.",
+        "The paper: beta halves the NMSE on London air-quality data. That series is not published, so this "
+        "is a stand-in and not a reproduction.",
         paper_runs=20,
         reference_runs=20,
         cases=[

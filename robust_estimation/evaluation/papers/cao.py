@@ -1,4 +1,4 @@
-"""Cao et al.: three systems, with outliers in the process noise (case A) or the measurement noise (case B)."""
+"""Cao et al.: three systems, with outliers in the process (case A) or the measurements (case B)."""
 
 from __future__ import annotations
 
@@ -176,8 +176,8 @@ EXPERIMENTS = [
     Experiment(
         "wiener",
         "Wiener velocity model",
-        "The paper: ConvKF beats the KF in both cases. It does in B, where Huber and Student-t do better still; "
-        "in A it gains 1 %.",
+        "The paper: ConvKF beats the KF in both cases. It does in B, where Huber and Student-t do better "
+        "still; in A it gains 1 %.",
         paper_runs=100,
         reference_runs=2000,
         cases=_cases("wiener", _WIENER, 100),

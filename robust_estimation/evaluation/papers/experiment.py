@@ -46,7 +46,7 @@ def rmse(errors: Matrix) -> float:
 
 
 def constant_velocity(dt: float, axes: int) -> tuple[Matrix, Matrix, Matrix]:
-    """F, Q for white acceleration of unit density, and H, for a state of all positions and then all speeds."""
+    """F, Q for white acceleration of unit density, and H, for a state of positions and then speeds."""
     transition = np.kron([[1.0, dt], [0.0, 1.0]], np.eye(axes))
     noise = np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.eye(axes))
     return transition, noise, np.eye(axes, 2 * axes)
@@ -65,7 +65,8 @@ class Target:
     """What one metric should come to.
 
     `reference` is written as "12.74 0.09": the figure, whose digits say how it was rounded, and its standard
-    error if that is known. A `gate` replaces the test by standard errors. `unjudged` says why there is no test.
+    error if that is known. A `gate` replaces the test by standard errors. `unjudged` says why there is no
+    test.
     """
 
     metric: str
@@ -83,7 +84,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Case:
-    """One filter in one setting. `trial(seed)` makes a run, and equal seeds give every filter the same data."""
+    """One filter in one setting. `trial(seed)` makes a run, on the same data for every filter."""
 
     method: str
     setting: str | float

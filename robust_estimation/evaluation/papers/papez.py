@@ -1,4 +1,4 @@
-"""Papež and Quinn: a target with a poor sensor, helped by a source's predictions. Errors are mean norms, MNE."""
+"""Papež and Quinn: a target with a poor sensor, helped by a source. MNE is the mean norm of the error."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _GATE = 9.21
 
 @dataclass(frozen=True)
 class Setup:
-    """The true degrees of freedom of the process, the target's sensor and the source's, and how the filters run."""
+    """`dofs` are the true degrees of freedom of the process, the target's sensor and the source's."""
 
     dofs: tuple[float, float, float] = (4.0, 1.0, 1.0)
     source_variance: float = 10.0
@@ -231,8 +231,8 @@ EXPERIMENTS = [
     Experiment(
         "outliers",
         "Transfer with heavy tails",
-        "The paper: transfer lies between going alone and fusion, particle filters do about as well, and Student-t "
-        "filters beat Gaussian ones. All holds, except when only the process has heavy tails.",
+        "The paper: transfer lies between going alone and fusion, particle filters do about as well, and "
+        "Student-t filters beat Gaussian ones. All holds, except when only the process has heavy tails.",
         paper_runs=1000,
         reference_runs=1000,
         cases=[

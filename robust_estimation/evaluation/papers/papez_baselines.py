@@ -1,4 +1,4 @@
-"""Two filters that serve only for comparison: Papež and Quinn's Algorithm 1 as printed, and particle transfer."""
+"""Two filters only for comparison: Papež and Quinn's Algorithm 1 as printed, and particle transfer."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def printed_step(
     message: Gaussian | None,
     passes: int,
 ) -> tuple[Gaussian, Vector]:
-    """Algorithm 1: the state, and the smoothed mean of the one before. That mean lags a pass, which inflates xi."""
+    """The state, and the smoothed mean of the one before. That mean lags a pass, which inflates xi."""
     a, c = model.transition.jacobian(before.mean), model.observation.jacobian(before.mean)
     q, r = model.process_noise.cov, model.measurement_noise.cov
     omega, nu = model.process_noise.dof, model.measurement_noise.dof
@@ -58,7 +58,7 @@ def particle_states(
     source_samples: Matrix,
     rng: np.random.Generator,
 ) -> Iterator[Particles]:
-    """The paper's PNT, PST and PMF. Transfer weighs by the mean log likelihood of the source's predictions."""
+    """The paper's PNT, PST and PMF. Transfer weighs by the mean log likelihood of the source's draws."""
     others = np.empty((2, 0))
 
     def loss(states: Matrix, measurement: Vector) -> Vector:

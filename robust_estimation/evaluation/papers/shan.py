@@ -137,8 +137,8 @@ EXPERIMENTS = [
     Experiment(
         "long",
         "The paper's run: four stages of 10,000 steps",
-        "The paper: its filter scores 5.16. With its errata corrected it locks up in a third of the runs; the "
-        "hardened form does not, and scores better.",
+        "The paper: its filter scores 5.16. With its errata corrected it locks up in a third of the runs; "
+        "the hardened form does not, and scores better.",
         paper_runs=500,
         reference_runs=200,
         cases=[
@@ -155,7 +155,8 @@ EXPERIMENTS = [
     Experiment(
         "short",
         "Four stages of 100 steps, far from the origin and near it",
-        "Not in the paper. Near the origin a lost sample looks like a received one, and the estimate means nothing.",
+        "Not in the paper. Near the origin a lost sample looks like a received one, and the estimate means "
+        "nothing.",
         paper_runs=500,
         reference_runs=500,
         cases=[

@@ -11,6 +11,9 @@ from pathlib import Path
 from robust_estimation.evaluation.papers.experiment import Experiment, Finding
 
 _FORMAT_VERSION = 1
+_COLUMNS = (
+    "experiment case metric paper reference reference_error ours error runs lowest highest verdict version"
+)
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
@@ -41,17 +44,15 @@ def describe(key: str, experiment: Experiment, findings: Sequence[Finding]) -> s
 def write_csv(path: Path, findings: Mapping[str, Sequence[Finding]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(
-            ["experiment", "case", "metric", "paper", "reference", "reference_error", "ours", "error", "runs"]
-            + ["lowest", "highest", "verdict", "format_version"]
-        )
+        writer.writerow(_COLUMNS.split())
         for key, each in findings.items():
             for finding in each:
                 reference, _, error = finding.target.reference.partition(" ")
+                theirs = finding.target.paper, reference, error
+                ours = finding.value, finding.error, finding.runs
+                verdict = *(finding.allowed or ("", "")), _verdict(finding)
                 writer.writerow(
-                    [key, finding.case, _metric(finding), finding.target.paper, reference, error]
-                    + [finding.value, finding.error, finding.runs, *(finding.allowed or ("", ""))]
-                    + [_verdict(finding), _FORMAT_VERSION]
+                    [key, finding.case, _metric(finding), *theirs, *ours, *verdict, _FORMAT_VERSION]
                 )
 
 
