@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.correction import whitener
@@ -100,7 +101,7 @@ class Carried(NamedTuple):
         carry[:, SIZE] -= shift
         return Carried(self.cloud, self.cov - gain @ gain.T, carry, (*self.misfits, misfit))
 
-    def replaced(self, entries: Vector, cov: Matrix) -> Carried:
+    def replaced(self, entries: NDArray[np.intp], cov: Matrix) -> Carried:
         """With these entries the same in every particle, and their variances taken from `cov`."""
         shared, carry = self.cov.copy(), self.carry.copy()
         shared[entries] = shared[:, entries] = carry[entries] = 0.0

@@ -20,6 +20,7 @@ from robust_estimation.navigation.terrain.tiles import DEGREE, Box, Tile, find_t
 
 MOST_CELLS = 3000  # along the side of a window
 HELD, AHEAD = 1.5, 1.25  # in windows: the part that is held, and what it must cover or the next is read
+MOST_HELD = 50_000_000  # cells, however the tiles overlap
 KNOWN = 0.98  # the share of a height that must come from cells that are not void
 
 
@@ -111,11 +112,12 @@ class ElevationMap:
         return self._held
 
     def _read(self, box: Box) -> _Part:
-        part = _Part(box, [], [])
+        part, room = _Part(box, [], []), MOST_HELD
         for tile in self._tiles:
             try:
-                if box.meets(tile.box) and (found := tile.read(box)):
+                if box.meets(tile.box) and (found := tile.read(box, room)):
                     part.pieces.append(_Piece(tile, *found))
+                    room -= found[2].size
             except InputError as error:
                 part.faults.append(str(error))
         return part

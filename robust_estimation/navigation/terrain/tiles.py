@@ -71,8 +71,8 @@ class Tile:
             self.rows, self.columns = file.shape
             self._projection = _projection(_crs(path, file))
             self._to_cells = tuple(~file.transform)[:6]
-            self._scale = file.scales[0] * _UNITS.get((file.units[0] or "").lower(), 1.0)
-            self._offset = file.offsets[0] * _UNITS.get((file.units[0] or "").lower(), 1.0)
+            unit = _UNITS.get((file.units[0] or "").lower(), 1.0)
+            self._scale, self._offset = unit * file.scales[0], unit * file.offsets[0]
             self.box, self.cell = self._survey(file.transform)
             if read_through:
                 file.read(1, window=((self.rows - 1, self.rows), (self.columns - 1, self.columns)))
@@ -85,7 +85,7 @@ class Tile:
         a, b, c, d, e, f = self._to_cells
         return d * x + e * y + (f - 0.5), a * x + b * y + (c - 0.5)
 
-    def read(self, box: Box) -> tuple[int, int, Matrix] | None:
+    def read(self, box: Box, most_cells: int) -> tuple[int, int, Matrix] | None:
         """The first row and column, and the heights, of all that lies in the box.
 
         Voids are NaN, and so is a rim of one cell, which the first row and column belong to.
@@ -96,6 +96,8 @@ class Tile:
         (top, bottom), (left, right) = window = _span(rows, self.rows), _span(columns, self.columns)
         if top >= bottom or left >= right:
             return None
+        if (bottom - top) * (right - left) > most_cells:
+            raise _refusal(self.path, "too much of the map lies near here: lower terrain.window")
         with _opened(self.path) as file:
             stored = file.read(1, window=window, masked=True, out_dtype="float32")
         heights = stored.filled(np.nan) * np.float32(self._scale) + np.float32(self._offset)
@@ -129,7 +131,9 @@ def find_tiles(path: Path) -> list[Tile]:
         files = [path] if _driver(path) else []
     if not files:
         raise _refusal(path, f"it holds no map that can be read: give files ending in {', '.join(DRIVERS)}")
-    tiles = [Tile(file, len(files) <= READ_THROUGH) for file in files]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Dataset has no geotransform")  # it is refused, with the remedy
+        tiles = [Tile(file, len(files) <= READ_THROUGH) for file in files]
     return sorted(tiles, key=lambda tile: round(math.log2(max(tile.cell, 1e-3))))
 
 
@@ -150,10 +154,7 @@ def _opened(path: Path) -> Iterator[Any]:
     if not path.is_file():
         raise _refusal(path, "it is not a file: give a tile, or a folder of tiles")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            file = rasterio.open(path, driver=_driver(path))
-        with file:
+        with rasterio.open(path, driver=_driver(path)) as file:
             yield file
     except (rasterio.errors.RasterioError, OSError) as error:
         cause = " ".join(str(error.__cause__ or error).split()).rstrip(".")

@@ -1,0 +1,140 @@
+"""The cloud's algebra, against a Kalman filter for each particle and the closed forms."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.stats import multivariate_normal, norm
+
+from robust_estimation.navigation import state as at
+from robust_estimation.navigation.alignment import blank
+from robust_estimation.navigation.geodesy import metres_per_radian, place_of, step_between
+from robust_estimation.navigation.rotation import from_euler
+from robust_estimation.navigation.sensors.evidence import Observation
+from robust_estimation.navigation.settings import Settings
+from robust_estimation.navigation.terrain.cloud import Carried, Cloud
+from robust_estimation.navigation.terrain.matching import footprint, match
+
+PLACE, DOWN, CENTRE = place_of(10.0, 20.0, 500.0), (0.0, 0.0, -1.0), (0.0, 0.0, 0.0)
+
+
+class Slope:
+    """Ground that rises to the east from 0 m under PLACE, and has no height west of `edge`."""
+
+    cell = 30.0
+
+    def __init__(self, rise, edge=-np.inf):
+        self.rise, self.edge = rise, edge
+
+    def heights(self, lon, lat, centre):
+        east = np.radians(lon - 20.0) * metres_per_radian((*PLACE[:2], 0.0))[0]
+        return np.where(east > self.edge, self.rise * east, np.nan)
+
+
+def some_cov(rng):
+    factor = 0.1 * rng.normal(size=(at.SIZE, at.SIZE))
+    factor[:2] *= 100
+    return factor @ factor.T
+
+
+def straight_down(distance, variance=4.0):
+    return footprint(blank(0.0, PLACE, Settings()), CENTRE, DOWN, distance, variance)
+
+
+def in_a_row(east):
+    offsets = np.zeros((at.SIZE, len(east)))
+    offsets[0] = east
+    return Cloud(offsets, np.full(len(east), 1 / len(east)), np.zeros((at.SIZE, at.SIZE)))
+
+
+def test_drawing_particles_keeps_the_mean_and_the_covariance():
+    cov = some_cov(np.random.default_rng(0))
+    cloud, mean, whole = Cloud.single(cov).renewed(56.0, 10.0, 500, (0, 0)).centred()
+    assert len(cloud.weights) == 500
+    assert cloud.cov[0, 0] == pytest.approx(100.0)
+    np.testing.assert_allclose(mean, 0.0, atol=1e-9)
+    np.testing.assert_allclose(whole, cov, atol=1e-8)
+
+
+@pytest.mark.parametrize("steps", [2, 40])
+def test_steps_that_are_put_off_give_each_particle_its_own_kalman_filter(steps):
+    rng = np.random.default_rng(1)
+    means, cov, log_weights = rng.normal(size=(at.SIZE, 5)), some_cov(rng), np.zeros(5)
+    carried = Carried(Cloud(means, np.full(5, 0.2), cov), cov)
+    for _ in range(steps):
+        moves, gained = 0.9 * np.eye(at.SIZE) + 0.01 * rng.normal(size=cov.shape), 0.001 * np.eye(at.SIZE)
+        seen = Observation(rng.normal(size=3), rng.normal(size=(3, at.SIZE)), 10 * np.eye(3))
+        shift = 0.1 * rng.normal(size=at.SIZE)
+        carried = carried.predicted(moves, gained).corrected(seen, 0.5, shift)
+
+        means, cov = moves @ means, moves @ cov @ moves.T + gained
+        total = seen.jacobian @ cov @ seen.jacobian.T + 20 * np.eye(3)
+        gain, residuals = (
+            cov @ seen.jacobian.T @ np.linalg.inv(total),
+            seen.residual - (seen.jacobian @ means).T,
+        )
+        log_weights += multivariate_normal(cov=total).logpdf(residuals)
+        means, cov = means + gain @ residuals.T - shift[:, None], cov - gain @ total @ gain.T
+    cloud = carried.now()
+    np.testing.assert_allclose(cloud.offsets, means, atol=1e-7)
+    np.testing.assert_allclose(cloud.cov, cov, atol=1e-7)
+    np.testing.assert_allclose(
+        np.log(cloud.weights / cloud.weights[0]), log_weights - log_weights[0], atol=1e-6
+    )
+
+
+def test_on_a_plane_with_beta_zero_a_range_is_a_kalman_step():
+    row = np.zeros(at.SIZE)
+    row[[at.POSITION, at.HEIGHT, at.MAP_OFFSET, at.MAP_ERROR]] = -0.2, 1.0, -1.0, -1.0
+    cov = np.diag(9.0 * (row != 0))
+    found = match(Cloud.single(cov), straight_down(497.0), Slope(0.2), 0.0)
+    total = row @ cov @ row + 4.0
+    np.testing.assert_allclose(found.cloud.offsets[:, 0], cov @ row * -3.0 / total, atol=1e-5)
+    np.testing.assert_allclose(found.cloud.cov, cov - np.outer(cov @ row, cov @ row) / total, atol=1e-5)
+    assert found.log_likelihood == pytest.approx(norm(scale=total**0.5).logpdf(3.0), abs=1e-5)
+
+
+def test_the_weights_are_those_of_the_beta_divergence():
+    class Ramp(Slope):
+        def heights(self, lon, lat, centre):
+            return np.maximum(super().heights(lon, lat, centre), 0.0)
+
+    cloud = in_a_row([-100.0, 10.0])._replace(cov=np.diag([16.0] + [0.0] * (at.SIZE - 1)))
+    weights = match(cloud, straight_down(497.0), Ramp(0.5), 0.3).cloud.weights
+    unit = 6.0**0.5  # the mean of the two variances, 4 and 4 + 0.5^2 16, makes the weights free of units
+
+    def log_weight(residual, variance):
+        def density(x):
+            return norm(scale=variance**0.5 / unit).pdf(x) * (2 * np.pi) ** 0.5
+
+        return density(residual / unit) ** 0.3 / 0.3 - quad(lambda x: density(x) ** 1.3, -20, 20)[0] / (
+            1.3 * (2 * np.pi) ** 0.5
+        )
+
+    assert np.log(weights[1] / weights[0]) == pytest.approx(log_weight(2, 8) - log_weight(3, 4), abs=1e-4)
+
+
+def test_a_wild_range_changes_nothing():
+    cloud = in_a_row([-50.0, 0.0, 50.0])._replace(cov=np.diag(np.arange(at.SIZE) < at.VELOCITY) * 1.0)
+    found = match(cloud, straight_down(100.0), Slope(0.2), 0.3)
+    for after, before in zip(found.cloud, cloud, strict=True):
+        np.testing.assert_allclose(after, before, atol=1e-6)
+    assert (found.fit, found.short) == (0.0, pytest.approx(1.0))
+
+
+def test_particles_off_a_level_map_keep_their_weight_and_their_place():
+    cloud = in_a_row([-90.0, -50.0, 50.0, 90.0])._replace(cov=np.diag(np.arange(at.SIZE) < at.VELOCITY) * 1.0)
+    found = match(cloud, straight_down(498.0), Slope(0.0, edge=0.0), 0.3)
+    np.testing.assert_allclose(found.cloud.weights, 0.25)
+    np.testing.assert_array_equal(found.cloud.offsets[:, :2], cloud.offsets[:, :2])
+    assert match(cloud, straight_down(498.0), Slope(0.0, edge=100.0), 0.3) is None
+
+
+def test_the_beam_banks_with_the_aircraft():
+    banked = {at.QUATERNION: from_euler(np.radians(30), 0.0, 0.0), at.INERTIAL: (1.0,)}
+    state = blank(0.0, PLACE, Settings()).having(banked).forgetting({at.YAW: 0.01})
+    foot = footprint(state, (1.0, 0.0, 0.0), DOWN, 200.0, 4.0)
+    assert step_between(PLACE, foot.place) == pytest.approx((1.0, 100.0, -100 * 3**0.5))
+    for index in range(at.SIZE):
+        nudged = state.corrected(1e-4 * np.eye(at.SIZE)[index], state.cov)
+        step = step_between(foot.place, footprint(nudged, (1.0, 0.0, 0.0), DOWN, 200.0, 4.0).place)
+        np.testing.assert_allclose(np.array(step) / 1e-4, foot.jacobian[:, index], atol=0.03)
