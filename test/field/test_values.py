@@ -146,7 +146,8 @@ def test_a_range_that_is_no_reading_is_counted_as_lost(run):
     no_readings = [{"range": value} for value in (0.0, INF, -INF, NAN)]
     no_readings += [{"range": 0.1, "shortest": 0.2}, {"range": 41.0, "longest": 40.0}]
     result = run(during(drive(**FLIGHT).records(), Range, 2, INF, in_turn(*no_readings)))
-    assert (result.sensors["range"].lost, result.sensors["range"].rejected) == (6, 0)
+    ranges = result.sensors["range"]
+    assert (ranges.received, ranges.lost, ranges.used + ranges.rejected) == (12, 6, 6)
     assert np.abs(result.errors(drive(**FLIGHT), since=2)[:, 2]).max() < 6
 
 

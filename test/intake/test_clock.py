@@ -34,6 +34,7 @@ ARRIVALS = {
     "old bag at ten times": lambda t: EPOCH + YEAR + (t - EPOCH) / 10,
     "log time from zero": lambda t: t - EPOCH,
     "none": lambda t: None,
+    "one log time for all": lambda t: EPOCH + YEAR,
 }
 any_arrival = pytest.mark.parametrize("arrival", ARRIVALS)
 

@@ -35,7 +35,7 @@ class Intake:
             "source": PredictionCleaner(reports["source"]),
         }
         self._channels = {sensor: Channel(report) for sensor, report in reports.items()}
-        self._clock = Clock(self._channels.values(), Reporter("time", problems))
+        self._clock = Clock(tuple(self._channels.values()), Reporter("time", problems))
         self.now = -math.inf  # the sensors' clock: the newest stamp that was believed
         self.placed: float | None = None  # the last message's time on that clock, whatever its values
         self.epoch = 0  # goes up when `now` has jumped, so that the filter must start afresh

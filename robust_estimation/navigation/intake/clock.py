@@ -23,7 +23,6 @@ _STEP = 0.5  # s by which one stamp may take the shared clock ahead unquestioned
 _SETTLE = 0.5  # s for readings from before a jump to drain from the queues
 _YOUNG = 10.0  # s for which the first sensor to speak has no better claim to the clock than the next
 _STUCK = 3  # stamps of zero in a row
-_PLENTY = 200  # strays in a row that count even if they all arrive at once
 _FROZEN = 10  # strays in a row with one stamp
 _TIME_ZONE = 900.0  # s; every zone is a multiple of it
 
@@ -83,7 +82,7 @@ class Clock:
         """An order from a desk is carried out now, whatever that desk's clock says."""
         if self.now == -math.inf:
             t = stamp or arrival
-        elif -WINDOW <= stamp - self.now <= min(self._elapsed(arrival) + _STEP, MAX_GAP):
+        elif -WINDOW <= stamp - self.now <= min(self._elapsed(self.arrival, arrival) + _STEP, MAX_GAP):
             t = stamp
         else:
             t = min(self._expected(stamp, arrival), self.now + MAX_GAP)
@@ -127,21 +126,20 @@ class Clock:
         lead = t - self.now
         if lead > MAX_GAP and arrival == t:
             return False  # an arrival that is only the stamp bears out nothing
-        unexplained = lead - 1.1 * self._elapsed(arrival)
+        unexplained = lead - 1.1 * self._elapsed(self.arrival, arrival)
         if unexplained <= _STEP:
             return lead >= -WINDOW
         before = channel.run.last if channel.run else channel.newest
         in_step = len(channel.stamps) < 2 or 0 < t - before <= 1.5 * channel.period
         return unexplained <= WINDOW and in_step
 
-    def _elapsed(self, arrival: float) -> float:
-        """The most that the sensors' clock is likely to have run since it was set."""
-        return max(arrival - self.arrival, 0.0) * self._speed()
-
-    def _speed(self) -> float:
-        """How much faster than the arrival clock the stamps have run, as when a bag is played fast."""
-        elapsed = self.arrival - self._start_arrival
-        return max(1.0, (self.now - self._start) / elapsed) if elapsed > 0.1 else 1.0
+    def _elapsed(self, since: float, until: float) -> float:
+        """How far the sensors' clock may have run between two arrivals. A bag may be played fast."""
+        by_stamp, by_arrival = self.now - self._start, self.arrival - self._start_arrival
+        if until == self._start_arrival and by_stamp > WINDOW:
+            return MAX_GAP  # the arrival clock stands still, and so rules out nothing
+        speed = max(1.0, by_stamp / by_arrival) if by_arrival > 0.1 else 1.0
+        return max(until - since, 0.0) * speed
 
     def _expected(self, stamp: float, arrival: float) -> float:
         """The shared clock's time at an arrival."""
@@ -198,10 +196,8 @@ class Clock:
 
     def _time_has_jumped(self, channel: Channel, run: Run, arrival: float) -> bool:
         keepers, allies = self._keepers(), self._allies(run)
-        waited = channel.lasted(run)
+        waited = min(channel.lasted(run), 1.5 * self._elapsed(run.first_arrival, arrival))  # not all at once
         may_be_backlog = -OTHER_CLOCK < run.offset < 0 and run.first > self._start + WINDOW
-        if run.count < _PLENTY:  # a backlog comes all at once
-            waited = min(waited, 1.5 * (arrival - run.first_arrival) * self._speed())
         if not may_be_backlog and allies >= {each.device for each in keepers}:
             if sum(each.placed for each in keepers) <= 1:  # one stamp at most speaks against it
                 if len(allies) > 1 or (run.count > 1 and self.now > -math.inf):

@@ -21,6 +21,7 @@ GRAVITY = 9.80665
 DEGREE = math.pi / 180
 
 _SAMPLES = 25  # of each second
+_REMEMBERED = 9  # s over which the force is judged
 _WEAKEST, _STRONGEST = 4.0, 70.0  # m/s^2 that a vehicle feels for seconds on end
 _WEIGHTLESS = 0.3  # m/s^2
 _SPIN = 4.0  # rad/s; autopilots keep a sustained turn below it
@@ -61,8 +62,8 @@ class ForceUnit:
         self._report = report
         self._declared_scale = scale
         self._gravity_removed = gravity_removed
-        self._strengths: deque[float] = deque(maxlen=9)
-        self._verticals: deque[float] = deque(maxlen=9)
+        self._strengths: deque[float] = deque(maxlen=_REMEMBERED)
+        self._verticals: deque[float] = deque(maxlen=_REMEMBERED)
 
     def glance(self, first: Imu) -> None:
         """A first reading that is as expected is let in at once; otherwise the first second decides."""
@@ -83,7 +84,8 @@ class ForceUnit:
         was_in_g = self.scale != self._declared_scale
         self.scale, self.usable = self._declared_scale, True
         if self._gravity_removed:
-            self.add_gravity = not 0.8 * GRAVITY < strength < 1.2 * GRAVITY
+            if len(self._strengths) < _REMEMBERED:  # later on, a steep turn would look the same
+                self.add_gravity = not 0.8 * GRAVITY < strength < 1.2 * GRAVITY
             if not self.add_gravity:
                 self._report.once("has_gravity", second.t)
         elif 0.8 < vertical <= strength < 1.25 or (was_in_g and 0.5 < strength < 6):
