@@ -93,14 +93,14 @@ def _candidates(args: argparse.Namespace) -> list[Candidate]:
 
     configs = {config: load_settings(config, args.overrides) for config in args.config or ["default"]}
     first = next(iter(configs.values()))
-    filters = [PARAMETERS["filter"].check(name) for names in args.filters for name in names.split(",")]
+    filters = [str(PARAMETERS["filter"].check(name)) for names in args.filters for name in names.split(",")]
     if not filters and len(configs) == 1:
         # With no map, the terrain filter has nothing of its own to show.
         filters = [name for name in PARAMETERS["filter"].choices if name != "beta_pf" or first["terrain.map"]]
     candidates = {}
     for config, settings in configs.items():
-        for name in filters or [None]:
-            label = config if name is None else str(name) if len(configs) == 1 else f"{config} {name}"
+        for name in filters or [""]:
+            label = name if len(configs) == 1 else f"{config} {name}".rstrip()
             candidates[label] = Candidate(label, settings.replace({"filter": name}) if name else settings)
     for other in dict.fromkeys(args.other):
         label = f"{other} (recorded)"

@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-covariance", action="store_true", help="readings state no accuracy")
     add("--parked", metavar="SECONDS", type=float, default=5.0, help="before it moves; 0 starts it under way")
     add("--origin", metavar=("LAT", "LON", "ALT"), type=float, nargs=3, default=(47.4, 8.5, 450.0))
+    add("--hills", action="store_true", help="fly the fixed wing over hills; their map goes to DIR/map.tif")
     options.add_out(parser, required=False)
     add("--format", choices=("csv", "mcap", "sqlite3"), default="csv", help="CSV files, or a ROS 2 bag")
     live = parser.add_argument_group("playing onto ROS topics").add_argument
@@ -46,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     live("--clock", action="store_true", help="keep their stamps and publish /clock, for use_sim_time")
     live("--speed", metavar="FACTOR", type=float, default=1.0, help="faster than life; needs --clock")
     live("--namespace", default="", help="of the topics")
+    live("--wait", metavar="SECONDS", type=float, default=3.0, help="for subscribers, at most; default: 3")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -58,22 +60,25 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--clock, --speed and --namespace are for playing onto topics: add --live")
     if args.speed != 1 and not args.clock:
         raise InputError("stamps of the present suit only a speed of 1: add --clock")
+    if args.hills and args.vehicle != "fixed_wing":
+        raise InputError(f"a {args.vehicle} cannot fly over the hills: give fixed_wing, or leave out --hills")
+    from robust_estimation.evaluation import terrain_example
     from robust_estimation.evaluation.faults import parse_fault
     from robust_estimation.evaluation.simulation import simulate
 
+    scene = {"noise": args.noise, "parked": args.parked, "origin": tuple(args.origin)}
+    usual = terrain_example.SENSORS if args.hills else None
     simulation = simulate(
         args.vehicle,
         args.duration,
         args.seed,
         [parse_fault(text, args.seed, warn) for text in args.faults],
-        None if args.sensors is None else [name.strip() for name in args.sensors.split(",")],
+        usual if args.sensors is None else [name.strip() for name in args.sensors.split(",")],
         rates=dict(args.rate),
         latency=dict(args.latency),
-        noise=args.noise,
         state_covariance=not args.no_covariance,
-        parked=args.parked,
-        origin=tuple(args.origin),
         start=_START,
+        **(terrain_example.scene(tuple(args.origin), args.noise) if args.hills else scene),
     )
     if args.out:
         _write(simulation, args)
@@ -85,13 +90,20 @@ def run(args: argparse.Namespace) -> int:
 def _write(simulation: Simulation, args: argparse.Namespace) -> None:
     import shlex
 
+    from robust_estimation.evaluation.terrain_example import write_map
+    from robust_estimation.logs.results import results_folder
     from robust_estimation.logs.writing import write_log
 
     with progress_bar("simulate") as show:
         write_log(args.out, _shown(simulation, show), simulation.truth, args.format)
     log, flags = shlex.quote(str(args.out)), "--truth truth.csv --report --out result"
+    config = args.vehicle
+    if args.hills:
+        with results_folder(args.out) as folder:
+            write_map(folder / "map.tif", simulation)
+        config = f"terrain -p terrain.map:={log}/map.tif"
     print(printable(f"Wrote {args.duration:g} s of a {args.vehicle} to {args.out}. To score it:"))
-    print(printable(f"  robust-estimation replay {log} --config {args.vehicle} {flags}"))
+    print(printable(f"  robust-estimation replay {log} --config {config} {flags}"))
 
 
 def _play(simulation: Simulation, args: argparse.Namespace) -> None:
@@ -102,7 +114,7 @@ def _play(simulation: Simulation, args: argparse.Namespace) -> None:
             f"--live needs ROS 2 ({error}): source its setup file, or install the extra `ros`"
         ) from None
     with progress_bar("playing") as show:
-        play_live(_shown(simulation, show), args.speed, args.namespace, args.clock)
+        play_live(_shown(simulation, show), args.speed, args.namespace, args.clock, args.wait)
 
 
 def _shown(simulation: Simulation, show: Callable[[float], None]) -> Iterator[Record]:

@@ -82,7 +82,7 @@ def score_pairs(pairs: Pairs) -> Score:
     if attitude is not None and true_attitude is not None:
         attitude = pairs.turn * attitude
         rotation = (true_attitude.inv() * attitude).magnitude()
-        angles = np.column_stack([*(_wrapped(ours[key] - theirs[key]) for key in ANGLES[:2]), yaw])
+        angles = _wrapped(attitude.as_euler("xyz") - true_attitude.as_euler("xyz"))
 
     return Score(
         samples=len(distance),

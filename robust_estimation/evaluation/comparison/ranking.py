@@ -4,17 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from statistics import fmean, geometric_mean
+from typing import Any
 
 from robust_estimation.evaluation.comparison.runs import Comparison, Run
 from robust_estimation.evaluation.tables import Table
 
+
+def _typical(errors: list[float]) -> float:
+    """The geometric mean, in which a log with large errors counts no more than one with small."""
+    return geometric_mean([max(error, 1e-9) for error in errors]) if errors else 0.0
+
+
 # Each figure of a run, and how it is joined over logs.
-_FIGURES: dict[str, tuple[Callable[[Run], float | None], Callable[[list[float]], float]]] = {
-    "error_m": (lambda run: run.score and run.score.rmse, lambda values: _typical(values)),
-    "drift_m": (lambda run: run.blind and run.blind.drift_median, lambda values: _typical(values)),
+_FIGURES: dict[str, tuple[Callable[[Run], Any], Callable[[list[float]], float]]] = {
+    "error_m": (lambda run: run.score and run.score.rmse, _typical),
+    "drift_m": (lambda run: run.blind and run.blind.drift_median, _typical),
     "worst_m": (lambda run: run.score.max if run.score else run.blind and run.blind.drift_max, max),
-    "height_m": (lambda run: run.score and run.score.rmse_height, lambda values: _typical(values)),
-    "relative_m": (lambda run: run.score and run.score.relative_rmse, lambda values: _typical(values)),
+    "height_m": (lambda run: run.score and run.score.rmse_height, _typical),
+    "relative_m": (lambda run: run.score and run.score.relative_rmse, _typical),
     "coverage": (lambda run: run.score and run.score.coverage, fmean),
     "nees": (lambda run: run.score and run.score.nees, fmean),
     "missing": (lambda run: run.score and run.score.missing, fmean),
@@ -62,8 +69,3 @@ def failures(runs: Sequence[Run]) -> list[str]:
         some = any(str(run.log) == log and run.failure != reason for run in runs)
         lines.append(f"{log} was left out{' for ' + ', '.join(failed) if some else ''}: {reason}")
     return lines
-
-
-def _typical(errors: list[float]) -> float:
-    """The geometric mean, in which a log with large errors counts no more than one with small."""
-    return geometric_mean([max(error, 1e-9) for error in errors]) if errors else 0.0

@@ -87,8 +87,7 @@ def _page(comparison: Comparison, runs: Sequence[Run], table: Table) -> Page:
         own = [run for run in runs if run.candidate == name and not run.failure]
         chart.add(
             name,
-            [number[run.log] for run in own],
-            [run.error for run in own],
+            ([number[run.log] for run in own], [run.error for run in own]),
             type="bar",
             marker={"color": colour},
         )
@@ -115,10 +114,10 @@ def _draw(page: Page, runs: Sequence[Run], colours: dict[str, str]) -> None:
     start, truth = min(errors[0, 0] for _, errors, _ in drawn), drawn[0][2][:, 3:].T
     over_time = Chart("Horizontal error", "m", "time (s)", height=280)
     above = Chart("From above", "north (m)", "east (m)", height=480)
-    above.line("reference", truth[0], truth[1], PALE, 6)
+    above.line("reference", truth, PALE, 6)
     above.show_map(truth[0], truth[1])
     for name, errors, track in reversed(drawn):  # the best on top
-        over_time.line(name, errors[:, 0] - start, errors[:, 1], colours[name])
-        above.line(name, track[:, 1], track[:, 2], colours[name])
+        over_time.line(name, (errors[:, 0] - start, errors[:, 1]), colours[name])
+        above.line(name, track[:, 1:3].T, colours[name])
     page.chart(over_time)
     page.chart(above)

@@ -118,6 +118,7 @@ def _run(comparison: Comparison, log: Log, path: Path, candidate: Candidate) -> 
         return Run(path, candidate.name, blind=blind, warnings=log.warnings)
 
     truth = read_track(comparison.truth, log) if comparison.truth else track_of_fixes(log.records())
+    estimate: Track
     if candidate.recorded:
         estimate, cpu_time = read_track(candidate.recorded, log), None
     else:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 
 from robust_estimation.evaluation import earth
-from robust_estimation.navigation.measurements import Fix, GnssVelocity, Pressure
+from robust_estimation.navigation.measurements import Fix, GnssVelocity, Pressure, Triple
 
 Change = Callable[[Any, float], Any]
 
@@ -24,7 +24,7 @@ def _moved(fix: Fix, offset_enu: Any) -> Fix:
     return fix._replace(lat=lat, lon=lon, alt=fix.alt + float(offset_enu[2]))
 
 
-def _plus(values: tuple[float, ...], added: Any) -> tuple[float, ...]:
+def _plus(values: Triple, added: Any) -> Triple:
     return tuple(np.add(values, added).tolist())
 
 

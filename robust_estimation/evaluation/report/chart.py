@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from html import escape
 from typing import Any
 
@@ -12,6 +13,8 @@ from numpy.typing import ArrayLike
 BLUE, ORANGE, GREEN, PINK, YELLOW, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 GREY, PALE = "#8a94a3", "#c9ced6"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, YELLOW, SKY, "#1c2430", GREY)  # told apart by the colour-blind too
+
+Points = Iterable[Any]  # the values of x, then those of y
 
 
 class Chart:
@@ -38,32 +41,29 @@ class Chart:
         if span is not None:
             self.layout["xaxis"]["range"] = [0, max(span, 1.0)]
 
-    def line(
-        self, name: str, x: Any, y: Any, colour: str | None = None, width: float = 1.3, **more: Any
-    ) -> None:
-        self.add(name, x, y, mode="lines", line={"color": colour, "width": width}, **more)
+    def line(self, name: str, xy: Points, colour: str | None = None, width: float = 1.3, **more: Any) -> None:
+        self.add(name, xy, mode="lines", line={"color": colour, "width": width}, **more)
 
     def dots(
         self,
         name: str,
-        x: Any,
-        y: Any,
+        xy: Points,
         colour: str | None = None,
         size: float = 3,
         symbol: str = "circle",
         **more: Any,
     ) -> None:
-        marker = {"color": colour, "size": size, "symbol": symbol, "line": {"color": colour, "width": 0}}
-        if symbol.endswith("-open"):
-            marker["line"] = {"color": colour, "width": 1.5}
-        self.add(name, x, y, mode="markers", marker=marker, **more)
+        outline = {"color": colour, "width": 1.5 if symbol.endswith("-open") else 0}
+        marker = {"color": colour, "size": size, "symbol": symbol, "line": outline}
+        self.add(name, xy, mode="markers", marker=marker, **more)
 
-    def band(self, name: str, x: Any, y: Any, **more: Any) -> None:
-        """The area between zero and `y`."""
-        self.add(name, x, y, mode="none", fill="tozeroy", fillcolor="rgba(0,114,178,0.15)", **more)
+    def band(self, name: str, xy: Points, **more: Any) -> None:
+        """The area between zero and y."""
+        self.add(name, xy, mode="none", fill="tozeroy", fillcolor="rgba(0,114,178,0.15)", **more)
 
-    def add(self, name: str, x: Any, y: Any, **trace: Any) -> None:
+    def add(self, name: str, xy: Points, **trace: Any) -> None:
         """A trace. Arrays are rounded to what a chart can show; lists go in as they are."""
+        x, y = xy
         if len(x):
             trace |= {"name": plain(name), "x": x, "y": y}
             self._traces.append(

@@ -80,26 +80,30 @@ class _Run:
             else:
                 true = pairs.turn.inv().apply(pairs.true_position - pairs.shift)
             t, east, north = thinned(pairs.t - self._start, *true[:, :2].T, peaks=2, slots=3000).T
-            chart.line("truth", east, north, PALE, 6, customdata=t, hovertemplate=_AT_TIME)
+            chart.line("truth", (east, north), PALE, 6, customdata=t, hovertemplate=_AT_TIME)
         for outcome, name, style in (
             (USED, "fixes", (GREEN, 4)),
             (REJECTED, "rejected fixes", (ORANGE, 7, "x")),
         ):
             rows = recorder.fixes[outcome].rows()
             east, north, _ = self._on_map(rows[:, 2:]).T
-            chart.dots(name, east, north, *style, customdata=rows[:, 0] - self._start, hovertemplate=_AT_TIME)
+            chart.dots(
+                name, (east, north), *style, customdata=rows[:, 0] - self._start, hovertemplate=_AT_TIME
+            )
         rows = recorder.track.rows()
         east, north, _ = self._on_map(rows[:, 1:]).T
-        chart.line("estimate", east, north, BLUE, customdata=rows[:, 0] - self._start, hovertemplate=_AT_TIME)
+        chart.line(
+            "estimate", (east, north), BLUE, customdata=rows[:, 0] - self._start, hovertemplate=_AT_TIME
+        )
         chart.show_map(east, north)
         self._page.chart(chart)
 
         chart = self._chart("Height", "m")
         if pairs and "alt" in pairs.truth:
-            chart.line("truth", *thinned(pairs.t - self._start, pairs.truth["alt"]).T, PALE, 5)
+            chart.line("truth", thinned(pairs.t - self._start, pairs.truth["alt"]).T, PALE, 5)
         rows = recorder.fixes[USED].rows()
-        chart.dots("fixes", *thinned(rows[:, 0] - self._start, rows[:, 4]).T, GREEN)
-        chart.line("estimate", *self._columns(recorder.height), BLUE)
+        chart.dots("fixes", thinned(rows[:, 0] - self._start, rows[:, 4]).T, GREEN)
+        chart.line("estimate", self._columns(recorder.height), BLUE)
         self._page.chart(chart)
 
     def errors(self, pairs: Pairs | None, score: Score | None) -> None:
@@ -116,16 +120,16 @@ class _Run:
             )
         chart = self._chart("Horizontal", "m")
         t, sd = self._columns(self._recorder.sd_horizontal)
-        chart.band("stated 95 % bound", t, math.sqrt(CHI2_95) * sd)
+        chart.band("stated 95 % bound", (t, math.sqrt(CHI2_95) * sd))
         if pairs:
-            chart.line("error", *thinned(pairs.t - self._start, np.hypot(*pairs.error[:, :2].T)).T, BLUE)
+            chart.line("error", thinned(pairs.t - self._start, np.hypot(*pairs.error[:, :2].T)).T, BLUE)
         self._page.chart(chart)
         chart = self._chart("Vertical", "m")
         t, sd = self._columns(self._recorder.sd_height)
-        chart.band("stated 95 % bound", t, 1.96 * sd, legendgroup="bound")
-        chart.band("stated 95 % bound", t, -1.96 * sd, legendgroup="bound", showlegend=False)
+        chart.band("stated 95 % bound", (t, 1.96 * sd), legendgroup="bound")
+        chart.band("stated 95 % bound", (t, -1.96 * sd), legendgroup="bound", showlegend=False)
         if pairs and pairs.has_height:
-            chart.line("error", *thinned(pairs.t - self._start, pairs.error[:, 2]).T, BLUE)
+            chart.line("error", thinned(pairs.t - self._start, pairs.error[:, 2]).T, BLUE)
         self._page.chart(chart)
 
     def sensors(self) -> None:
@@ -170,7 +174,7 @@ class _Run:
         for group, members in groups.items():
             chart = self._chart(group, _UNITS.get(group, ""), 200)
             for name, series in members.items():
-                chart.line(name, *self._columns(series))
+                chart.line(name, self._columns(series))
             self._page.chart(chart)
 
     def events(self) -> None:
@@ -199,7 +203,7 @@ class _Run:
             for point in ((t, names.index(name)), (t + length, names.index(name)), (math.nan, math.nan))
         ]
         t, row = np.reshape(gaps, (-1, 2)).T
-        chart.line("silent", t - self._start, row, GREY, 12, hovertemplate="%{x:.1f} s")
+        chart.line("silent", (t - self._start, row), GREY, 12, hovertemplate="%{x:.1f} s")
         for outcome, colour in ((REJECTED, ORANGE), (LOST, YELLOW)):
             marks = [
                 (t, names.index(name))
@@ -207,8 +211,12 @@ class _Run:
                 for t in part.unused[outcome].rows()[:, 0]
             ]
             t, row = np.reshape(marks, (-1, 2)).T
-            chart.dots(outcome, t - self._start, row, colour, 12, "line-ns-open", hovertemplate="%{x:.1f} s")
-        chart.dots("", [0], [-1], showlegend=False)  # with no trace at all, the axes would lose their labels
+            chart.dots(
+                outcome, (t - self._start, row), colour, 12, "line-ns-open", hovertemplate="%{x:.1f} s"
+            )
+        chart.dots(
+            "", ([0], [-1]), showlegend=False
+        )  # with no trace at all, the axes would lose their labels
         return chart
 
     def _innovations(self, name: str, part: Part) -> Chart:
@@ -219,7 +227,7 @@ class _Run:
             t, sigmas, residual = self._columns(series)
             label = labels[axis] if axis < len(labels) else f"axis {axis + 1}"
             hover = "%{x:.2f} s<br>off by %{customdata:.3~f}"
-            chart.dots(label, t, np.arcsinh(sigmas / 3), customdata=residual, hovertemplate=hover)
+            chart.dots(label, (t, np.arcsinh(sigmas / 3)), customdata=residual, hovertemplate=hover)
         ticks = np.array([-1e4, -1e3, -100, -10, -3, 0, 3, 10, 100, 1e3, 1e4])
         chart.layout["yaxis"] |= {
             "tickvals": np.arcsinh(ticks / 3).tolist(),
@@ -233,7 +241,7 @@ class _Run:
             "dtick": 1,
         }
         chart.layout["xaxis"]["anchor"] = "y2"
-        chart.line("weight", *self._columns(part.weights), GREY, 1, yaxis="y2")
+        chart.line("weight", self._columns(part.weights), GREY, 1, yaxis="y2")
         return chart
 
     def _chart(self, title: str, unit: str, height: int = 240) -> Chart:

@@ -103,8 +103,8 @@ def _page(task: Task, outcome: Outcome, warnings: Sequence[str]) -> Page:
     if trials:
         numbers, costs = np.array([(trial.number, trial.values[0]) for trial in trials]).T
         chart = Chart("Cost of each trial", "cost", "trial", height=300)
-        chart.dots("trial", numbers, costs, GREY, 6)
-        chart.line("best so far", numbers, np.minimum.accumulate(costs), BLUE, 2)
+        chart.dots("trial", (numbers, costs), GREY, 6)
+        chart.line("best so far", (numbers, np.minimum.accumulate(costs)), BLUE, 2)
         top = max(float(np.percentile(costs, 90)), costs[0], costs.min() + 0.01)
         margin = 0.05 * (top - costs.min())
         chart.layout["yaxis"]["range"] = [costs.min() - margin, top + margin]
@@ -116,10 +116,10 @@ def _figures(assessment: Assessment) -> dict[str, float | None]:
     score, blind = assessment.score, assessment.blind
     return {
         "cost": assessment.cost,
-        "RMS error (m)": score and score.rmse,
-        "RMS height error (m)": score and score.rmse_height,
-        "share inside the 95 % bound": score and score.coverage,
-        "NEES": score and score.nees,
+        "RMS error (m)": score.rmse if score else None,
+        "RMS height error (m)": score.rmse_height if score else None,
+        "share inside the 95 % bound": score.coverage if score else None,
+        "NEES": score.nees if score else None,
         "median drift (m)": blind.drift_median,
         "worst drift (m)": blind.drift_max,
         "NIS of the drift": blind.drift_nis,

@@ -84,8 +84,8 @@ def read_history(space: Sequence[Axis], trials: Sequence[FrozenTrial]) -> Histor
     history = History(defaultdict(list), set(), set())
     for index, trial in enumerate(trials):
         differs = (table[:index] != table[index]) & [axis.name not in history.idle for axis in space]
-        near = np.flatnonzero(differs.sum(axis=1) == 1)
-        if not len(near):
+        near = np.flatnonzero(differs.sum(axis=1) == 1).tolist()
+        if not near:
             continue
         nearest = min(near, key=lambda k: _value(trials[k]))
         parent, axis = trials[nearest], space[differs[nearest].argmax()]
