@@ -8,7 +8,7 @@ from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.navigation.measurements import SENSOR_OF, Fix, GnssVelocity, Imu, Pressure
 
 START = 1.7e9
-SENSORS = ("imu", "gnss", "gnss_velocity", "baro", "odom")
+SENSORS = ("imu", "gnss", "gnss_velocity", "baro", "range", "odom")
 
 
 @pytest.fixture(scope="module")

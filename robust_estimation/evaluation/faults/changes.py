@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 
 from robust_estimation.evaluation import earth
-from robust_estimation.navigation.measurements import Fix, GnssVelocity, Pressure, Triple
+from robust_estimation.navigation.measurements import Fix, GnssVelocity, Pressure, Range, Triple
 
 Change = Callable[[Any, float], Any]
 
@@ -126,6 +126,17 @@ def baro_spikes(rng: Generator, size: float = 30.0, share: float = 0.05) -> Chan
     return lambda reading, _: (
         _raised(reading, size * int(rng.choice([-1, 1]))) if rng.random() < share else reading
     )
+
+
+def short_returns(rng: Generator, size: float = 60.0, share: float = 0.3) -> Change:
+    """Single ranges come back early, as from cloud or trees, by a third to five thirds of `size` metres."""
+
+    def change(reading: Range, _: float) -> Range:
+        if rng.random() >= share:
+            return reading
+        return reading._replace(range=max(reading.range - size * rng.uniform(1 / 3, 5 / 3), reading.shortest))
+
+    return change
 
 
 def wheel_slip(rng: Generator, size: float = 3.0) -> Change:

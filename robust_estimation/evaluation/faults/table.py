@@ -62,6 +62,7 @@ FAULTS = {
     "bad_velocity": Kind(changes.velocity_offset, ("gnss_velocity",), duration=10.0),
     "baro_step": Kind(changes.baro_step, ("baro",), duration=math.inf),
     "baro_spikes": Kind(changes.baro_spikes, ("baro",), 10.0, math.inf),
+    "short_returns": Kind(changes.short_returns, ("range",), 0.0, math.inf),
     "wheel_slip": Kind(changes.wheel_slip, ("odom",), duration=5.0),
     "jolt": Kind(changes.jolt, ("imu",), duration=0.05),
     "saturation": Kind(changes.saturation, ("imu",)),
