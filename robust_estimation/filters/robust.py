@@ -11,7 +11,7 @@ from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.correction import correct
 from robust_estimation.filters.reweighting import huber_noise, student_t_noise
 
-_MOST_STRETCH = 100.0  # of the prediction's sigmas, or one wild sample could leave P singular to rounding
+_WIDEST = 1e3  # a doubted prediction, in the noise's sigmas; without a limit P turns singular to rounding
 
 
 def _seen(cov: Matrix, jacobian: Matrix, scatter: Matrix) -> tuple[Matrix, Matrix]:
@@ -40,6 +40,7 @@ class Huber:
             )
         root = np.linalg.cholesky(cov)
         white, sigmas = np.linalg.inv(root), np.sqrt(np.diag(noise))
+        most = max(1.0, _WIDEST / max(1.0, float(np.linalg.norm((jacobian @ root).T / sigmas))))
         wide_cov, wide_noise, stretch = cov, noise, np.ones(len(cov) + len(noise))
         for _ in range(self.passes - 1):
             shift = correct(wide_cov, jacobian, residual, wide_noise + scatter)[0]
@@ -48,7 +49,7 @@ class Huber:
             if (stretch == previous).all():
                 break
             wide_root, noise_stretch = (
-                root * np.minimum(stretch[: len(cov)], _MOST_STRETCH),
+                root * np.minimum(stretch[: len(cov)], most),
                 stretch[len(cov) :],
             )
             wide_cov, wide_noise = wide_root @ wide_root.T, noise * np.outer(noise_stretch, noise_stretch)

@@ -11,7 +11,7 @@ from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.correction import correct, whitener
 from robust_estimation.filters.reweighting import principal_axes
 
-_MOST_XI = 1e10  # beyond it, rounding in P + xi Q would cost the covariance its positive definiteness
+_MOST_XI = 1e8  # beyond it, rounding in P + xi Q would cost the covariance its positive definiteness
 
 
 @kernel
@@ -65,7 +65,7 @@ def merge_samples(
         if process_dof < math.inf:
             surprise = s @ (process_spread @ s) - (process_spread * inverse).sum()
             next_xi = (process_dof + process_rank * xi + xi**2 * surprise) / (process_dof + process_rank)
-            next_xi = min(next_xi, _MOST_XI)
+            next_xi = min(max(next_xi, process_dof / (process_dof + process_rank)), _MOST_XI)
     return xi, merged, noise
 
 

@@ -1,7 +1,4 @@
-"""Boustati et al.: the beta-BPF, in the paper's form, against Kalman, bootstrap and Student-t filters.
-
-Resampling is systematic at every step, where the paper's is multinomial.
-"""
+"""Boustati et al.: the beta-BPF, in the paper's form, against Kalman, bootstrap and Student-t filters."""
 
 from __future__ import annotations
 
@@ -27,6 +24,8 @@ from robust_estimation.filters.arrays import Matrix
 
 MakeSetup = Callable[[int], setups.Setup]
 _NINETY = 1.6449  # sigmas either side of a normal's mean that hold 90 %
+# The reference has another true track. On two tracks the Kalman filter's figures differ by about this.
+_TRACK_COVERAGE, _TRACK_RMSE = 0.01, 0.02  # the second is a share
 
 
 def _run(setup: setups.Setup, method: str, seed: int) -> Any:
@@ -37,7 +36,7 @@ def _run(setup: setups.Setup, method: str, seed: int) -> Any:
             model = model.with_noise(measurement_noise=setups.CauchyNoise(float(setting)))
         loss = filters.beta_loss(model, float(setting), form="paper") if kind == "beta" else None
         rng = np.random.default_rng([seed, 1])
-        tracker = filters.ParticleFilter(model, rng, loss=loss, resample_below=1.0)
+        tracker = filters.ParticleFilter(model, rng, loss=loss, resample_below=1.0, resampling="multinomial")
     return tracker.run(tracker.start(setup.prior.mean, setup.prior.cov), setup.measurements)
 
 
@@ -96,8 +95,8 @@ def _case(
     nmse, coverage, error = figures.split()
     targets = [
         Target("NMSE", nmse, paper, median, unjudged="depends on the track"),
-        Target("coverage", coverage, "", median, unjudged=unjudged),
-        Target("RMSE", error, "", median, unjudged=unjudged),
+        Target("coverage", coverage, "", median, unjudged=unjudged, track_error=_TRACK_COVERAGE),
+        Target("RMSE", error, "", median, unjudged=unjudged, track_error=_TRACK_RMSE * float(error)),
     ]
     return Case(method, setting, partial(_filter_trial, make, method), runs, targets)
 
@@ -125,7 +124,7 @@ def _air(method: str, paper: str, nmse: str, coverage: str, unjudged: str = "") 
         Target("NMSE", nmse, f"{paper}, on other data", median, unjudged="depends on the draw"),
         Target("coverage", coverage, "", median, unjudged=unjudged),
     ]
-    return Case(method, "", partial(_smoother_trial, method), 4, targets)
+    return Case(method, "", partial(_smoother_trial, method), 5, targets)
 
 
 def _below(over: str, under: str, metric: str, reference: str, paper: str, most: float = 1.0) -> Ratio:
@@ -186,7 +185,7 @@ EXPERIMENTS = [
         reference_runs=15,
         cases=[
             *_terrain(
-                "authors' map 10 %", False, 0.1, 6, "0.021 0.38 700", "0.023 0.50 780", "0.0125 0.61 180"
+                "authors' map 10 %", False, 0.1, 5, "0.021 0.38 700", "0.023 0.50 780", "0.0125 0.61 180"
             ),
             *_terrain(
                 "authors' map 30 %", False, 0.3, 2, "0.029 0.27 790", "0.014 0.54 420", "0.014 0.58 300"

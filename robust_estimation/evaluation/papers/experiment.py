@@ -76,6 +76,7 @@ class Target:
     headline: bool = False
     gate: tuple[float, float] | None = None
     unjudged: str = ""
+    track_error: float = 0.0  # what more runs cannot lessen, where they all share one true track
 
     @property
     def figure(self) -> float:
@@ -169,7 +170,7 @@ def _finding(name: str, target: Target, runs: Matrix, reference_runs: int) -> Fi
         scale = math.sqrt(reference_runs / len(runs))
         reference_error = float(stated[0]) if stated else error / scale
         # A few runs often miss the rare bad ones, and then understate their own error.
-        spread = math.hypot(max(error, reference_error * scale), reference_error)
+        spread = math.hypot(max(error, reference_error * scale), reference_error, target.track_error)
         rounding = 0.5 * 10.0 ** -len(figure.partition(".")[2])
         margin = (HEADLINE_LIMIT if target.headline else LIMIT) * spread + rounding
         allowed = target.figure - margin, target.figure + margin

@@ -222,7 +222,7 @@ def _faulty(fault: str, references: str, gaussian: bool = False) -> list[Case]:
             Target("NEES", nees),
         ]
         setting = f"{fault}, Gaussian noise" if gaussian else fault
-        cases.append(Case(method, setting, partial(_fault_trial, setup, method, fault), 6, targets))
+        cases.append(Case(method, setting, partial(_fault_trial, setup, method, fault), 5, targets))
     return cases
 
 
