@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 
 from robust_estimation.cli import options
 
@@ -10,6 +11,12 @@ from robust_estimation.cli import options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_log(parser)
     options.add_settings(parser)
+    parser.add_argument(
+        "--source",
+        metavar="LOG2",
+        type=Path,
+        help="a second receiver's log: a source filters it, and its predictions help the filter student_t",
+    )
     options.add_truth(parser)
     parser.add_argument(
         "--align",
@@ -23,11 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from robust_estimation.cli.replaying import Replay
+    from robust_estimation.cli.transfer import with_source
     from robust_estimation.logs.reading import open_log
     from robust_estimation.logs.tracks import read_track
 
     settings = options.settings_from(args)
     log = open_log(args.log, settings, withheld=[args.truth] if args.truth else [])
     truth = read_track(args.truth, log) if args.truth else None
+    if args.source:
+        log, settings = with_source(args, log, settings)
     Replay(log, settings, truth, args.align, args.report).run(args.out)
     return 0

@@ -9,11 +9,14 @@ import numpy as np
 from robust_estimation.filters.imm import match_moments
 from robust_estimation.navigation import headings
 from robust_estimation.navigation.cadence import Cadence
+from robust_estimation.navigation.general import TOPICS
 from robust_estimation.navigation.geodesy import moved, step_between
 from robust_estimation.navigation.measurements import SourcePrediction
 from robust_estimation.navigation.navigator import PULSE, Navigator, Snapshot
 from robust_estimation.navigation.timeline import Timeline
 
+# A source hears no source, as messages must flow one way, and no set_pose, as its map is its own.
+SOURCE_SENSORS = tuple(sensor for sensor in TOPICS if sensor not in ("source", "set_pose"))
 FARTHEST = 5.0  # s ahead
 NO_HEIGHT = 100.0**2  # m^2; a height as vague as this is sent as NaN
 

@@ -16,6 +16,7 @@ from robust_estimation.filters.convolutional import convolve
 from robust_estimation.navigation import state as at
 from robust_estimation.navigation.cadence import Cadence
 from robust_estimation.navigation.methods.ekf import Ekf, Verdict, fuse
+from robust_estimation.navigation.methods.wander import confined
 from robust_estimation.navigation.motion.prediction import Leg, predict
 from robust_estimation.navigation.mounting import Mounting
 from robust_estimation.navigation.parameter import Parameter, Values
@@ -104,4 +105,4 @@ class ConvEkf(Ekf):
             rate = self._beta[part] * min(cadence.period, LONGEST_PERIOD)
             seen = seen._replace(noise=convolve(seen.noise, rate))
         state, verdict = fuse(state, seen)
-        return Paced(state, cadences), verdict
+        return Paced(confined(part, state), cadences), verdict

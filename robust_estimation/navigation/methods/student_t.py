@@ -18,7 +18,7 @@ from scipy.special import chdtri
 from robust_estimation.filters.correction import innovation
 from robust_estimation.filters.reweighting import student_t_noise
 from robust_estimation.filters.transfer import gated_intersection, transfer_measurement
-from robust_estimation.navigation.methods.discounting import Standing, Weigh, discount
+from robust_estimation.navigation.methods.discounting import Discounter, Standing, Weigh
 from robust_estimation.navigation.methods.ekf import Ekf, Verdict, fuse
 from robust_estimation.navigation.motion.prediction import Leg, predict
 from robust_estimation.navigation.mounting import Mounting
@@ -82,10 +82,11 @@ class StudentT(Ekf):
     def __init__(self, settings: Values, mounting: Mounting) -> None:
         super().__init__(settings, mounting)
         self._dof, self._passes = settings["student_t.dof"], settings["student_t.passes"]
+        self._discounter = Discounter(settings, self._dof)
         self._gates = {axes: float(chdtri(axes, 1 - settings["student_t.gate"])) for axes in (2, 3)}
 
     def start(self, state: State) -> Helped:
-        return Helped(Standing(state), Help(), {})
+        return Helped(Standing(state, state.t), Help(), {})
 
     def state(self, belief: Helped) -> State:
         return belief.standing.state
@@ -97,10 +98,10 @@ class StudentT(Ekf):
         return helped if share == 1.0 else blend((own, helped), np.array((1 - share, share)))
 
     def edit(self, belief: Helped, change: Change) -> Helped:
-        (state, used, streaks), help_, waiting = belief
+        standing, help_, waiting = belief
         if help_.state:
             help_ = help_._replace(state=change(help_.state))
-        return Helped(Standing(change(state), used, streaks), help_, waiting)
+        return Helped(standing.at(change(standing.state)), help_, waiting)
 
     def predict(self, belief: Helped, leg: Leg) -> Helped:
         help_, start = belief.help, belief.standing.state.t
@@ -125,7 +126,7 @@ class StudentT(Ekf):
             waiting = {part: other for part, other in waiting.items() if part != sensor}
         if help_.state:
             help_ = help_._replace(state=self._weigh(help_.state, evidence.observe(help_.state))[0])
-        standing, verdict = discount(standing, sensor, seen, weigh, self._dof)
+        standing, verdict = self._discounter.update(standing, sensor, seen, weigh)
         return Helped(standing, help_, waiting), verdict
 
     def signals(self, belief: Helped) -> dict[str, float]:

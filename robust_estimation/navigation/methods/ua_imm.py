@@ -11,11 +11,11 @@ from functools import cached_property, lru_cache
 from typing import ClassVar
 
 import numpy as np
-from scipy.linalg import expm
 
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.imm import match_moments, mixing_weights, mode_probabilities
 from robust_estimation.navigation.methods.ekf import Ekf, Verdict, fuse
+from robust_estimation.navigation.methods.wander import confined
 from robust_estimation.navigation.motion.noise import ProcessNoise, process_noise
 from robust_estimation.navigation.motion.prediction import Leg, predict
 from robust_estimation.navigation.mounting import Mounting
@@ -51,7 +51,7 @@ class Modes:
         self._transition = lru_cache(maxsize=256)(self._over)
 
     def _over(self, centiseconds: int) -> Matrix:
-        return np.ascontiguousarray(expm(self._rates * centiseconds / 100))
+        return np.linalg.matrix_power(np.eye(len(self._rates)) + self._rates / 100, centiseconds)
 
     def mix(self, belief: Mixture, t: float) -> Mixture:
         """Each mode starts from those that may have led to it by time t."""
@@ -220,6 +220,7 @@ class UaImm(Ekf):
         probabilities = mode_probabilities(belief.probabilities, fits, self._alpha, beta)
         joint = fits + np.log(np.maximum(belief.probabilities, 1e-300))
         verdict = verdicts[int(joint.argmax())]._replace(log_likelihood=float(np.logaddexp.reduce(joint)))
+        states = tuple(confined(evidence.sensor, state) for state in states)
         return Mixture(states, probabilities, belief.mixed), verdict
 
     def signals(self, belief: Mixture) -> dict[str, float]:

@@ -14,7 +14,7 @@ from typing import ClassVar, NamedTuple
 from robust_estimation.filters.loss import LossCounts, LossSettings, count_loss, weigh_sample
 from robust_estimation.navigation.cadence import Cadence
 from robust_estimation.navigation.general import MAX_DELAY
-from robust_estimation.navigation.methods.discounting import Standing, discount
+from robust_estimation.navigation.methods.discounting import Discounter, Standing
 from robust_estimation.navigation.methods.ekf import Ekf, Verdict, fuse
 from robust_estimation.navigation.motion.prediction import Leg, predict
 from robust_estimation.navigation.mounting import Mounting
@@ -58,16 +58,16 @@ class VbLoss(Ekf):
         super().__init__(settings, mounting)
         names = ("dof", "nominal_share", "forgetting", "passes")
         self._loss = LossSettings("narrow", *(settings[f"vb_loss.{name}"] for name in names))
+        self._discounter = Discounter(settings, self._loss.dof)
 
     def start(self, state: State) -> Counted:
-        return Counted(Standing(state), {})
+        return Counted(Standing(state, state.t), {})
 
     def state(self, belief: Counted) -> State:
         return belief.standing.state
 
     def edit(self, belief: Counted, change: Change) -> Counted:
-        state, used, streaks = belief.standing
-        return Counted(Standing(change(state), used, streaks), belief.links)
+        return Counted(belief.standing.at(change(belief.standing.state)), belief.links)
 
     def predict(self, belief: Counted, leg: Leg) -> Counted:
         return self.edit(belief, lambda state: predict(state, leg, self.noise))
@@ -93,9 +93,7 @@ class VbLoss(Ekf):
                 weight, 1.0
             )
 
-        standing, verdict = discount(
-            standing, sensor, evidence.observe(standing.state), weigh, self._loss.dof
-        )
+        standing, verdict = self._discounter.update(standing, sensor, evidence.observe(standing.state), weigh)
         if sensor in COUNTED:
             links = {**links, sensor: Link(counts, link.cadence, t)}
         return Counted(standing, links), verdict
