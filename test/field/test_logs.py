@@ -1,12 +1,12 @@
 """The faults of time once more, from real files, where the order of arrival is the file's to give."""
 
 import pytest
-from support.admission import changed
-from support.field import START, Run, drive, during
 
 from robust_estimation.logs.reading import open_log
 from robust_estimation.logs.writing import write_log
 from robust_estimation.navigation.measurements import Fix, Imu
+from support.admission import changed
+from support.field import START, Run, drive, during
 
 YEAR = 31557600.0
 DRIVE = drive(12.0)
@@ -29,7 +29,12 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_of_time_in_a_file_is_reported_and_survived(tmp_path, kind, fault):
     spoil, key = FAULTS[fault]
-    write_log(tmp_path, spoil(list(DRIVE.records())), kind=kind)
+    if (kind, fault) == ("csv", "loop"):  # the writer would merge the fixes that share a stamp
+        write_log(tmp_path, DRIVE.records(), kind=kind)
+        for file in tmp_path.glob("*.csv"):
+            file.write_text(file.read_text() + file.read_text().partition("\n")[2])
+    else:
+        write_log(tmp_path, spoil(list(DRIVE.records())), kind=kind)
     result = Run(open_log(tmp_path).records(), {})
     assert set(result.problems) == {key}
     assert result.status.model == "inertial"

@@ -6,19 +6,25 @@ from robust_estimation.navigation.settings import Settings
 from robust_estimation.navigation.status import Problems
 from support.hostile import hostile
 
-
-def size_after(duration):
-    """Of all that an Intake holds, after a hostile stream and then a flood of IMU readings of one stamp."""
-    imu, fix = Imu(0.0, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0)), Fix(0.0, 47.4, 8.5, 450.0)
-    records = ((k / 50, (imu if k % 2 else fix)._replace(t=k / 50)) for k in range(50 * duration))
-    intake = Intake(Settings(), Problems())
-    for arrival, reading in hostile(records, 0, 1.0, duration / 2):
-        if not isinstance(reading, Transform):
-            intake.admit(reading, arrival)
-    for _ in range(40 * duration):
-        intake.admit(imu._replace(t=float(duration)), float(duration))
-    return len(pickle.dumps(intake))
+IMU, FIX = Imu(0.0, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0)), Fix(0.0, 47.4, 8.5, 450.0)
 
 
 def test_nothing_grows_with_the_length_of_the_input():
-    assert size_after(700) < 300_000 > size_after(350)
+    intake, sizes = Intake(Settings(), Problems()), []
+    for start in (0, 60):
+        times = [start + k / 200 for k in range(12000)]
+        records = ((t, (IMU if k % 2 else FIX)._replace(t=t)) for k, t in enumerate(times))
+        for arrival, reading in hostile(records, 0, start + 1, start + 5):
+            if not isinstance(reading, Transform):
+                intake.admit(reading, arrival)
+        sizes.append(len(pickle.dumps(intake)))
+    assert sizes[1] < 1.1 * sizes[0]
+
+
+def test_a_flood_with_one_stamp_is_not_kept():
+    intake, sizes = Intake(Settings(), Problems()), []
+    for _ in range(2):
+        for _ in range(8000):
+            intake.admit(IMU._replace(t=5.0), 5.0)
+        sizes.append(len(pickle.dumps(intake)))
+    assert sizes[1] < 1.1 * sizes[0]

@@ -107,3 +107,10 @@ def test_uneven_stamps_and_fixes_sent_twice_are_no_receiver():
 def test_real_multipath_is_no_receiver(shared, log):
     run = Admitted(open_log(shared / "data/logs" / log).records())
     assert not run.problems and None not in run.results
+
+
+@pytest.mark.parametrize("rate", [1, 5])
+def test_a_fix_that_flips_to_one_wrong_place_at_random_is_no_receiver(rate):
+    wrong = np.random.default_rng(0).random(600) < 0.3
+    run = admit(*(Fix(1 + k / rate, 47.4 + 2e-4 * off, 8.5, 450.0) for k, off in enumerate(wrong.tolist())))
+    assert run.untouched() and not run.problems

@@ -31,7 +31,7 @@ def bounded(cov: Covariance, floor: float) -> Covariance:
     variances = cov[0], cov[4], cov[8]
     symmetric = cov[1] == cov[3] and cov[2] == cov[6] and cov[5] == cov[7]
     if symmetric and floor <= min(variances) and max(variances) <= CEILING:
-        return cov
+        return tuple(cov)
     x, y, z = (min(max(variance, floor), CEILING) for variance in variances)
     xy, xz, yz = _correlations(cov)
     xy, xz, yz = xy * math.sqrt(x * y), xz * math.sqrt(x * z), yz * math.sqrt(y * z)

@@ -23,8 +23,9 @@ _METRES_PER_DEGREE = 111195.0  # on a sphere, which will do for fixes seconds ap
 _HEIGHT_WEIGHT = 0.5
 _SILENCE = 2.5  # s after which the other receiver's fixes are better than none
 _SEARCH_EVERY = 2.0  # s
-_HISTORY = 20.0  # s
+_HISTORY = 40.0  # s
 _BEATS = 8  # of the second receiver, before it is believed
+_LEAST_TIME = 3.0  # s for which it must have spoken
 _LEAST_APART = 0.5  # m
 _UNSTATED_SD = 1.5  # m
 _LABELLED = 7  # the newest fixes, which are shared out between the receivers in every possible way
@@ -150,16 +151,14 @@ def _near(excursions: Matrix, apart: Vector) -> NDArray[np.bool_]:
 
 
 def _keeps_a_beat(t: Vector, chosen: NDArray[np.intp]) -> bool:
-    """Whether the chosen fixes have lately come at a steady rate, on top of the others' steady rate."""
+    """Whether the chosen fixes have come at a steady rate since they began, on top of the others' rate."""
     if len(chosen) < _BEATS:
         return False
-    beat = float(np.median(np.diff(t[chosen])))
-    since = t[-1] - max(5.0, (_BEATS + 2) * beat)
-    chosen = chosen[t[chosen] >= since]
-    if beat <= 0 or len(chosen) < max(_BEATS, 0.75 * (t[-1] - since) / beat):
+    steps, since = np.diff(t[chosen]), t[-1] - t[chosen[0]]
+    beat = float(np.median(steps))
+    if since < _LEAST_TIME or steps[np.abs(steps - beat) < 0.4 * beat].sum() < 0.7 * (since - beat):
         return False
-    others = np.delete(t, chosen)
-    period = np.median(np.diff(others[others >= since - beat]))
+    period = np.median(np.diff(np.delete(t, chosen)[chosen[0] - 1 :]))
     return bool(np.median(t[chosen + 1] - t[chosen - 1]) <= 1.5 * period)
 
 
