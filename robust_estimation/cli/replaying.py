@@ -146,12 +146,13 @@ class Replay:
         yield from self._log.choices
         span = self._end - self._start
         yield f"{status.filter} ({status.model}): {self._count} estimates over {span:.1f} s"
+        inputs = self._log.inputs
+        width = max(map(len, inputs.values()))
         for name, sensor in status.sensors.items():
-            counts = {
-                key: getattr(sensor, key) for key in ("received", "used", "rejected", "lost", "dropped")
-            }
-            told = ", ".join(f"{count} {key}" for key, count in counts.items() if count)
-            yield f"  {name:<14}{self._log.inputs.get(name, ''):<12}  {told or 'nothing received'}"
+            counts = {key: getattr(sensor, key) for key in ("used", "rejected", "lost", "dropped")}
+            counts["passed over"] = sensor.received - sum(counts.values())
+            told = "".join(f", {count} {key}" for key, count in counts.items() if count > 0)
+            yield f"  {name:<14}{inputs.get(name, ''):<{width}}  {sensor.received} received{told}"
         if events.counts:
             yield "events: " + ", ".join(f"{kind} {count}" for kind, count in sorted(events.counts.items()))
         yield from self._verdicts

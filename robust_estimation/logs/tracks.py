@@ -15,7 +15,7 @@ from robust_estimation.logs.log import Log
 from robust_estimation.logs.text.table import Table
 from robust_estimation.navigation.estimate import COLUMNS
 
-MAX_ROWS = 50_000
+MAX_ROWS = 30_000
 
 Track = dict[str, Vector]
 
