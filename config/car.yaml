@@ -4,4 +4,7 @@
     filter: robust_ekf
     motion:
       no_slip: true
+      # These three matter only where there is no IMU.
       sideslip: 0.05
+      accel_noise: 1.2
+      turn_noise: 0.05

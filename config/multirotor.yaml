@@ -2,6 +2,11 @@
 /**:
   ros__parameters:
     filter: robust_ekf
+    imu:
+      scale_error: 0.01
+    gnss_velocity:
+      sd: 0.3         # receivers lag in quick manoeuvres
+      drift_sd: 0.1
     baro:
       drift: 0.1      # the rotors' wash moves it
     motion:

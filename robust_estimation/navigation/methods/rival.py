@@ -14,13 +14,15 @@ import numpy as np
 
 from robust_estimation.navigation.methods.ekf import fuse
 from robust_estimation.navigation.sensors.evidence import Observation
-from robust_estimation.navigation.state import CLIMB, POSITION, VELOCITY, YAW, State
+from robust_estimation.navigation.sensors.wander import renewed
+from robust_estimation.navigation.state import CLIMB, POSITION, VELOCITY, WANDER, WANDER_SD, YAW, State
 
 OUTAGE = 3.0  # s without a good fix, after which the gate is wide enough to let an outlier in
 MOST_MISSES = 3  # fixes in a row that fit neither filter, before the rival is given up
 PROOF = 3  # fixes that it must have predicted before it can take over
 NEAR = 2.0  # m; a step no longer than this is always taken for the filter's own error
 NEAR_GATES = 2.0  # and so is one within this many radii of the gate
+WANDER_STEP = 2.5  # deviations of the receiver's wander that it may cross in one step
 SMALL = 5.0  # m; a first step that a fault of the IMU could explain
 FAULT_SPEED = 12.0  # m/s; the most that such a fault is taken to add
 FAULT_TIME = 3.0  # s within which it shows
@@ -54,10 +56,13 @@ class Rival(NamedTuple):
         return ""
 
 
-def challenge(main: State, seen: Observation, gates: float, since_used: float, tenure: int) -> Rival:
+def challenge(
+    main: State, seen: Observation, gates: float, since_used: float, tenure: int, reckoned: bool
+) -> Rival:
     """A rival for a fix that lies `gates` radii of the gate away, `since_used` seconds after the last good one.
 
-    `tenure` counts the fixes that the main filter has used since its start or its last outage.
+    `tenure` counts the fixes that the main filter has used since its start or its last outage. `reckoned`
+    says that a measured speed backs its motion, so that it cannot have jumped.
     """
     step = math.hypot(*seen.residual)
     cov = main.cov.copy()
@@ -65,4 +70,13 @@ def challenge(main: State, seen: Observation, gates: float, since_used: float, t
     speed = min(step / max(since_used, 0.1), 30.0)
     loose = {POSITION + i: (3 * step) ** 2 for i in (0, 1)} | {VELOCITY + i: speed**2 for i in (0, 1)}
     state = fuse(State(main.t, main.mean, np.ascontiguousarray(cov)).loosened(loose), seen)[0]
-    return Rival(state, main.t, step, step < NEAR or gates < NEAR_GATES, tenure <= PROOF)
+    near = step < NEAR or (gates < NEAR_GATES and (since_used > OUTAGE or not reckoned))
+    return Rival(state, main.t, step, near, tenure <= PROOF)
+
+
+def wander_step(main: State, seen: Observation) -> State | None:
+    """The state with the fix's step put down to the receiver's wander, if that is wide enough to hold it."""
+    step = math.hypot(*seen.residual)
+    if step > WANDER_STEP * main.mean[WANDER_SD]:
+        return None
+    return renewed(min(step / main.mean[WANDER_SD], 1.0) ** 2, main)

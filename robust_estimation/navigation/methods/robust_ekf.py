@@ -11,7 +11,14 @@ from scipy.special import chdtri
 from robust_estimation.filters.correction import innovation
 from robust_estimation.navigation.methods.ekf import Ekf, Verdict, fuse
 from robust_estimation.navigation.methods.lockout import RULES, Streak, extend, give_way
-from robust_estimation.navigation.methods.rival import MOST_MISSES, OUTAGE, PROOF, Rival, challenge
+from robust_estimation.navigation.methods.rival import (
+    MOST_MISSES,
+    OUTAGE,
+    PROOF,
+    Rival,
+    challenge,
+    wander_step,
+)
 from robust_estimation.navigation.methods.weighing import GATED, UPDATES, weigh
 from robust_estimation.navigation.motion.doubt import Doubt
 from robust_estimation.navigation.motion.prediction import Leg, predict
@@ -47,7 +54,7 @@ class RobustEkf(Ekf):
             for group in dict.fromkeys(GROUPS.values())
         ),
         Parameter("robust_ekf.gate", 4.0, "The gate's width, as for one normal variable.", "sigma", 2.0, 8.0),
-        Parameter("robust_ekf.dof", 8.0, "Degrees of freedom of the Student-t update.", "", 1.0, 1000.0),
+        Parameter("robust_ekf.dof", 4.0, "Degrees of freedom of the Student-t update.", "", 1.0, 1000.0),
         Parameter(
             "robust_ekf.patience", 10.0, "How long fixes that jump must hold to be followed.", "s", 0.5, 600.0
         ),
@@ -127,6 +134,11 @@ class RobustEkf(Ekf):
     ) -> tuple[Guarded, Verdict]:
         """The fix goes to whichever of the main filter and the rival predicted it better."""
         main, rival = belief.main, belief.rival
+        if verdict.nis > gate and self._vouched_speed(belief) and (stepped := wander_step(main, seen)):
+            cause = "the receiver's error has stepped, by no more than it wanders here"
+            return belief._replace(
+                main=fuse(stepped, evidence.observe(stepped))[0], rival=None
+            ), verdict._replace(cause=cause)
         if rival and evidence.observe:
             state, fit = fuse(rival.state, evidence.observe(rival.state))
             if fit.nis <= gate and (verdict.nis > gate or fit.log_likelihood > verdict.log_likelihood):
@@ -144,7 +156,9 @@ class RobustEkf(Ekf):
         if verdict.nis <= gate:
             tenure = 1 if since_used > OUTAGE else belief.tenure + 1
             return self._use(Guarded(main, None, belief.used, belief.streaks, tenure), "gnss", seen, verdict)
-        rival = challenge(main, seen, math.sqrt(verdict.nis / gate), since_used, belief.tenure)
+        rival = challenge(
+            main, seen, math.sqrt(verdict.nis / gate), since_used, belief.tenure, self._vouched_speed(belief)
+        )
         return belief._replace(rival=rival), verdict
 
     def _aid(
@@ -165,9 +179,15 @@ class RobustEkf(Ekf):
         if rule is None:
             return belief, verdict
         streak = extend(streak, t, seen)
-        if way := give_way(rule, streak, self._vouched(belief, sensor), belief.main, seen):
+        # A receiver whose fixes are in doubt cannot move the estimate by its other parts.
+        in_doubt = belief.rival is not None and sensor in ("gnss_velocity", "gnss_height")
+        if way := give_way(rule, streak, in_doubt or self._vouched(belief, sensor), belief.main, seen):
             return self._use(belief._replace(main=way[0]), sensor, seen, verdict._replace(recovery=way[1]))
         return belief._replace(streaks={**belief.streaks, sensor: streak}), verdict
+
+    @staticmethod
+    def _vouched_speed(belief: Guarded) -> bool:
+        return any(belief.main.t - belief.used.get(other, -math.inf) < VOUCHING for other in SPEEDS[:2])
 
     @staticmethod
     def _vouched(belief: Guarded, sensor: str) -> bool:

@@ -14,7 +14,7 @@ from robust_estimation.navigation.parameter import Parameter, Values
 
 UNSEEN_TILT = 0.2  # rad of roll and pitch where no IMU sees them
 UNSEEN_TURN = 0.4  # rad/sqrt(s) of heading where nothing measures the turn
-TURN_CHANGE = 0.3  # rad/s/sqrt(s) of the turn rate where odometry measures it
+TURN_CHANGE = 0.15  # rad/s/sqrt(s) of the turn rate where odometry measures it
 TURN_TIME = 5.0  # s in which a turn rate that is no longer measured fades
 
 PARAMETERS = [
@@ -59,6 +59,14 @@ PARAMETERS = [
     Parameter(
         "motion.climb_noise", 1.0, "The same, for vertical acceleration.", "m/s^2/sqrt(Hz)", 1e-3, 100.0
     ),
+    Parameter(
+        "motion.turn_noise",
+        0.0,
+        "The same, for the turn rate. With 0 it expects no lasting turn.",
+        "rad/s/sqrt(s)",
+        0.0,
+        3.0,
+    ),
 ]
 
 
@@ -95,5 +103,6 @@ def process_noise(settings: Values) -> ProcessNoise:
     kinematic[at.ATTITUDE : at.YAW] = 2 * UNSEEN_TILT**2 / LEVELLING_TIME
     steered = kinematic.copy()
     kinematic[at.YAW] = UNSEEN_TURN**2
+    kinematic[at.TURN] = settings["motion.turn_noise"] ** 2
     steered[at.TURN] = TURN_CHANGE**2
     return ProcessNoise(inertial, kinematic, steered, decay, Doubt(scale=settings["imu.scale_error"]))

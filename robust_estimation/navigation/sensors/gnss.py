@@ -12,12 +12,23 @@ from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.geodesy import place_of, step_between
 from robust_estimation.navigation.measurements import Fix, Triple
 from robust_estimation.navigation.parameter import Parameter
-from robust_estimation.navigation.sensors.evidence import Evidence, Memory, Observation, Sensor, lost, pace
+from robust_estimation.navigation.sensors.evidence import (
+    Change,
+    Evidence,
+    Memory,
+    Observation,
+    Sensor,
+    lost,
+    pace,
+)
 from robust_estimation.navigation.sensors.scatter import Scatter, bend
+from robust_estimation.navigation.sensors.wander import Multipath, rescale, strained, tether
 from robust_estimation.navigation.state import WANDER, WANDER_SD, State
 
 LEVEL, VERTICAL = slice(0, 2), slice(2, 3)
 FROZEN = "frozen: every field repeats while the vehicle moves"
+USUAL_TIME = 100.0  # s in which a worse stated accuracy becomes the usual one
+MOST_DILUTION = 10.0
 MOVING = 0.5  # m/s
 LONGEST_STEP = 2.5  # s between fixes that a second difference may span
 
@@ -44,6 +55,7 @@ class Receiver(NamedTuple):
     step_time: float = math.inf
     level: Scatter = Scatter()
     vertical: Scatter = Scatter()
+    usual: float = math.inf  # the accuracy that it states when all is well
     frozen: bool = False
 
     def after(self, fix: Fix, fields: tuple[object, ...], level_sd: float, height_sd: float) -> Receiver:
@@ -61,7 +73,14 @@ class Receiver(NamedTuple):
             dt,
             self.level.after(level_sd, level),
             self.vertical.after(height_sd, vertical),
+            min(level_sd, self.usual * math.exp(min(dt, 1.0) / USUAL_TIME)),
         )
+
+
+def dilution(memory: Memory) -> float:
+    """How much worse than usual the newest fix says it is. The satellites' geometry spoils velocity too."""
+    receiver: Receiver | None = memory.get("gnss")
+    return min(receiver.level.claims[-1] / receiver.usual, MOST_DILUTION) if receiver else 1.0
 
 
 class Gnss(Sensor):
@@ -86,16 +105,19 @@ class Gnss(Sensor):
             noise = np.eye(2) * level.excess**2 if level.excess else noise
             height_noise = np.array(((vertical.excess**2,),)) if vertical.excess else height_noise
 
-        wander = (
-            level.wander * math.sqrt(shape[0, 0]),
-            level.wander * math.sqrt(shape[1, 1]),
-            vertical.wander,
-        )
-        changed = any(
-            not 0.8 * new < old < 1.25 * new for new, old in zip(wander, state.mean[WANDER_SD:], strict=False)
-        )
-        prepare = partial(rescale_wander, wander) if changed else None
         place, arm = place_of(reading.lat, reading.lon, reading.alt), self.mounting.arm("gnss")
+        multipath: Multipath = memory.get("gnss.multipath", Multipath())
+        if self.distrusts and not repeated:
+            offset = step_between(state.point(arm).place, place)
+            memory["gnss.multipath"] = multipath = multipath.after(
+                reading.t, offset, level, self.settings["gnss.wander_time"]
+            )
+        east, north = (max(level.wander * math.sqrt(shape[i, i]), multipath.sd) for i in (0, 1))
+        wander = (east, north, vertical.wander)
+        held = state.mean[WANDER_SD : WANDER_SD + 3].tolist()
+        prepare: Change | None = tether if strained(state) else None
+        if any(not 0.8 * new < old < 1.25 * new for new, old in zip(wander, held, strict=True)):
+            prepare = partial(rescale, wander, multipath.sd > level.wander)
         parts = [Evidence("gnss", reading, partial(observe, place, arm, LEVEL, noise), prepare=prepare)]
         if has_height:
             parts.append(
@@ -138,17 +160,3 @@ def observe(place: Triple, arm: Triple, axes: slice, noise: Matrix, state: State
     for row, axis in enumerate(range(axes.start, axes.stop)):
         jacobian[row, WANDER + axis] = 1.0
     return Observation(residual, jacobian, noise)
-
-
-def rescale_wander(deviations: Triple, state: State) -> State:
-    """The receiver's accuracy has changed: an independent part joins its wander, or leaves it."""
-    mean, cov = state.mean.copy(), state.cov.copy()
-    for axis, new in enumerate(deviations):
-        index, old = WANDER + axis, mean[WANDER_SD + axis]
-        kept = (new / old) ** 2 if new < old else 1.0
-        mean[index] *= kept
-        cov[index] *= kept
-        cov[:, index] *= kept
-        cov[index, index] += new**2 - (kept * old) ** 2
-        mean[WANDER_SD + axis] = new
-    return State(state.t, mean, cov)

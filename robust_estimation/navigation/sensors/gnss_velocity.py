@@ -19,6 +19,7 @@ from robust_estimation.navigation.sensors.evidence import (
     pace,
     stated,
 )
+from robust_estimation.navigation.sensors.gnss import dilution
 from robust_estimation.navigation.state import VELOCITY, VELOCITY_DRIFT, State
 
 SAME_EPOCH = 0.03  # s between the stamps of a fix and its velocity
@@ -27,7 +28,7 @@ PARAMETERS = [
     Parameter(
         "gnss_velocity.sd",
         0.15,
-        "Accuracy of a velocity that states none.",
+        "Accuracy of a velocity that states none, while the fixes are at their usual accuracy.",
         "m/s",
         1e-3,
         100.0,
@@ -45,7 +46,7 @@ class Doppler(Sensor):
         if abs(since_lost) < SAME_EPOCH:
             return [lost("gnss_velocity", reading, "its fix was lost")]
         axes = 3 if math.isfinite(reading.velocity[2]) else 2
-        sd = self.settings["gnss_velocity.sd"]
+        sd = self.settings["gnss_velocity.sd"] * dilution(memory)
         noise = stated(reading.cov, (sd, sd, 1.5 * sd))[:axes, :axes].copy()
         seen = partial(observe, reading.velocity[:axes], self.mounting.arm("gnss"), noise)
         return [Evidence("gnss_velocity", reading, seen)]

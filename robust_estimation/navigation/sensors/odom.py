@@ -38,7 +38,7 @@ PARAMETERS = [
         10.0,
         tune=(1e-3, 0.3),
     ),
-    Parameter("odom.yaw_rate_bias_sd", 0.003, "How far the yaw rate may be biased.", "rad/s", 0.0, 1.0),
+    Parameter("odom.yaw_rate_bias_sd", 0.001, "How far the yaw rate may be biased.", "rad/s", 0.0, 1.0),
     pace("odom", 25.0),
 ]
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-WINDOW = 30  # fixes over which the noise is judged
+WINDOW = 20  # fixes over which the noise is judged
 ONSET = 5  # rough fixes in a row that mean noise; one outlier spoils only three
 ACCELERATION = 3.0  # m/s^2 of real motion that a second difference may hold
 LEAST_WHITE, LEAST_WANDER = 0.1, 0.3  # as shares of the stated deviation
@@ -25,6 +25,7 @@ class Scatter(NamedTuple):
     claims: tuple[float, ...] = ()  # the recent stated deviations
     wander: float = 0.0
     white: float = 0.0  # no more than the statement allows
+    measured: float = 0.0  # the white noise, as far as real motion cannot explain it
     excess: float = 0.0  # the white noise where it plainly exceeds the statement, else 0
 
     def after(self, claim: float, bend: Bend | None) -> Scatter:
@@ -44,8 +45,10 @@ class Scatter(NamedTuple):
             wander *= min(max(rest / wander, 0.97), 1.005)
         wander = min(wander, claim)
         white = max(min(measured, claim), math.sqrt(claim**2 - wander**2), LEAST_WHITE * claim)
-        excess = measured if bend and measured - bend.motion > claim else 0.0
-        return Scatter(sizes, claims, wander, white, excess)
+        beyond_motion = max(measured - bend.motion, 0.0) if bend else 0.0
+        return Scatter(
+            sizes, claims, wander, white, beyond_motion, measured if beyond_motion > claim else 0.0
+        )
 
 
 class Bend(NamedTuple):
