@@ -25,7 +25,7 @@ def whitener(cov: Matrix) -> Matrix:
 @kernel
 def _fit(white: Matrix, residual: Vector) -> tuple[float, float]:
     whitened = white @ residual
-    nis = whitened @ whitened
+    nis = float(whitened @ whitened)
     log_likelihood = -0.5 * (nis + len(residual) * math.log(2 * math.pi))
     for row in range(len(residual)):
         log_likelihood += math.log(white[row, row])

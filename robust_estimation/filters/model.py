@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,13 +86,13 @@ class _Map:
     ) -> None:
         self._name, self._jacobian, self._shape = name, jacobian, (rows, columns)
         self.matrix = None if callable(value) else _checks.array(name, value, rows, columns)
-        self._function = value if callable(value) else None
+        self._function: Any = value
 
     def __call__(self, states: Matrix) -> Matrix:
         rows, columns = self._shape
         if len(states) != columns:
             raise InputError(f"state has {len(states)} components, but the model has {columns}")
-        if self._function is None:
+        if self.matrix is not None:
             return self.matrix @ states
         return self._checked(self._name, self._function(states), (rows, *states.shape[1:]))
 

@@ -52,7 +52,7 @@ class GaussianNoise(Noise):
     @cached_property
     def _root(self) -> Matrix:
         try:
-            return np.linalg.cholesky(self.cov)
+            return np.asarray(np.linalg.cholesky(self.cov), np.float64)
         except np.linalg.LinAlgError:
             variances, axes = np.linalg.eigh(self.cov)
             return axes * np.sqrt(np.maximum(variances, 0.0))
@@ -60,7 +60,7 @@ class GaussianNoise(Noise):
     @cached_property
     def _white(self) -> Matrix:
         _checks.covariance("a noise whose density is needed", self.cov)
-        return np.linalg.inv(self._root)
+        return np.asarray(np.linalg.inv(self._root), np.float64)
 
     @cached_property
     def _log_peak(self) -> float:

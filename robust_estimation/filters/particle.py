@@ -108,12 +108,13 @@ class ParticleFilter(Filter[Particles]):
             return self.predict(state, control)
         if not self._auxiliary:
             state = self._refreshed(state)
-        moved, carried, correction = self.model.move(state.states, control), state.log_weights, 0.0
+        moved, carried = self.model.move(state.states, control), state.log_weights
+        correction = np.zeros(self._count)
         if self._auxiliary:
             promise = self._weigh(carried, moved, y)
             parents = self._resample(_weighted(moved, promise).weights)
             moved, carried = moved.take(parents, axis=1), carried[parents]
-            correction = -promise[parents]
+            correction -= promise[parents]
         if self._proposal is None:
             states = self._scattered(moved)
         else:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
 from robust_estimation.filters._jit import kernel
-from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.filters.arrays import Vector
 
 
 @kernel
@@ -32,22 +30,17 @@ def temper(log_prior: Vector, log_likelihood: Vector, alpha: float, beta: float)
 def beta_log_weights(squared_distances: Vector, beta: float, scale: float = 1.0) -> Vector:
     """scale expm1(-beta d2 / 2) / beta, for Gaussian noise and d2 = r' R^-1 r. Boustati et al., Eq. 12.
 
-    A scale of 1 is the unit-free form, and `paper_scale` gives the paper's. Beta 0 is the Gaussian -d2 / 2.
+    A scale of 1 is the unit-free form, and peak density^beta is the paper's. Beta 0 is the Gaussian -d2 / 2.
     """
     if beta == 0.0:
         return -0.5 * squared_distances
     return np.expm1(-0.5 * beta * squared_distances) * (scale / beta)
 
 
-def paper_scale(noise: Matrix, beta: float) -> float:
-    """((2 pi)^m det R)^(-beta / 2): the peak of the Gaussian density to the power beta. It has units."""
-    return math.exp(-0.5 * beta * np.linalg.slogdet(2 * math.pi * noise)[1])
-
-
 @kernel
 def effective_sample_size(weights: Vector) -> float:
     """1 / sum w^2, for weights that sum to 1."""
-    return 1.0 / (weights @ weights)
+    return 1.0 / float(weights @ weights)
 
 
 @kernel

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robust_estimation import filters
 from robust_estimation.evaluation.papers import boustati_setups as setups
@@ -40,7 +41,7 @@ def _run(setup: setups.Setup, method: str, seed: int) -> Any:
     return tracker.run(tracker.start(setup.prior.mean, setup.prior.cov), setup.measurements)
 
 
-def _covers(state: filters.Gaussian | filters.Particles, truth: Matrix) -> Matrix:
+def _covers(state: filters.Gaussian | filters.Particles, truth: Matrix) -> NDArray[np.bool_]:
     """Whether each true component lies between the 5 % and 95 % quantiles."""
     size = len(truth)
     if isinstance(state, filters.Gaussian):

@@ -109,8 +109,7 @@ def _particle_filter(method: str, case: str, seed: int) -> ParticleFilter:
 
 def _trial(system: str, method: str, case: str, seed: int) -> Scores:
     truth, measurements = _simulate(system, case, seed)
-    tracker: filters.Filter[Any]
-    tracker = (
+    tracker: Any = (
         _particle_filter(method, case, seed)
         if system == "reactor"
         else _gaussian_filter(system, method, case)
@@ -172,10 +171,11 @@ def _cases(system: str, table: dict[str, tuple[str, str, str, str]], runs: int) 
     return cases
 
 
+_CASES = "with outliers in the process (A) or the measurements (B)"
 EXPERIMENTS = [
     Experiment(
         "wiener",
-        "Wiener velocity model",
+        f"Wiener velocity model, {_CASES}",
         "The paper: ConvKF beats the KF in both cases. It does in B, where Huber and Student-t do better "
         "still; in A it gains 1 %.",
         paper_runs=100,
@@ -184,7 +184,7 @@ EXPERIMENTS = [
     ),
     Experiment(
         "sequence",
-        "Sequence forecasting system",
+        f"Sequence forecasting system, {_CASES}",
         "The paper: ConvEKF is best in both cases. It is best in neither, and diverges in A at a small rate.",
         paper_runs=100,
         reference_runs=2000,
@@ -192,7 +192,7 @@ EXPERIMENTS = [
     ),
     Experiment(
         "reactor",
-        "Gas-phase reactor",
+        f"Gas-phase reactor, {_CASES}",
         "The paper: ConvPF is best in both cases. It is in A; in B every filter equals one that is blind.",
         paper_runs=100,
         reference_runs=1000,

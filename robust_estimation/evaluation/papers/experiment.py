@@ -47,8 +47,8 @@ def rmse(errors: Matrix) -> float:
 
 def constant_velocity(dt: float, axes: int) -> tuple[Matrix, Matrix, Matrix]:
     """F, Q for white acceleration of unit density, and H, for a state of positions and then speeds."""
-    transition = np.kron([[1.0, dt], [0.0, 1.0]], np.eye(axes))
-    noise = np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.eye(axes))
+    transition: Any = np.kron([[1.0, dt], [0.0, 1.0]], np.eye(axes))
+    noise: Any = np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.eye(axes))
     return transition, noise, np.eye(axes, 2 * axes)
 
 

@@ -200,6 +200,8 @@ def _by_passes(method: str, printed: bool, references: str) -> list[Case]:
         setup = Setup(passes=passes, source_passes=passes)
         trial = partial(_printed_trial, passes, method) if printed else partial(_trial, setup, method)
         target = _target(reference, "settled" if printed and passes == 16 else "")
+        if printed and passes == 1:
+            target = replace(target, unjudged="the paper leaves its start undefined")
         if reference != "-":
             cases.append(Case(method + (", as printed" if printed else ""), passes, trial, 10, [target]))
     return cases

@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robust_estimation.evaluation.papers.experiment import (
     Case,
@@ -42,7 +43,7 @@ def _filter(model: Model, method: str, frozen: bool = False) -> Filter[Any]:
 
 
 @lru_cache(maxsize=4)
-def _stages(length: int, start: float, seed: int) -> tuple[Matrix, Matrix, Matrix]:
+def _stages(length: int, start: float, seed: int) -> tuple[Matrix, Matrix, NDArray[np.bool_]]:
     rng = np.random.default_rng(seed)
     truth = propagate(MODEL.transition, [start, start], rng.normal(size=(4 * length, 2)))
     received = rng.random(4 * length) >= np.repeat(_LOSS, length)

@@ -28,7 +28,9 @@ def manoeuvre_modes(dt: float, acceleration: float, q: float, r: float) -> list[
     """Position and speed on one axis, with an acceleration of 0, +a or -a plus noise of variance q."""
     push = np.array([dt**2 / 2, dt])
     return [
-        Model([[1, dt], [0, 1]], q * np.outer(push, push), [1, 0], r, control=push * acceleration * sign)
+        Model(
+            [[1.0, dt], [0.0, 1.0]], q * np.outer(push, push), [1, 0], r, control=push * acceleration * sign
+        )
         for sign in (0, 1, -1)
     ]
 

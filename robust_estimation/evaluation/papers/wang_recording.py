@@ -72,13 +72,13 @@ def read_recording(
     marks = decimal_marks(columns, separator)
     table = np.empty((len(rows), len(names)))
     for index, name in enumerate(names):
-        for row, cell in enumerate(columns[name]):
+        for step, cell in enumerate(columns[name]):
             try:
-                table[row, index] = math.nan if cell in BLANKS else NUMBER_PARSERS[marks[name]](cell)
-                if index >= len(measurement) and not math.isfinite(table[row, index]):
+                table[step, index] = math.nan if cell in BLANKS else NUMBER_PARSERS[marks[name]](cell)
+                if index >= len(measurement) and not math.isfinite(table[step, index]):
                     raise ValueError
             except ValueError:
-                where = f"{path} line {lines[row + 1][0]}"
+                where = f"{path} line {lines[step + 1][0]}"
                 raise InputError(
                     f"{where}: {name} is {cell!r:.40}, which is not a number: correct it"
                 ) from None
