@@ -45,6 +45,8 @@ class Journal:
 
     def write(self, status: Status, findings: Sequence[Finding], state: str) -> None:
         """Log what is new since the last call."""
+        forgotten = time.monotonic() - _LONGEST_PAUSE
+        self._pauses = {key: pause for key, pause in self._pauses.items() if pause[0] > forgotten}
         if state != self._state:
             self.info(f"state {state}", state)
             self._state = state
@@ -71,7 +73,7 @@ class Journal:
     def _write_findings(self, findings: Sequence[Finding]) -> None:
         for finding in findings:
             if finding.warn:
-                self._logger.warning(finding.message)
+                self.warning(finding.message, finding.message)
         if absent := [finding.sensor for finding in findings if not finding.warn]:
             self.info("absent", f"going on without {', '.join(absent)}: nobody publishes their topics")
 
