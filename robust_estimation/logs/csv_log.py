@@ -87,7 +87,7 @@ class _Kind(NamedTuple):
     slowest: float = SLOWEST
 
 
-# The first file that a folder has sets its clock, and rows with one stamp arrive in this order.
+# Rows with one stamp arrive in this order.
 FILES = {
     "imu": _Kind(_IMU, _imu, slowest=1.5),
     "gnss": _Kind(_FIX + _SD + _VELOCITY, _gnss),

@@ -30,15 +30,19 @@ class Stream(NamedTuple):
 
 
 def interleave(streams: Sequence[Stream], warn: Callable[[str], None]) -> Iterator[Record]:
-    """The first stream's clock is the log's. Arrival times never fall."""
+    """The log's clock is the one that most streams share, or else the earliest. Arrivals never fall."""
 
     @cache
     def looped() -> bool:
         """Time has started again only if it did so for every sensor. Otherwise the rows are late."""
         return all(any(lap for lap, *_ in _placed(stream, 0, 0.0, lambda: True)) for stream in streams)
 
-    shifts = [0.0] + [_shift(stream, streams[0], warn) for stream in streams[1:]]
-    placed = [_placed(stream, rank, shifts[rank], looped) for rank, stream in enumerate(streams)]
+    starts = {stream: _start(list(islice(stream.read(), _LOOK_AHEAD))) for stream in streams}
+    peers = {stream: sum(abs(t - starts[stream]) <= MAX_GAP for t in starts.values()) for stream in streams}
+    main = min(streams, key=lambda stream: (-peers[stream], starts[stream]))
+    shifts = {stream: _shift(stream, main, starts, warn) for stream in streams}
+    ranked = sorted(streams, key=lambda stream: shifts[stream] != 0)  # the log's clock is heard first
+    placed = [_placed(stream, rank, shifts[stream], looped) for rank, stream in enumerate(ranked)]
     current, offset, arrival = 0, 0.0, 0.0
     for lap, t, _, reading in heapq.merge(*placed):
         if lap != current:
@@ -83,9 +87,9 @@ def _start(first: Sequence[Reading]) -> float:
     return min(reading.t for reading in first if reading.t >= usual - MAX_GAP)
 
 
-def _shift(stream: Stream, main: Stream, warn: Callable[[str], None]) -> float:
+def _shift(stream: Stream, main: Stream, starts: dict[Stream, float], warn: Callable[[str], None]) -> float:
     """What lays a stream beside the main one when the two share no time at all."""
-    start, main_start = (_start(list(islice(each.read(), _LOOK_AHEAD))) for each in (stream, main))
+    start, main_start = starts[stream], starts[main]
     if abs(start - main_start) <= MAX_GAP:
         return 0.0
     earlier = stream if start < main_start else main

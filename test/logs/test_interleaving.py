@@ -52,11 +52,19 @@ def test_old_rows_in_one_file_are_late_and_not_a_new_lap():
     assert slow == SLOW[:30] + [SLOW[29]] * 20 + SLOW[30:]
 
 
-@pytest.mark.parametrize("offset", [7200, -7200])
-def test_a_file_on_another_clock_is_laid_beside_the_rest_and_reported(offset):
-    fast, slow, (warning,) = merged(FAST, [t + offset for t in SLOW])
+@pytest.mark.parametrize(("fast_by", "slow_by", "blamed"), [(0, 7200, "slow"), (7200, 0, "fast")])
+def test_a_file_on_a_later_clock_is_laid_beside_the_rest_and_reported(fast_by, slow_by, blamed):
+    fast, slow, (warning,) = merged([t + fast_by for t in FAST], [t + slow_by for t in SLOW])
     assert (fast, slow) == (FAST, SLOW)
-    assert "slow starts 7200.0 s" in warning
+    assert f"{blamed} starts 7200.0 s after" in warning
+
+
+def test_the_clock_that_most_files_share_is_the_log_s():
+    starts = {"odd": 0.0, "one": 7200.0, "two": 7200.0}
+    streams = [Stream(name, lambda t=t: iter([Range(t, 0.0)])) for name, t in starts.items()]
+    warnings = []
+    assert [arrival for arrival, _ in interleave(streams, warnings.append)] == [7200.0] * 3
+    assert "odd starts 7200.0 s before one" in warnings[0]
 
 
 def test_a_sensor_that_merely_starts_late_is_left_alone():
