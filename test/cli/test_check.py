@@ -10,6 +10,7 @@ from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.logs.writing import write_log
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure, Transform
 from support.admission import changed
+from support.hostile import hostile
 
 
 class Checked:
@@ -153,3 +154,10 @@ def test_replay_warns_of_what_check_finds_and_keeps_it_in_the_summary(check, log
     for problem in problems:
         assert f"warning: {problem['message']}" in warnings
         assert problem["message"] in found
+
+
+@pytest.mark.parametrize("kind", ["csv", "mcap"])
+def test_a_hostile_log_is_described_like_any_other(check, log_of, kind):
+    records = hostile(drive(duration=30.0, start=1e9), 5, 1e9 + 2, 1e9 + 25, jumps=True, wire=True)
+    checked = check(log_of(records, kind))
+    assert checked.status == 1 and "gnss jumps" in checked.problems

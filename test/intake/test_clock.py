@@ -1,4 +1,5 @@
 import math
+import random
 
 import pytest
 
@@ -242,3 +243,21 @@ def test_rate_delay_and_staleness_hold_in_an_old_bag():
     assert not any(each.stale for each in sensors.values())
     assert intake.sensor_time(EPOCH + 3 * YEAR + 25) == pytest.approx(EPOCH + 25, abs=1e-3)
     assert all(each.stale for each in intake.sensors(EPOCH + 25).values())
+
+
+@pytest.mark.parametrize("arrival", ["live", "old bag"])
+@pytest.mark.parametrize("with_imu", [True, False])
+def test_a_link_that_shuffles_fixes_by_up_to_two_seconds_loses_none(arrival, with_imu):
+    rng = random.Random(0)
+    records = stream(40, gnss_period=0.2, with_imu=with_imu)
+    records = [(t + rng.choice((0, 1.2, 2, 2, 2)) * isinstance(each, Fix), each) for t, each in records]
+    run = Admitted(arriving(sorted(records, key=lambda record: record[0]), arrival))
+    assert run.untouched() and not run.problems
+
+
+def test_wild_stamps_cannot_push_the_clock_ahead_step_by_step():
+    records = stream()
+    for k, lead in ((100, 2.0), (103, 4.0), (107, 5.9)):
+        records[k] = records[k][0], records[k][1]._replace(t=records[k][0] + lead)
+    run = Admitted(arriving(records, "live"))
+    assert [k for k, result in enumerate(run.results) if result is None] == [100, 103, 107]

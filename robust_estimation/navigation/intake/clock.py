@@ -129,9 +129,14 @@ class Clock:
         unexplained = lead - 1.1 * self._elapsed(self.arrival, arrival)
         if unexplained <= _STEP:
             return lead >= -WINDOW
+        return unexplained <= WINDOW and self._may_lead(channel, t, arrival)
+
+    def _may_lead(self, channel: Channel, t: float, arrival: float) -> bool:
+        """Whether a stamp a little ahead is that of a reading that came quicker than the others."""
         before = channel.run.last if channel.run else channel.newest
-        in_step = len(channel.stamps) < 2 or 0 < t - before <= 1.5 * channel.period
-        return unexplained <= WINDOW and in_step
+        if len(channel.stamps) < 2 or 0 < t - before <= 1.5 * channel.period:
+            return True
+        return abs(arrival - t) <= _STEP or all(each.device == channel.device for each in self._keepers())
 
     def _elapsed(self, since: float, until: float) -> float:
         """How far the sensors' clock may have run between two arrivals. A bag may be played fast."""
