@@ -21,11 +21,11 @@ from robust_estimation.navigation.motion.prediction import Leg, predict
 from robust_estimation.navigation.mounting import Mounting
 from robust_estimation.navigation.parameter import Parameter, Values
 from robust_estimation.navigation.sensors.evidence import Change, Evidence
-from robust_estimation.navigation.state import State, blend, difference
+from robust_estimation.navigation.state import CLIMB, VELOCITY, State, blend, difference
 from robust_estimation.navigation.status import LOST
 
 MIXING_PERIOD = 0.09  # s; the modes are mixed no more often than this
-SATURATED_SHARE = 0.02  # of the departures from the calm mode
+HOVER_TIME = 0.3  # s in which the hovering mode loses its speed
 
 
 @dataclass(frozen=True)
@@ -40,15 +40,14 @@ class Mixture:
 
 
 class Modes:
-    """The modes of one motion model. The first is the steady one, and `entries` says where it leads."""
+    """The modes of one motion model, and how often in a second each `switches` to another."""
 
-    def __init__(self, noises: dict[str, ProcessNoise], entries: list[float], settings: Values) -> None:
+    def __init__(self, noises: dict[str, ProcessNoise], switches: dict[tuple[str, str], float]) -> None:
         self.names, self.noises = tuple(noises), tuple(noises.values())
-        leave, end = 1 / settings["ua_imm.steady_time"], 1 / settings["ua_imm.manoeuvre_time"]
-        self._rates = np.diag([-leave, *(-end for _ in entries)])
-        self._rates[0, 1:], self._rates[1:, 0] = leave * np.array(entries), end
-        self.usual = np.array([end, *self._rates[0, 1:]]) / (end + leave)  # the shares in the long run
+        rates = np.array([[switches.get((old, new), 0.0) for new in noises] for old in noises])
+        self._rates = rates - np.diag(rates.sum(axis=1))
         self._transition = lru_cache(maxsize=256)(self._over)
+        self.usual = self._over(10**7)[0]  # the shares in the long run
 
     def _over(self, centiseconds: int) -> Matrix:
         return np.linalg.matrix_power(np.eye(len(self._rates)) + self._rates / 100, centiseconds)
@@ -66,21 +65,28 @@ class Modes:
 
 
 def _manoeuvres(settings: Values) -> Modes:
-    def noise(level: float, turn: float = 0.0) -> ProcessNoise:
-        densities = {"motion.accel_noise": level, "motion.climb_noise": level / 2}
-        return process_noise({**settings, **densities})._replace(turn=turn)
+    def noise(level: float, climb: float) -> ProcessNoise:
+        climb *= settings["motion.climb_noise"]
+        return process_noise({**settings, "motion.accel_noise": level, "motion.climb_noise": climb})
 
-    cruise, hard, turn = (
-        settings[f"ua_imm.{name}"] for name in ("cruise_noise", "manoeuvre_noise", "turn_rate")
-    )
-    between = (cruise * hard) ** 0.5
+    hard, turn = settings["ua_imm.manoeuvre_noise"], settings["ua_imm.turn_rate"]
+    cruise, turning = noise(settings["ua_imm.cruise_noise"], 0.3), noise(hard / 4, 1.0)
+    braking = cruise.decay.copy()
+    braking[VELOCITY:CLIMB] = 1 / HOVER_TIME
     noises = {
-        "cruise": noise(cruise),
-        "manoeuvre": noise(hard),
-        "left": noise(between, turn),
-        "right": noise(between, -turn),
+        "hover": cruise._replace(decay=braking),
+        "cruise": cruise,
+        "manoeuvre": noise(hard, 2.0),
+        "left": turning._replace(turn=turn),
+        "right": turning._replace(turn=-turn),
     }
-    return Modes(noises, [0.6, 0.2, 0.2], settings)
+    leave, end = 1 / settings["ua_imm.steady_time"], 1 / settings["ua_imm.manoeuvre_time"]
+    switches = {("hover", "manoeuvre"): leave, ("cruise", "manoeuvre"): 0.7 * leave}
+    switches |= {("manoeuvre", "hover"): 0.35 * end, ("manoeuvre", "cruise"): 0.55 * end}
+    for side in ("left", "right"):
+        switches |= {("cruise", side): 0.15 * leave, ("manoeuvre", side): 0.05 * end}
+        switches |= {(side, "cruise"): 0.5 * end, (side, "manoeuvre"): 0.1 * end}
+    return Modes(noises, switches)
 
 
 def _noise_levels(settings: Values) -> Modes:
@@ -93,7 +99,10 @@ def _noise_levels(settings: Values) -> Modes:
         "vibrating": noise(settings["ua_imm.vibration"]),
         "saturated": noise(settings["ua_imm.saturation"]),
     }
-    return Modes(noises, [1 - SATURATED_SHARE, SATURATED_SHARE], settings)
+    leave, end = 1 / settings["ua_imm.steady_time"], 1 / settings["ua_imm.manoeuvre_time"]
+    switches = {("calm", "vibrating"): 0.98 * leave, ("calm", "saturated"): 0.02 * leave}
+    switches |= {("vibrating", "calm"): 0.3 * end, ("saturated", "calm"): end}
+    return Modes(noises, switches)
 
 
 _DENSITY = "m/s^2/sqrt(Hz)"
@@ -121,8 +130,8 @@ class UaImm(Ekf):
         ),
         Parameter(
             "ua_imm.steady_time",
-            20.0,
-            "How long cruise, or a calm IMU, lasts on average.",
+            60.0,
+            "The mean time in hover or cruise, or with a calm IMU.",
             "s",
             0.1,
             1e4,
@@ -130,8 +139,8 @@ class UaImm(Ekf):
         ),
         Parameter(
             "ua_imm.manoeuvre_time",
-            4.0,
-            "How long each other mode lasts on average.",
+            2.5,
+            "The mean length of a hard manoeuvre, or of saturation. Turns and vibration last longer.",
             "s",
             0.1,
             1e4,
@@ -139,7 +148,7 @@ class UaImm(Ekf):
         ),
         Parameter(
             "ua_imm.cruise_noise",
-            0.1,
+            0.06,
             "With no IMU: level acceleration in hover and cruise.",
             _DENSITY,
             1e-3,
@@ -148,7 +157,7 @@ class UaImm(Ekf):
         ),
         Parameter(
             "ua_imm.manoeuvre_noise",
-            5.0,
+            4.0,
             "With no IMU: level acceleration in a hard manoeuvre.",
             _DENSITY,
             1e-3,
@@ -157,7 +166,7 @@ class UaImm(Ekf):
         ),
         Parameter(
             "ua_imm.turn_rate",
-            0.4,
+            0.5,
             "With no IMU: the rate of the two turning modes.",
             "rad/s",
             0.0,
