@@ -17,6 +17,8 @@ from robust_estimation.navigation.estimate import COLUMNS
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.measurements import Fix, Pressure, Range, Twist
 from robust_estimation.navigation.status import RECOVERY, Event
+from support.field import SOAK, assert_sound
+from support.hostile import hostile
 
 pytest.importorskip("rasterio", reason="maps are read through rasterio")
 
@@ -215,3 +217,14 @@ def test_the_example_runs_as_it_is_printed(tmp_path, monkeypatch, capsys):
     assert "terrain.map:=flight/map.tif" in command
     assert main([word for word in command[1:] if word != "--report"]) == 0
     assert (tmp_path / "result/estimate.csv").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(20 if SOAK else 3))
+def test_hostile_input_while_it_flies_by_the_terrain_leaves_it_sound(maps, seed):
+    records = hostile(eastward(40, first=(0, 0), sd=60.0, fixed=lambda t: t > 15), seed, 3.0, 12.0)
+    flight = Flight(records, maps[HILLS], "beta_pf.particles:=500")
+    for estimate in flight.estimates:
+        assert_sound(estimate)
+    assert np.hypot(*earth.offset(flight.rows[-1, 1:4], place(flight.t[-1]))[:2]) < 5
