@@ -1,0 +1,111 @@
+"""What the IMU's own readings say: how far to doubt them, and whether the vehicle is at rest."""
+
+import numpy as np
+import pytest
+
+from robust_estimation.navigation import state as at
+from robust_estimation.navigation.measurements import Imu
+from robust_estimation.navigation.motion.doubt import FAULT_TIME, Doubt, doubts
+from robust_estimation.navigation.motion.prediction import Leg
+from robust_estimation.navigation.motion.samples import CAPACITY, Samples
+from robust_estimation.navigation.rotation import IDENTITY
+from robust_estimation.navigation.sensors import rest
+from robust_estimation.navigation.settings import Settings
+from support.navigation import level_state
+
+RATE = 50
+
+
+def samples(force=(0.0, 0.0, 9.81), rate=(0.0, 0.0, 0.0), force_sd=0.0, rate_sd=0.0, seconds=2):
+    t = np.arange(seconds * RATE + 1) / RATE
+    noise = np.random.default_rng(0).normal(size=(len(t), 6)) * np.repeat([force_sd, rate_sd], 3)
+    return np.column_stack([t, np.add((*force, *rate), noise)])
+
+
+def gained(rows, start=1.0, end=2.0, **doubt):
+    """The variance of velocity and of attitude."""
+    return doubts(np.ascontiguousarray(rows), IDENTITY, start, end, Doubt(**doubt)[:])
+
+
+def test_steady_readings_within_their_limits_raise_no_doubt():
+    limits = {"force_limit": 40.0, "rate_limit": 4.0, "shock": 15.0}
+    assert gained(samples((3.0, 2.0, 13.0), (0.1, 0.5, 0.2), 0.05, 0.01), **limits) == (0.0, 0.0)
+
+
+def test_a_longer_gap_costs_more_and_no_less_for_being_crossed_in_steps():
+    rows = samples()
+    short, long = (np.delete(rows, slice(60, 60 + count), axis=0) for count in (10, 30))
+    assert 0 < 10 * gained(short)[0] < gained(long)[0]
+    assert np.add(gained(long, 1.0, 1.5), gained(long, 1.5, 2.0)) == pytest.approx(gained(long))
+
+
+def test_vibration_counts_as_white_noise_of_its_own_density():
+    velocity, angle = gained(samples(force_sd=2.0, rate_sd=0.1, seconds=20), 0.0, 20.0, vibration=1.0)
+    assert velocity == pytest.approx(20 * 2.0**2 / RATE, rel=0.1)
+    assert angle == pytest.approx(20 * 0.1**2 / RATE, rel=0.1)
+
+
+def test_a_scale_error_grows_with_the_manoeuvre():
+    assert gained(samples(), scale=0.01) == pytest.approx((0.0, 0.0), abs=1e-9)
+    hard = gained(samples((0.0, 0.0, 29.81), (2.0, 0.0, 0.0)), scale=0.01)
+    assert hard == pytest.approx((FAULT_TIME * 0.2**2, FAULT_TIME * 0.02**2))
+
+
+def test_a_reading_at_its_limit_or_stuck_below_it_is_doubted():
+    limits = {"force_limit": 40.0, "rate_limit": 4.0}
+    velocity, angle = gained(samples((0.0, 0.0, 40.0)), **limits)
+    assert velocity > 1.0 and angle == 0.0
+    stuck = samples(force_sd=0.05, rate_sd=0.01)
+    stuck[:, 6] = 1.0
+    velocity, angle = gained(stuck, **limits)
+    assert velocity == 0.0 and angle > 0.01
+
+
+def test_a_sideways_blow_is_doubted_and_a_hard_pull_up_is_not():
+    assert gained(samples((0.0, 20.0, 9.81)), shock=15.0)[0] > 10.0
+    assert gained(samples((0.0, 0.0, 40.0)), shock=15.0)[0] == 0.0
+
+
+def felt(**readings):
+    rows = samples(**{"force_sd": 0.05, "rate_sd": 0.002, **readings})
+    return rest.feel(level_state(sd=1e-3), Leg(2.0, rows, IDENTITY, False), 0.2, Settings())
+
+
+@pytest.mark.parametrize(
+    ("readings", "quiet", "pushed"),
+    [
+        ({}, True, False),
+        ({"force": (0.6, 0.0, 9.81)}, False, True),
+        ({"rate": (0.0, 0.0, 0.05)}, False, False),
+        ({"force_sd": 1.0}, False, False),
+    ],
+    ids=["idling", "pulling away", "turning", "shaking"],
+)
+def test_rest_is_told_from_motion(readings, quiet, pushed):
+    assert felt(**readings)[:2] == (quiet, pushed)
+
+
+def test_steady_travel_feels_quiet_but_is_no_rest():
+    def told(speed):
+        state = level_state(velocity=(speed, 0.0, 0.0), sd=0.05)
+        return [evidence.sensor for evidence in rest.at_rest(state, felt(), True)]
+
+    assert told(0.0) == ["no_turn", "no_motion"]
+    assert told(2.0) == []
+
+
+def test_at_rest_the_gyro_shows_its_bias_and_the_earths_turn():
+    north, up = 7.292115e-5 * np.cos(np.radians(47.4)), 7.292115e-5 * np.sin(np.radians(47.4))
+    facing_north = level_state(yaw=np.pi / 2).having({at.GYRO_BIAS: (0.001, 0.0, 0.0)})
+    seen = rest.observe_no_turn((0.003 + north, 0.0, up), np.eye(3), facing_north)
+    np.testing.assert_allclose(seen.residual, (0.002, 0.0, 0.0), atol=1e-12)
+
+
+def test_samples_are_kept_in_order_and_only_the_newest():
+    kept = Samples()
+    for k in [*range(CAPACITY + 10), CAPACITY + 11, CAPACITY + 10]:
+        before = kept.add(Imu(float(k), (float(k), 0.0, 0.0), (0.0, 0.0, 0.0)))
+    rows = kept.rows()
+    assert before == CAPACITY + 9
+    assert CAPACITY // 2 <= len(rows) <= CAPACITY
+    assert (np.diff(rows[:, 0]) == 1).all() and (rows[:, 0] == rows[:, 1]).all()
