@@ -13,7 +13,7 @@ from robust_estimation.filters import _checks
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.weights import normalise, temper
 
-_GRID = tuple(tenths / 10 for tenths in range(1, 31))
+POWERS = tuple(tenths / 10 for tenths in range(1, 31))
 
 
 def uncertainty_aware_posterior(
@@ -43,8 +43,8 @@ class PowerSearch(NamedTuple):
 
 def search_powers(
     error: Callable[[float, float], float],
-    likelihood_powers: Sequence[float] = _GRID,
-    prior_powers: Sequence[float] = _GRID,
+    likelihood_powers: Sequence[float] = POWERS,
+    prior_powers: Sequence[float] = POWERS,
 ) -> PowerSearch:
     """Minimise `error(likelihood_power, prior_power)` over a grid, by default 0.1, 0.2, ..., 3."""
     alphas = _checks.array("likelihood_powers", likelihood_powers, None).tolist()

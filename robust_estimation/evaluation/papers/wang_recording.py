@@ -16,12 +16,12 @@ from robust_estimation.evaluation.papers.tables import aligned
 from robust_estimation.evaluation.papers.wang import SWITCHING, manoeuvre_modes
 from robust_estimation.filters import IMMFilter, PowerSearch, search_powers
 from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.filters.uncertainty_aware import POWERS
 from robust_estimation.logs.text.cells import BLANKS, NUMBER_PARSERS, decimal_marks
 from robust_estimation.logs.text.layout import split
 from robust_estimation.logs.text.lines import Lines
 
 DT = 0.1
-_POWERS = [tenths / 10 for tenths in range(1, 31)]
 
 
 class Setup(NamedTuple):
@@ -94,13 +94,13 @@ def errors(recording: Recording, setup: Setup, alpha: float, beta: float) -> Mat
 
 
 def search(recording: Recording, setup: Setup, progress: Callable[[float], None]) -> PowerSearch:
-    tried = iter(range(1, len(_POWERS) ** 2 + 1))
+    tried = iter(range(1, len(POWERS) ** 2 + 1))
 
     def error(alpha: float, beta: float) -> float:
-        progress(next(tried) / len(_POWERS) ** 2)
+        progress(next(tried) / len(POWERS) ** 2)
         return rmse(errors(recording, setup, alpha, beta))
 
-    return search_powers(error, _POWERS, _POWERS)
+    return search_powers(error)
 
 
 def report(recording: Recording, setup: Setup, best: PowerSearch | None, picture: Path) -> str:
@@ -122,7 +122,7 @@ def report(recording: Recording, setup: Setup, best: PowerSearch | None, picture
             panel.set(xlabel="time, s", ylabel=label)
     axes[0].legend()
     if best is not None:
-        mesh = axes[2].pcolormesh(_POWERS, _POWERS, best.errors.T, vmax=np.percentile(best.errors, 90))
+        mesh = axes[2].pcolormesh(POWERS, POWERS, best.errors.T, vmax=np.percentile(best.errors, 90))
         axes[2].plot(*best[:2], "wx")
         axes[2].set(xlabel="likelihood power", ylabel="prior power")
         figure.colorbar(mesh, label="error")
