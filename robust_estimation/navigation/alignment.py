@@ -76,10 +76,10 @@ def with_height_of(other: State, state: State) -> State:
     return State(state.t, mean, cov).loosened({at.HEIGHT: 1.0, at.CLIMB: 1.0})
 
 
-def placed(pose: SetPose, place: Triple, yaw: float, arm: Triple, state: State) -> State:
+def placed(pose: SetPose, place: Triple, yaw: float, arm: Triple, reckoned: bool, state: State) -> State:
     """With base_link, which is at `arm`, put at `place`; and turned to `yaw` if the pose gives a heading."""
     if pose.yaw_variance is not None:
-        state = turned(yaw - to_euler(state.point(arm).level_from_body)[2], state)
+        state = turned(yaw - to_euler(state.point(arm).level_from_body)[2], state, reckoned)
         state = state.forgetting({at.YAW: min(pose.yaw_variance, at.NO_HEADING)})
     imu_place = moved(place, times(rotate(state.point(arm).level_from_body, arm), -1.0))
     state = state.having({at.POSITION: imu_place}).forgetting(dict.fromkeys(range(at.VELOCITY), 0.0))
@@ -87,12 +87,14 @@ def placed(pose: SetPose, place: Triple, yaw: float, arm: Triple, state: State) 
     return state.loosened({at.BARO_OFFSET: UNKNOWN**2, at.GROUND: UNKNOWN**2})
 
 
-def turned(angle: float, state: State) -> State:
+def turned(angle: float, state: State, with_velocity: bool = False) -> State:
     """With the attitude, and the errors of its tilt, turned about the vertical."""
-    tilt, cos, sin = slice(at.ATTITUDE, at.YAW), math.cos(angle), math.sin(angle)
-    jacobian = np.eye(at.SIZE)
-    jacobian[tilt, tilt] = (cos, -sin), (sin, cos)
-    return state.corrected(angle * np.eye(1, at.SIZE, at.YAW)[0], jacobian @ state.cov @ jacobian.T)
+    cos, sin, jacobian = math.cos(angle), math.sin(angle), np.eye(at.SIZE)
+    for start in (at.ATTITUDE, at.VELOCITY)[: 1 + with_velocity]:
+        jacobian[start : start + 2, start : start + 2] = (cos, -sin), (sin, cos)
+    shift = (jacobian - np.eye(at.SIZE)) @ state.mean[: at.SIZE]
+    shift[at.YAW] = angle
+    return state.corrected(shift, jacobian @ state.cov @ jacobian.T)
 
 
 class Levelling(NamedTuple):

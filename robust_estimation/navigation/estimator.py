@@ -89,7 +89,7 @@ class Estimator:
 
     def advance(self, now: float) -> list[Estimate]:
         """The estimates for the ticks up to `now` that no message has triggered."""
-        t = self._intake.sensor_time(now) - GRACE
+        t = self._intake.sensor_time(now) - self._grace
         if t < self._due or not math.isfinite(t + self._due):
             return []
         estimates = []
@@ -223,6 +223,7 @@ class Estimator:
     def _read_settings(self) -> None:
         settings = self._settings
         self._rate = settings["output.rate"]
+        self._grace = min(GRACE, 1 / self._rate)
         self._rate_variance = settings["imu.gyro_noise"] ** 2 * USUAL_IMU_RATE
         self._use_orientation = settings["imu.use_orientation"]
         delays = sorted(settings.get(f"{sensor}.delay", 0.0) for sensor in SENSOR_OF.values())

@@ -103,11 +103,20 @@ def merge(method: Ekf, bank: Bank) -> Bank:
     return tuple(Member(weight - members[0].log_weight, belief) for weight, belief in members)
 
 
+def single(method: Ekf, bank: Bank) -> Bank:
+    """One belief in the bank's place, as vague as the bank is undecided."""
+    if len(bank) == 1:
+        return bank
+    blended = collapse(bank, method.state)
+    return each(bank[:1], method.edit, lambda _: blended)
+
+
 def give_up(method: Ekf, bank: Bank) -> Bank:
-    """Back to one belief with no heading, if the bank is still undecided. A parked vehicle cannot decide it."""
+    """Back to one belief with no heading, if the bank is undecided. A parked vehicle cannot decide it."""
     if collapse(bank, method.state).headed:
         return bank
-    return each(bank[:1], method.edit, lambda state: state.forgetting({YAW: NO_HEADING}))
+    leader = method.state(bank[0].belief).forgetting({YAW: NO_HEADING})
+    return each(bank[:1], method.edit, lambda _: leader)
 
 
 def collapse(bank: Bank, view: Callable[[Any], State]) -> State:

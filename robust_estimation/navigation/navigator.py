@@ -20,6 +20,7 @@ from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.rotation import IDENTITY, to_euler
 from robust_estimation.navigation.sensors import SENSORS, constraints, rest
 from robust_estimation.navigation.sensors.evidence import Change, Evidence, Memory, lost
+from robust_estimation.navigation.sensors.gnss import Receiver
 from robust_estimation.navigation.state import HEIGHT, VELOCITY, YAW, State
 from robust_estimation.navigation.status import LOST, RECOVERY, RESET, Event, Problems
 
@@ -98,7 +99,7 @@ class Navigator:
                     state, verdict = fuse(state, evidence.observe(state))
                     records.append(Judged(item.t, evidence, verdict))
         elif isinstance(item, SetPose) and self.origin:
-            state = self.placing(item)(alignment.blank(item.t, self.origin, self.settings))
+            state = self.placing(item, False)(alignment.blank(item.t, self.origin, self.settings))
         else:
             if isinstance(item, Lost):
                 records.append(
@@ -112,10 +113,11 @@ class Navigator:
             return None, records
         return Snapshot(item.t, (Member(0.0, self.method.start(state)),), memory), records
 
-    def placing(self, pose: SetPose) -> Change:
+    def placing(self, pose: SetPose, reckoned: bool) -> Change:
+        """`reckoned` says that no fix holds the velocity, which therefore turns with the vehicle."""
         assert self.origin is not None
         place, yaw = from_map(self.origin, pose.position), to_euler(pose.orientation)[2]
-        return partial(alignment.placed, pose, place, yaw, self.mounting.arm("base_link"))
+        return partial(alignment.placed, pose, place, yaw, self.mounting.arm("base_link"), reckoned)
 
 
 class _Step:
@@ -143,8 +145,8 @@ class _Step:
             self.memory[f"{item.sensor}.lost"] = self.t
             self._fuse(lost(item.sensor, item, item.cause))
         elif isinstance(item, SetPose):
-            bank = self.bank if item.yaw_variance is None else self.bank[:1]
-            place = self.navigator.placing(item)
+            bank = self.bank if item.yaw_variance is None else headings.single(self.method, self.bank)
+            place = self.navigator.placing(item, self.t - self.memory.get("gnss", Receiver()).t > 2 * FRESH)
             self.bank = headings.each(
                 bank, lambda belief, _: self.method.start(place(self.method.state(belief))), None
             )
@@ -195,7 +197,8 @@ class _Step:
             if silent or not self._align():
                 self._follow_course()
         elif silent or given != self.memory["imu.given"]:
-            self.bank = headings.each(self.bank[:1], self.method.edit, alignment.to_kinematic)
+            self.bank = headings.single(self.method, self.bank)
+            self._edit(alignment.to_kinematic)
             cause = "the IMU is silent" if silent else "the IMU's mounting has changed"
             self.records.append(Event(self.t, RESET, "imu", f"{cause}, so the kinematic model takes over"))
         else:
@@ -203,8 +206,8 @@ class _Step:
 
     def _follow_course(self) -> None:
         if not self._rolling:
+            self.bank = headings.single(self.method, self.bank)
             before = self.leader
-            self.bank = self.bank[:1]
             self._edit(partial(constraints.follow_course, self.settings["motion.sideslip"]))
             if self.leader.cov[YAW, YAW] != before.cov[YAW, YAW]:
                 self.memory["course"] = True  # a guess: the vehicle may be reversing
@@ -226,31 +229,38 @@ class _Step:
         mount_sd = (alignment.KNOWN_MOUNT_SD if given else alignment.MOUNT_SD) * self.settings[
             "motion.no_slip"
         ]
-        self.bank = self.bank[:1]
+        self.bank = headings.single(self.method, self.bank)
         self._edit(partial(alignment.to_inertial, found, keep, mount_sd))
         self.memory["imu.given"], self.memory["imu.mounting"] = given, found.mounting
         return True
 
     def _constrain(self) -> None:
         leader, on_wheels = self.leader, self.settings["motion.no_slip"]
-        resting: list[Evidence] = []
-        if leader.speed < 1.0 or not leader.headed:
-            felt = rest.feel(leader, self.leg, PULSE, self.settings)
-            resting = rest.at_rest(leader, felt, on_wheels)
-            if resting:
-                self._edit(partial(rest.hold_heading, felt, PULSE))
-            if not leader.headed:
-                if felt.pushed or leader.speed > max(0.5 if on_wheels else 1.0, 4 * leader.speed_sd):
-                    self._seek_heading()
-                elif not felt.quiet:  # a push too slight to steer by, which may be in any direction
-                    loose = dict.fromkeys((VELOCITY, VELOCITY + 1), 2 * felt.push**2 * PULSE)
-                    self._edit(lambda state: state.loosened(loose))
-        for evidence in resting:
-            self._fuse(evidence)
-        if not resting:
+        felt = (
+            rest.feel(leader, self.leg, PULSE, self.settings)
+            if leader.speed < 1.0 or not leader.headed
+            else None
+        )
+        if felt and rest.resting(leader, felt):
+            self._rest(felt, on_wheels)
+        else:
             self.memory["moved"] = self.t
-        elif len(self.bank) > 1 and self.t - self.memory.get("moved", self.t) > PARKED:
-            self.bank = headings.give_up(self.method, self.bank)
-        if on_wheels and self.leader.headed and len(resting) < 2:
+        if felt and not leader.headed:
+            if felt.pushed or leader.speed > max(0.5 if on_wheels else 1.0, 4 * leader.speed_sd):
+                self._seek_heading()
+            elif not felt.quiet:  # a push too slight to steer by, which may be in any direction
+                loose = dict.fromkeys((VELOCITY, VELOCITY + 1), 2 * felt.push**2 * PULSE)
+                self._edit(lambda state: state.loosened(loose))
+        if on_wheels and self.leader.headed:
             arm = self.navigator.mounting.arm("base_link")
             self._fuse(constraints.no_slip(arm, self.settings["motion.slip_sd"]))
+
+    def _rest(self, felt: rest.Felt, on_wheels: bool) -> None:
+        leader, rested = self.leader, self.t - self.memory.setdefault("moved", self.t)
+        if on_wheels or not leader.headed or rested > rest.NOT_HOVERING:
+            self._edit(partial(rest.hold_heading, felt, PULSE))
+            self._fuse(rest.no_turn(felt, self.leg, PULSE, rested))
+        if on_wheels and rest.standing(leader):
+            self._fuse(rest.NO_MOTION)
+        if len(self.bank) > 1 and rested > PARKED:
+            self.bank = headings.give_up(self.method, self.bank)

@@ -59,7 +59,7 @@ class Parameter:
         else:
             kind = "a whole number" if isinstance(self.default, int) else "a number"
         bounded = math.isfinite(self.low) and math.isfinite(self.high)
-        span = f" from {self.low:g} to {self.high:g}" if bounded else ""
+        span = f" from {self.low:.10g} to {self.high:.10g}" if bounded else ""
         return kind + span + (f" ({self.unit})" if self.unit else "")
 
     def _flag(self, value: object) -> bool:

@@ -91,6 +91,8 @@ def from_euler(roll: float, pitch: float, yaw: float) -> Quaternion:
 @kernel
 def to_euler(q: Quaternion) -> Triple:
     x, y, z, w = q
+    if abs(w * y - z * x) > 0.5 - 1e-12:  # nose straight up or down: roll and yaw are one angle
+        return 0.0, math.copysign(math.pi / 2, w * y - z * x), math.atan2(2 * w * z, w * w - z * z)
     roll = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
     pitch = math.asin(min(max(2 * (w * y - z * x), -1.0), 1.0))
     return roll, pitch, math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 
 from robust_estimation.navigation import headings
 from robust_estimation.navigation.measurements import Lost, Reading
+from robust_estimation.navigation.motion.prediction import predict
 from robust_estimation.navigation.navigator import PULSE, Navigator, Pulse, Records, Snapshot
 from robust_estimation.navigation.sensors import SENSORS
 from robust_estimation.navigation.state import State
@@ -36,7 +37,8 @@ class Timeline:
         self._done = 0  # how many of the steps have been worked out
         self._base: Snapshot | None = None  # before the first of them
         self._pulses: int | None = None  # the number of the next pulse
-        self._head: Snapshot | None = None  # the newest step, predicted on for output
+        self._head: State | None = None  # the newest step, predicted on for output
+        self._next = -math.inf  # no step is waiting before this time
         self.settled = -math.inf  # nothing can be put in at or before this time
         self.reached = -math.inf  # nothing after this time has been worked out
 
@@ -49,12 +51,12 @@ class Timeline:
         index = bisect.bisect(self._keys, key)
         self._keys.insert(index, key)
         self._steps.insert(index, _Step(item))
-        self._done = min(self._done, index)
+        self._done, self._next = min(self._done, index), min(self._next, item.t)
 
     def rewind(self, t: float) -> None:
         """What was worked out after t no longer holds."""
         self._done = min(self._done, bisect.bisect(self._keys, (t, len(_RANK))))
-        self._head, self.reached = None, t
+        self._head, self.reached, self._next = None, t, min(self._next, t)
 
     def run(self, t: float) -> None:
         """Work out every step up to t."""
@@ -70,18 +72,23 @@ class Timeline:
             self._done += 1
             self._head = None
         self.reached = max(self.reached, t)
+        self._next = min(self._pulses * PULSE, keys[self._done][0] if self._done < len(keys) else math.inf)
 
     def state(self, t: float) -> State | None:
-        """What to publish for time t, which is no earlier than any asked for before."""
-        self.run(t)
-        head = self._head or self.newest
-        if head is None:
+        """What to publish for time t, which is no earlier than any asked for before.
+
+        Between steps one Gaussian is carried on, whatever the filter and however many headings it holds.
+        """
+        if t >= self._next:
+            self.run(t)
+        self.reached, snapshot, method = max(self.reached, t), self.newest, self.navigator.method
+        if snapshot is None:
             return None
-        method, bank = self.navigator.method, headings.contenders(head.bank)
+        head = self._head or headings.collapse(headings.contenders(snapshot.bank), method.output)
         if t > head.t:
-            bank = headings.each(bank, method.predict, self.navigator.leg(head.memory, t))
-            self._head = Snapshot(t, bank, head.memory)
-        return headings.collapse(bank, method.output)
+            head = predict(head, self.navigator.leg(snapshot.memory, t), method.noise)
+        self._head = head
+        return head
 
     def settle(self, t: float) -> None:
         """Hand on the records up to t, and forget those steps."""

@@ -120,7 +120,8 @@ class RobustEkf(Ekf):
     def _use(
         self, belief: Guarded, sensor: str, seen: Observation, verdict: Verdict
     ) -> tuple[Guarded, Verdict]:
-        main, weight = weigh(belief.main, seen, self._updates.get(sensor, "gate"), self._dof)
+        update = self._updates.get(sensor, "gate") if verdict.nis > len(seen.residual) else "plain"
+        main, weight = weigh(belief.main, seen, update, self._dof)  # a good fit earns no extra weight
         streaks = belief.streaks
         if sensor in streaks:
             streaks = {name: streak for name, streak in streaks.items() if name != sensor}

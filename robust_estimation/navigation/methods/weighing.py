@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from robust_estimation.filters.reweighting import huber_noise, student_t_noise
-from robust_estimation.navigation.methods.ekf import fuse
+from robust_estimation.filters.correction import correct
 from robust_estimation.navigation.sensors.evidence import Observation
 from robust_estimation.navigation.state import State
 
@@ -22,5 +22,6 @@ def weigh(state: State, seen: Observation, update: str, dof: float) -> tuple[Sta
         noise = huber_noise(state.cov, seen.jacobian, seen.residual, seen.noise, HUBER_THRESHOLD, PASSES)
     else:
         noise = seen.noise
-    corrected = fuse(state, Observation(seen.residual, seen.jacobian, noise))[0]
-    return corrected, min(float(seen.noise[0, 0] / noise[0, 0]), 1.0)
+    shift, cov, _, _ = correct(state.cov, seen.jacobian, seen.residual, noise)
+    weight = 1.0 if noise is seen.noise else min(seen.noise.item(0) / noise.item(0), 1.0)
+    return state.corrected(shift, cov), weight

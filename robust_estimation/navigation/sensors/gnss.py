@@ -107,7 +107,10 @@ class Gnss(Sensor):
 
         place, arm = place_of(reading.lat, reading.lon, reading.alt), self.mounting.arm("gnss")
         multipath: Multipath = memory.get("gnss.multipath", Multipath())
-        if self.distrusts and not repeated:
+        reckoned = state.inertial or reading.t - memory.get("speed", -math.inf) < LONGEST_STEP
+        if (
+            self.distrusts and reckoned and not repeated
+        ):  # with nothing to hold the fixes against, it cannot be seen
             offset = step_between(state.point(arm).place, place)
             memory["gnss.multipath"] = multipath = multipath.after(
                 reading.t, offset, level, self.settings["gnss.wander_time"]

@@ -45,6 +45,7 @@ class Doppler(Sensor):
         since_lost = reading.t + self.settings["gnss_velocity.delay"] - memory.get("gnss.lost", -math.inf)
         if abs(since_lost) < SAME_EPOCH:
             return [lost("gnss_velocity", reading, "its fix was lost")]
+        memory["speed"] = reading.t
         axes = 3 if math.isfinite(reading.velocity[2]) else 2
         sd = self.settings["gnss_velocity.sd"] * dilution(memory)
         noise = stated(reading.cov, (sd, sd, 1.5 * sd))[:axes, :axes].copy()

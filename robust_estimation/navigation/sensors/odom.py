@@ -57,6 +57,7 @@ class Odometry(Sensor):
         axes = np.flatnonzero(np.isfinite(velocity))
         arm, parts = self.mounting.arm("odom"), []
         if len(axes):
+            memory["speed"] = reading.t
             seen = partial(observe, velocity[axes], axes, arm, body_from_sensor, noise[axes][:, axes].copy())
             moves = bool(body_from_sensor) and bool(np.abs(velocity[axes]).max() > 0.05)
             parts.append(Evidence("odom", reading, seen, heading=moves))

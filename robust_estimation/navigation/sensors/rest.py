@@ -32,6 +32,8 @@ QUIET_SHAKE = 0.4  # m/s^2 of vibration; an idling engine makes less
 QUIET_PUSH, QUIET_RATE = 0.12, 0.004  # m/s^2 and rad/s beyond what noise explains
 REAL_PUSH = 0.25  # m/s^2 beyond what noise explains, from which the heading starts to matter
 RESTING_SPEED = 0.15  # m/s
+NOT_HOVERING = 10.0  # s of rest after which a vehicle with no wheels is taken to be parked
+HINDSIGHT = 2.0  # s
 REST_SD = 0.03  # m/s
 
 _RATE_JACOBIAN = np.eye(3, SIZE, GYRO_BIAS)
@@ -65,14 +67,24 @@ def feel(state: State, leg: Leg, period: float, settings: Values) -> Felt:
     return Felt(quiet, pushed, push, rate, max(wobble / count / 3, settings["imu.gyro_noise"] ** 2 / period))
 
 
-def at_rest(state: State, felt: Felt, on_wheels: bool) -> list[Evidence]:
-    """With a quiet IMU and no speed, the gyro shows its bias. Wheels also hold the vehicle where it is."""
-    if not felt.quiet or state.speed > RESTING_SPEED + min(3 * state.speed_sd, 0.8):
-        return []
-    parts = [Evidence("no_turn", None, partial(observe_no_turn, felt.rate, np.eye(3) * felt.rate_variance))]
-    if on_wheels and state.speed < RESTING_SPEED + min(2 * state.speed_sd, RESTING_SPEED):
-        parts.append(Evidence("no_motion", None, observe_no_motion))
-    return parts
+def resting(state: State, felt: Felt) -> bool:
+    return felt.quiet and state.speed < RESTING_SPEED + min(3 * state.speed_sd, 0.8)
+
+
+def standing(state: State) -> bool:
+    """So surely at rest that wheels can be taken to hold the vehicle."""
+    return state.speed < RESTING_SPEED + min(2 * state.speed_sd, RESTING_SPEED)
+
+
+def no_turn(felt: Felt, leg: Leg, period: float, rested: float) -> Evidence:
+    """At rest the gyro shows its bias. A little earlier is safer: a turn may just be starting."""
+    rate = felt.rate
+    if rested > HINDSIGHT + period:
+        count, _, earlier, _, _ = average(
+            leg.samples, leg.mounting, leg.end - HINDSIGHT - period, leg.end - HINDSIGHT
+        )
+        rate = earlier if count else rate
+    return Evidence("no_turn", None, partial(observe_no_turn, rate, np.eye(3) * felt.rate_variance))
 
 
 def _rate_residual(rate: Triple, state: State) -> Triple:
@@ -93,3 +105,6 @@ def observe_no_turn(rate: Triple, noise: Matrix, state: State) -> Observation:
 
 def observe_no_motion(state: State) -> Observation:
     return Observation(-state.mean[VELOCITY:ATTITUDE], _VELOCITY_JACOBIAN, np.eye(3) * REST_SD**2)
+
+
+NO_MOTION = Evidence("no_motion", None, observe_no_motion)

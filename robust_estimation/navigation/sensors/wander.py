@@ -15,7 +15,7 @@ LAG = 2.0  # s over which the movement of the fixes against the estimate is meas
 SPACING, SAMPLES, FEWEST = 0.4, 40, 10  # s between those measurements, and how many are kept and needed
 ROUGH_RECALL, CALM_RECALL = 600.0, 60.0  # s in which the figure fades, while some multipath is seen and after
 WANDER_PER_WHITE = 12.0  # the most that a receiver is taken to wander, for each metre of white noise
-MOST_UNDERSTATED = 15.0  # and for each metre that it states
+UNDERSTATED, MOST_UNDERSTATED = 3.0, 15.0  # the least and the most, for each metre that it states
 TETHER = 2.5  # deviations of wander beyond which the estimate, not the receiver, is taken to drift
 
 
@@ -44,7 +44,11 @@ class Multipath(NamedTuple):
             moves = (*moves[1 - SAMPLES :], (variance - 4 * white**2) / (t - then))  # twice, with a margin
         if len(moves) >= FEWEST:
             found = math.sqrt(max(sorted(moves)[len(moves) // 2], 0.0) * wander_time / 2)
-        found = min(found, WANDER_PER_WHITE * scatter.measured) if found > 2 * min(scatter.claims) else 0.0
+        found = (
+            min(found, WANDER_PER_WHITE * scatter.measured)
+            if found > UNDERSTATED * min(scatter.claims)
+            else 0.0
+        )
         recalled = self.sd * math.exp(-dt / (ROUGH_RECALL if found else CALM_RECALL))
         return Multipath(offsets, moves, min(max(found, recalled), MOST_UNDERSTATED * scatter.claims[-1]))
 
