@@ -82,9 +82,9 @@ def _task(args: argparse.Namespace, warnings: list[str]) -> Task:
     from robust_estimation.evaluation.tuning.space import axes
     from robust_estimation.logs.reading import open_log
     from robust_estimation.logs.tracks import read_track
+    from robust_estimation.navigation.measurements import SENSOR_OF
 
     settings = options.settings_from(args)
-    space = axes(settings, args.only, args.keep)
     recordings = []
     for path in dict.fromkeys(args.logs):
         log = open_log(path, settings, [args.truth] if args.truth else [])
@@ -94,7 +94,9 @@ def _task(args: argparse.Namespace, warnings: list[str]) -> Task:
         for message in log.warnings:
             warnings.append(f"{path}: {message}")
             warn(warnings[-1])
-    return Task(recordings, settings, space)
+    present = {type(measurement) for each in recordings for _, measurement in each.records}
+    absent = {sensor for kind, sensor in SENSOR_OF.items() if kind not in present}
+    return Task(recordings, settings, axes(settings, args.only, args.keep, absent))
 
 
 def _tune(args: argparse.Namespace, task: Task, name: str, pool: Executor) -> Outcome:

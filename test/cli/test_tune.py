@@ -113,8 +113,10 @@ def test_it_finds_the_delay_of_late_fixes(logs, tmp_path, truth):
 
 def test_right_values_are_kept_and_the_node_starts_from_the_file(logs, tmp_path, capsys):
     out = tmp_path / "100% odd?name"
-    summary, tuned = tune(logs / "clean", out, *overrides(1), "--only", "gnss.sd,baro.sd", "--trials", 8)
-    assert (summary["accepted"], summary["idle"]) == (False, ["baro.sd"])
+    summary, tuned = tune(
+        logs / "clean", out, *overrides(1), "--only", "gnss.sd,gnss.sd_scale,baro.sd", "--trials", 8
+    )
+    assert (summary["accepted"], summary["idle"]) == (False, ["gnss.sd_scale"])
     assert tuned == load_settings("car").replace(TRUE)
     assert "starting values are kept" in capsys.readouterr().out
     assert sorted(os.listdir(out)) == ["params.yaml", "report.html", "study.db", "summary.json"]

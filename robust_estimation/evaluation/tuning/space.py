@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
@@ -48,8 +48,13 @@ class Axis:
         return min(max(float(f"{value:.3g}"), self.low), self.high)
 
 
-def axes(settings: Settings, only: Sequence[str] = (), keep: Sequence[str] = ()) -> list[Axis]:
-    """This filter's, with each range widened to hold the start. `only` and `keep` take patterns."""
+def axes(
+    settings: Settings, only: Sequence[str] = (), keep: Sequence[str] = (), absent: Collection[str] = ()
+) -> list[Axis]:
+    """This filter's, with each range widened to hold the start.
+
+    `only` and `keep` take patterns, and `absent` names the sensors that no log has.
+    """
     ranges = {name: p.tune for name, p in PARAMETERS.items() if p.tune and isinstance(p.default, float)}
     others = set(PARAMETERS["filter"].choices) - {settings["filter"]}
     ranges = {name: span for name, span in ranges.items() if name.partition(".")[0] not in others}
@@ -63,10 +68,11 @@ def axes(settings: Settings, only: Sequence[str] = (), keep: Sequence[str] = ())
         for name, (low, high) in ranges.items()
         if any(fnmatchcase(name, pattern) for pattern in only or ["*"])
         and not any(fnmatchcase(name, pattern) for pattern in keep)
+        and name.partition(".")[0] not in absent
         and (settings[name] > 0 or low <= 0)  # a noise of zero has been turned off on purpose
     ]
     if not chosen:
-        raise InputError("no parameter is left to tune: loosen --only or --keep")
+        raise InputError("no parameter is left to tune for these logs' sensors: loosen --only or --keep")
     return chosen
 
 
