@@ -25,7 +25,7 @@ setup(
     python_requires=">=3.10",
     packages=[*find_packages(include=[NAME, f"{NAME}.*"]), f"{NAME}.presets"],
     package_dir={f"{NAME}.presets": "config"},
-    package_data={"": ["*.yaml", "*.html", "*.css", "*.js"]},
+    package_data={"": ["*.yaml"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -47,8 +47,8 @@ setup(
         "rasterio>=1.2",
         "rosbags>=0.11.9",
         "scipy>=1.8",
+        "SQLAlchemy",
         "tqdm>=4.57",
-        "transforms3d>=0.4.2",
     ],
     extras_require={
         "ros": ROS_WHEELS,

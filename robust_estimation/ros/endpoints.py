@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from operator import itemgetter
 from typing import Any
 
-from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.callback_groups import CallbackGroup, ReentrantCallbackGroup
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.publisher import Publisher
@@ -35,7 +35,7 @@ def publisher(node: Node, message_type: type, topic: str, depth: int = 100) -> P
     return node.create_publisher(message_type, topic, depth, event_callbacks=quiet)
 
 
-class _NeverExecuted(ReentrantCallbackGroup):
+class _NeverExecuted(CallbackGroup):
     def can_execute(self, entity: Any) -> bool:
         return False
 

@@ -81,9 +81,9 @@ class Player:
         self, records: Iterable[Record], speed: float, pause: Callable[[float], None] = time.sleep
     ) -> None:
         """Send each record when it is due. With no /clock, the stamps are moved to the present."""
-        start = first = shift = None
+        start, first, shift = None, 0.0, 0.0
         for arrival, measurement in records:
-            if start is None or first is None:
+            if start is None:
                 start, first, shift = time.monotonic(), arrival, time.time() - arrival
             while (early := (arrival - first) / speed - (time.monotonic() - start)) > 0:
                 pause(min(early, _CLOCK_STEP))
