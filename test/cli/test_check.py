@@ -9,7 +9,7 @@ from robust_estimation.configuration import load_settings
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.logs.writing import write_log
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure, Transform
-from support.admission import changed
+from support.admission import changed, scaled
 from support.hostile import hostile
 
 
@@ -46,10 +46,6 @@ def log_of(tmp_path):
 
 def drive(vehicle="car", duration=40.0, **options):
     return simulate(vehicle, duration, imu_rate=20.0, **options).records()
-
-
-def scaled(field, factor):
-    return lambda imu: imu._replace(**{field: tuple(factor * x for x in getattr(imu, field))})
 
 
 @pytest.mark.parametrize("vehicle", ["car", "multirotor", "fixed_wing"])

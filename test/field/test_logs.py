@@ -5,15 +5,11 @@ import pytest
 from robust_estimation.logs.reading import open_log
 from robust_estimation.logs.writing import write_log
 from robust_estimation.navigation.measurements import Fix, Imu
-from support.admission import changed
+from support.admission import changed, restamped
 from support.field import START, Run, drive, during
 
 YEAR = 31557600.0
 DRIVE = drive(12.0)
-
-
-def restamped(offset):
-    return lambda reading: reading._replace(t=reading.t + offset)
 
 
 FAULTS = {

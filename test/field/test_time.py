@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from robust_estimation.navigation.measurements import Fix, Imu
-from support.admission import changed
+from support.admission import changed, restamped
 from support.field import START, drive, during
 
 YEAR = 31557600.0
@@ -17,10 +17,6 @@ def delayed(records, delay):
     """`delay` gives each fix's time on its way, from its second of the drive."""
     late = [(t + (delay(t - START) if isinstance(each, Fix) else 0), each) for t, each in records]
     return sorted(late, key=lambda record: record[0])
-
-
-def restamped(offset):
-    return lambda reading: reading._replace(t=reading.t + offset)
 
 
 def test_late_and_shuffled_fixes_end_in_the_same_estimate(run):

@@ -7,7 +7,7 @@ import pytest
 
 from robust_estimation.evaluation import earth
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure, Range, Twist
-from support.admission import changed
+from support.admission import changed, scaled
 from support.field import START, drive, during
 
 NAN, INF = math.nan, math.inf
@@ -22,10 +22,6 @@ def in_turn(*changes):
     """A change that sets the next of these fields in each reading that it is given."""
     left = list(changes)
     return lambda reading: reading._replace(**left.pop(0)) if left else reading
-
-
-def scaled(field, factor):
-    return lambda imu: imu._replace(**{field: tuple(factor * x for x in getattr(imu, field))})
 
 
 def test_a_fix_that_holds_no_position_is_counted_and_is_never_the_origin(run):

@@ -117,3 +117,9 @@ def test_gravity_is_not_added_twice():
     run = Admitted(stream, {"imu.gravity_removed": True})
     assert set(run.problems) == {"imu_has_gravity"}
     assert max(each.force[2] for each in run.of(Imu)) < 11
+
+
+def test_one_short_turn_in_degrees_is_enough_for_doubt():
+    run = admit(*(Imu(k / 20, (0.0, 0.0, G), (0.0, 0.0, 12.0 * (40 <= k < 80))) for k in range(200)))
+    assert set(run.problems) == {"imu_spinning"}
+    assert run.of(Imu)[-1].t < 4.5

@@ -1,4 +1,4 @@
-"""Runs records through an Intake alone."""
+"""Runs records through an Intake alone, and spoils them for it."""
 
 from robust_estimation.navigation.intake import Intake
 from robust_estimation.navigation.measurements import Transform
@@ -31,3 +31,11 @@ def admit(*readings, settings=None):
 def changed(records, kind, change):
     """The records, with `change` applied to each reading of one kind."""
     return [(arrival, change(each) if isinstance(each, kind) else each) for arrival, each in records]
+
+
+def scaled(field, factor):
+    return lambda imu: imu._replace(**{field: tuple(factor * x for x in getattr(imu, field))})
+
+
+def restamped(offset):
+    return lambda reading: reading._replace(t=reading.t + offset)

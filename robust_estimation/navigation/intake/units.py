@@ -25,6 +25,8 @@ _REMEMBERED = 9  # s over which the force is judged
 _WEAKEST, _STRONGEST = 4.0, 70.0  # m/s^2 that a vehicle feels for seconds on end
 _WEIGHTLESS = 0.3  # m/s^2
 _SPIN = 4.0  # rad/s; autopilots keep a sustained turn below it
+_WHIRL = 15.0  # rad in 3 s: more than a double flip
+_REALIGN = 2  # s for which it is withheld when its unit changes, so that the attitude is found anew
 _DOUBT = 20  # s for which the IMU is withheld after an unbelievable turn rate, doubled each time
 _SURE = 3  # seconds in which the track bears out a unit
 
@@ -123,7 +125,9 @@ class RateUnit:
         self._seconds.append(second)
         self._votes = max(-_SURE, min(self._votes + self._vote(place), _SURE))
         if abs(self._votes) == _SURE:
-            self._in_degrees, self._doubt = self._votes > 0, 0
+            changed = self._in_degrees != (self._votes > 0)
+            self._doubt = _REALIGN if changed else max(min(self._doubt, _REALIGN) - 1, 0)
+            self._in_degrees = self._votes > 0
         elif not self._in_degrees and (self._spins() or self._tumbles(force_scale)):
             if not self._doubt:
                 self._next_doubt *= 2
@@ -156,7 +160,7 @@ class RateUnit:
 
     def _spins(self) -> bool:
         rates = [math.hypot(*second.rate) * self._declared_scale for second in self._seconds][-3:]
-        return len(rates) == 3 and min(rates) > _SPIN
+        return sum(rates) > _WHIRL or (len(rates) == 3 and min(rates) > _SPIN)
 
     def _tumbles(self, force_scale: float) -> bool:
         """Whether the turn rates, if true, would mean that the vehicle has been falling for four seconds.
