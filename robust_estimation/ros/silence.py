@@ -12,7 +12,7 @@ from rclpy.node import Node
 from robust_estimation.navigation.decode import MESSAGE_TYPES
 from robust_estimation.ros.inputs import Input
 
-_PATIENCE = 2.0  # s for discovery and a first message
+_PATIENCE = 1.9  # s for discovery and a first message; just short of two rounds of diagnostics
 _DOUBT = 30.0  # s after which a sensor that nobody publishes or asked for is taken not to be fitted
 _USUAL = ("imu", "gnss")
 
