@@ -1,6 +1,6 @@
-"""A bound on the receiver's wander, for the filters that have no gate.
+"""A bound on the receiver's wander in height, for the filters that have no gate.
 
-Where other sensors hold a wrong place firmly, good fixes seep into the wander until they fit. The filter
+Where a barometer holds a wrong height firmly, good fixes seep into the wander until they fit. The filter
 then looks healthy and stays wrong for minutes.
 """
 
@@ -9,19 +9,17 @@ from __future__ import annotations
 import numpy as np
 
 from robust_estimation.navigation.methods.lockout import RULES
-from robust_estimation.navigation.state import POSITION, SIZE, WANDER, WANDER_SD, State
+from robust_estimation.navigation.state import SIZE, WANDER, WANDER_SD, State
 
 MOST_WANDER = 3.0  # deviations
-_DIRECTIONS = (((POSITION, 1.0),), ((POSITION + 1, 1.0),), RULES["gnss_height"].offset)
 
 
 def confined(sensor: str, state: State) -> State:
-    """After a part of a fix: wander beyond the bound goes into the place. No reading's prediction changes."""
-    for axis in {"gnss": (0, 1), "gnss_height": (2,)}.get(sensor, ()):
-        wander, most = state.mean[WANDER + axis], MOST_WANDER * state.mean[WANDER_SD + axis]
-        if excess := wander - min(max(wander, -most), most):
-            shift = np.zeros(SIZE)
-            for index, sign in (*_DIRECTIONS[axis], (WANDER + axis, -1.0)):
-                shift[index] = sign * excess
-            state = state.corrected(shift, state.cov)
-    return state
+    """After a fix's height: wander beyond the bound goes into the height. No reading's prediction changes."""
+    wander, most = state.mean[WANDER + 2], MOST_WANDER * state.mean[WANDER_SD + 2]
+    if sensor != "gnss_height" or abs(wander) <= most:
+        return state
+    shift = np.zeros(SIZE)
+    for index, sign in (*RULES["gnss_height"].offset, (WANDER + 2, -1.0)):
+        shift[index] = sign * (wander - np.copysign(most, wander))
+    return state.corrected(shift, state.cov)
