@@ -9,6 +9,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from robust_estimation.filters.arrays import Vector
 from robust_estimation.filters.correction import innovation
 from robust_estimation.navigation import alignment
@@ -97,6 +99,10 @@ class Discounter:
             return before._replace(strays=strays._replace(last=residual, fixes=strays.fixes + 1)), None
 
         speed = min(2 * math.dist(residual, strays.first) / age, MOST_SPEED)
+        # Whatever wander it has learnt from these fixes was its own error.
+        shift, wander = np.zeros(at.SIZE), state.mean[at.WANDER : at.WANDER + 2]
+        shift[at.POSITION : at.POSITION + 2], shift[at.WANDER : at.WANDER + 2] = wander, -wander
+        state = state.corrected(shift, state.cov)
         for axis in (0, 1):
             state = state.loosened({at.POSITION + axis: (3 * size) ** 2, at.VELOCITY + axis: speed**2})
         cause = (
