@@ -4,7 +4,7 @@ VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint warm
+.PHONY: demo test lint bench warm
 
 demo: $(VENV)/installed
 	@$(BIN)/python -m robust_estimation.cli.demo
@@ -17,6 +17,11 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# `particles` asks for NumPy 1 but runs on 2, and each peer must have the NumPy that the product has.
+bench: $(VENV)/installed-bench
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps particles==0.4
+	@$(BIN)/python -m benchmarks $(ARGS)
 
 # Compiles the kernels once, and not in each process of the tests.
 warm: $(VENV)/installed-test

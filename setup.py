@@ -58,12 +58,14 @@ setup(
             "filterpy",
             "hypothesis",
             "playwright",
+            "psutil",
             "psycopg[binary]",
             "pytest>=7,<8.4",  # Jazzy's launch_pytest fails from 8.4 on
             "pytest-timeout",
             "pytest-xdist",
             "wheel",
         ],
+        "bench": ["filterpy", "joblib", "psutil", "pytest>=7,<8.4", "python-ins"],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
     },
     entry_points={
