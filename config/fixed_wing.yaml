@@ -10,7 +10,11 @@
     baro:
       sd: 1.0         # the static port feels the airflow
       drift: 0.2
+    odom:
+      drift_sd: 5.0   # the wind; odom, if there is any, is air data
     motion:
+      wings: true     # it points into the air, which holds the heading through an outage
+      # These three matter only where there is no IMU.
       accel_noise: 5.0
       climb_noise: 3.0
       sideslip: 0.3   # a crosswind parts the nose from the course

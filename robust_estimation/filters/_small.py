@@ -46,3 +46,59 @@ def add_sandwich(total: Matrix, outer: Matrix, cov: Matrix) -> None:
     else:
         product = outer @ cov @ outer.T
         total += 0.5 * (product + product.T)
+
+
+@kernel
+def product(sparse: Matrix, other: Matrix) -> Matrix:
+    """sparse @ other, quick where `sparse` is mostly zero, as a Jacobian is, or has few columns."""
+    if COMPILED:
+        total = np.zeros((len(sparse), other.shape[1]))
+        for i in range(len(sparse)):
+            for k in range(len(other)):
+                entry = sparse[i, k]
+                if entry != 0.0:
+                    for j in range(other.shape[1]):
+                        total[i, j] += entry * other[k, j]
+        return total
+    return sparse @ other
+
+
+@kernel
+def transposed(matrix: Matrix) -> Matrix:
+    """Compiled, a copy in row order, so that `product` needs one form only."""
+    if COMPILED:
+        flipped = np.empty((matrix.shape[1], len(matrix)))
+        for i in range(len(flipped)):
+            for j in range(len(matrix)):
+                flipped[i, j] = matrix[j, i]
+        return flipped
+    return matrix.T
+
+
+@kernel
+def transformed(jacobian: Matrix, cov: Matrix) -> Matrix:
+    """jacobian @ cov @ jacobian', for a symmetric `cov`."""
+    return product(jacobian, transposed(product(jacobian, cov)))
+
+
+@kernel
+def added(total: Matrix, weight: float, other: Matrix) -> Matrix:
+    """total += weight other, and returns it."""
+    if COMPILED:
+        for i in range(len(total)):
+            for j in range(total.shape[1]):
+                total[i, j] += weight * other[i, j]
+    else:
+        total += weight * other
+    return total
+
+
+@kernel
+def symmetric(matrix: Matrix) -> Matrix:
+    """The mean of a matrix and its transpose. It may be written over the argument."""
+    if COMPILED:
+        for i in range(len(matrix)):
+            for j in range(i):
+                matrix[i, j] = matrix[j, i] = 0.5 * (matrix[i, j] + matrix[j, i])
+        return matrix
+    return 0.5 * (matrix + matrix.T)

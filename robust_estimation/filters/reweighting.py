@@ -6,9 +6,12 @@ pass has weight 1, so one pass is the plain Kalman update.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._small import add_product, added, transformed, transposed
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.correction import whitener
 
@@ -20,8 +23,7 @@ def principal_axes(cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matri
     On those axes an update with R / w is a set of scalar updates, whatever w is.
     """
     white = whitener(noise)
-    seen = white @ jacobian
-    spread, axes = np.linalg.eigh(seen @ cov @ seen.T)
+    spread, axes = np.linalg.eigh(transformed(white, transformed(jacobian, cov)))
     return np.maximum(spread, 0.0), (white @ residual) @ axes
 
 
@@ -55,15 +57,16 @@ def huber_noise(
 
     The correlations of R are kept.
     """
-    spread = jacobian @ cov @ jacobian.T
-    limit = threshold * np.sqrt(np.diag(noise))
-    widened = noise.copy()
-    stretch = np.ones(len(residual))
+    spread = transformed(jacobian, cov)
+    size, widened = len(residual), noise.copy()
     for _ in range(passes - 1):
-        white = whitener(spread + widened)
-        left = widened @ ((white @ residual) @ white)  # e = R S^-1 r
-        previous, stretch = stretch, np.sqrt(np.maximum(1.0, np.abs(left) / limit))
-        if (stretch == previous).all():
-            break
-        widened = noise * np.outer(stretch, stretch)
+        white = whitener(added(spread.copy(), 1.0, widened))
+        whitened, solved, left = np.zeros(size), np.zeros(size), np.zeros(size)
+        add_product(whitened, 1.0, white, residual)
+        add_product(solved, 1.0, transposed(white), whitened)
+        add_product(left, 1.0, widened, solved)  # e = R S^-1 r
+        stretch = [math.sqrt(max(1.0, abs(left[i]) / (threshold * math.sqrt(noise[i, i])))) for i in range(size)]
+        for i in range(size):
+            for j in range(size):
+                widened[i, j] = noise[i, j] * stretch[i] * stretch[j]
     return widened

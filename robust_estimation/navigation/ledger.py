@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
+from robust_estimation.filters._small import transformed
 from robust_estimation.navigation.navigator import Judged, Records
 from robust_estimation.navigation.status import LOST, REJECTED, REJECTION, USED, Event, Fusion, Listener
 
@@ -89,8 +89,9 @@ def _fusion(judged: Judged) -> Fusion:
     t, evidence, (outcome, seen, cov, nis, log_likelihood, weight, cause, _) = judged
     if seen is None or cov is None:
         return Fusion(t, evidence.sensor, outcome, weight=weight, cause=cause, reading=evidence.reading)
+    spread = transformed(seen.jacobian, cov) + seen.noise
     residual = tuple(seen.residual.tolist())
-    sd = tuple(np.sqrt(np.abs((seen.jacobian @ cov @ seen.jacobian.T + seen.noise).diagonal())).tolist())
+    sd = tuple(math.sqrt(abs(variance)) for variance in spread.diagonal().tolist())
     return Fusion(
         t,
         evidence.sensor,

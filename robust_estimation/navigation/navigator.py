@@ -254,6 +254,8 @@ class _Step:
         if on_wheels and self.leader.headed:
             arm = self.navigator.mounting.arm("base_link")
             self._fuse(constraints.no_slip(arm, self.settings["motion.slip_sd"]))
+        elif self.settings["motion.wings"] and leader.headed and leader.speed > constraints.FLYING:
+            self._fuse(constraints.no_sideslip(self.navigator.mounting.arm("base_link"), leader.speed))
 
     def _rest(self, felt: rest.Felt, on_wheels: bool) -> None:
         leader, rested = self.leader, self.t - self.memory.setdefault("moved", self.t)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._small import transformed
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.estimate import Estimate
 from robust_estimation.navigation.geodesy import to_map
@@ -38,7 +39,7 @@ def _express(
     t: float, mean: Vector, cov: Matrix, origin: Triple, arm: Triple, reach: float, rate_variance: float
 ) -> Vector:
     place, velocity, level_from_body, jacobian = locate(mean, arm, True)
-    level = jacobian @ cov @ jacobian.T
+    level = transformed(jacobian, cov)
     if cov[YAW, YAW] >= VAGUE_HEADING:  # base_link could be on any side of the antenna
         level[0, 0] += reach**2
         level[1, 1] += reach**2
@@ -55,7 +56,7 @@ def _express(
         forward, left, up = rotate(exp((0.0, 0.0, -angles[2])), unit(i))
         roll = forward / max(math.cos(angles[1]), 1e-3)
         put(to_output, 9, ATTITUDE + i, (roll, left, up + roll * math.sin(angles[1])))
-    out = to_output @ level @ to_output.T
+    out = transformed(to_output, level)
 
     twist_cov = np.zeros((6, 6))
     for i in range(3):

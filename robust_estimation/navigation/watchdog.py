@@ -17,7 +17,7 @@ MISFIT_TIME = 14.0  # s by which such fixes must outlast the ones that fit
 def absurd(state: State) -> bool:
     mean = state.mean.tolist()
     return not (
-        math.isfinite(sum(mean) + state.cov.trace())
+        math.isfinite(sum(mean) + sum(state.cov.diagonal().tolist()))
         and abs(mean[HEIGHT]) < MOST_HEIGHT
         and math.hypot(*mean[VELOCITY : VELOCITY + 3]) < MOST_SPEED
         and math.hypot(*mean[ACCEL_BIAS : ACCEL_BIAS + 3]) < MOST_ACCEL_BIAS

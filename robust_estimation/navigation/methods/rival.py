@@ -15,7 +15,7 @@ import numpy as np
 from robust_estimation.navigation.methods.ekf import fuse
 from robust_estimation.navigation.sensors.evidence import Observation
 from robust_estimation.navigation.sensors.wander import renewed
-from robust_estimation.navigation.state import CLIMB, POSITION, VELOCITY, WANDER, WANDER_SD, YAW, State
+from robust_estimation.navigation.state import CLIMB, POSITION, VELOCITY, WANDER_SD, YAW, State
 
 OUTAGE = 3.0  # s without a good fix, after which the gate is wide enough to let an outlier in
 MOST_MISSES = 3  # fixes in a row that fit neither filter, before the rival is given up

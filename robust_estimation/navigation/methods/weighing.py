@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from robust_estimation.filters.reweighting import huber_noise, student_t_noise
 from robust_estimation.filters.correction import correct
+from robust_estimation.filters.reweighting import huber_noise, student_t_noise
 from robust_estimation.navigation.sensors.evidence import Observation
 from robust_estimation.navigation.state import State
 

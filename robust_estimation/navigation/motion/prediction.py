@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._small import added, transformed
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.measurements import Quaternion
 from robust_estimation.navigation.motion.doubt import doubts
@@ -69,7 +70,7 @@ def spread(cov: Matrix, jacobian: Matrix, gained: Matrix) -> Matrix:
         jacobian = jacobian.copy()
         for i in range(SIZE):
             jacobian[YAW, i] = jacobian[i, YAW] = 0.0
-    cov = jacobian @ cov @ jacobian.T + gained
+    cov = added(transformed(jacobian, cov), 1.0, gained)
     if vague:
         cov[YAW, YAW] = min(cov[YAW, YAW] + heading, NO_HEADING)
     return cov

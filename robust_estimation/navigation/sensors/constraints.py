@@ -8,10 +8,12 @@ from functools import partial
 import numpy as np
 
 from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._small import product
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.measurements import Triple
 from robust_estimation.navigation.parameter import Parameter
-from robust_estimation.navigation.rotation import cross, rotate, unit
+from robust_estimation.navigation.rotation import IDENTITY, cross, rotate, unit
+from robust_estimation.navigation.sensors import odom
 from robust_estimation.navigation.sensors.evidence import Evidence, Observation
 from robust_estimation.navigation.state import (
     ATTITUDE,
@@ -39,11 +41,23 @@ PARAMETERS = [
     Parameter(
         "motion.sideslip", 1.8, "With no IMU: how far the nose may point from the course.", "rad", 0.01, 1.8
     ),
+    Parameter(
+        "motion.wings", False, "Whether it is an aeroplane, which points into the air. Set odom.drift_sd to the wind's size."
+    ),
 ]
+
+FLYING = 8.0  # m/s
+SIDESLIP = 0.15  # rad; wide, as one sideslip lasts for many pulses
 
 
 def no_slip(arm: Triple, sd: float) -> Evidence:
     return Evidence("no_slip", None, partial(observe_no_slip, arm, sd))
+
+
+def no_sideslip(arm: Triple, speed: float) -> Evidence:
+    """An aeroplane's fin keeps the air from crossing its body. The wind is the odometry's drift."""
+    noise = np.array((((SIDESLIP * speed) ** 2,),))
+    return Evidence("no_sideslip", None, partial(odom.observe, np.zeros(1), np.array((1,)), arm, IDENTITY, noise))
 
 
 def observe_no_slip(arm: Triple, sd: float, state: State) -> Observation:
@@ -54,15 +68,15 @@ def observe_no_slip(arm: Triple, sd: float, state: State) -> Observation:
 def _slip(mean: Vector, arm: Triple, sd: float) -> tuple[Vector, Matrix, Matrix]:
     """The velocity along the body's y and z axes, against zero."""
     _, velocity, level_from_body, rows = locate(mean, arm, True)
-    residual, jacobian, noise = np.zeros(2), np.zeros((2, SIZE)), np.zeros((2, 2))
+    residual, to_slip, noise = np.zeros(2), np.zeros((2, 9)), np.zeros((2, 2))
     for row in range(2):
         axis = rotate(level_from_body, unit(row + 1))
         swung = cross(axis, velocity)
         for i in range(3):
             residual[row] -= axis[i] * velocity[i]
-            jacobian[row] += axis[i] * rows[VELOCITY + i] + swung[i] * rows[ATTITUDE + i]
+            to_slip[row, VELOCITY + i], to_slip[row, ATTITUDE + i] = axis[i], swung[i]
         noise[row, row] = sd * sd
-    return residual, jacobian, noise
+    return residual, product(to_slip, rows), noise
 
 
 def follow_course(sideslip: float, state: State) -> State:

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_estimation.filters.arrays import Matrix
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.geodesy import place_of, step_between
 from robust_estimation.navigation.measurements import Fix, Triple
-from robust_estimation.navigation.parameter import Parameter
+from robust_estimation.navigation.mounting import Mounting
+from robust_estimation.navigation.parameter import Parameter, Values
 from robust_estimation.navigation.sensors.evidence import (
-    Change,
     Evidence,
     Memory,
     Observation,
@@ -22,8 +23,8 @@ from robust_estimation.navigation.sensors.evidence import (
     pace,
 )
 from robust_estimation.navigation.sensors.scatter import Scatter, bend
-from robust_estimation.navigation.sensors.wander import Multipath, rescale, strained, tether
-from robust_estimation.navigation.state import WANDER, WANDER_SD, State
+from robust_estimation.navigation.sensors.wander import Multipath, keep_in_step
+from robust_estimation.navigation.state import WANDER, State, locate
 
 LEVEL, VERTICAL = slice(0, 2), slice(2, 3)
 FROZEN = "frozen: every field repeats while the vehicle moves"
@@ -31,6 +32,8 @@ USUAL_TIME = 100.0  # s in which a worse stated accuracy becomes the usual one
 MOST_DILUTION = 10.0
 MOVING = 0.5  # m/s
 LONGEST_STEP = 2.5  # s between fixes that a second difference may span
+DISTRUSTING = ("robust_ekf", "beta_pf", "student_t", "vb_loss")  # they take more noise than a receiver states
+CLEAR = Multipath()
 
 PARAMETERS = [
     Parameter("gnss.sd", 1.5, "Level accuracy of a fix that states none.", "m", 1e-3, 1e4, tune=(0.05, 30.0)),
@@ -58,16 +61,16 @@ class Receiver(NamedTuple):
     usual: float = math.inf  # the accuracy that it states when all is well
     frozen: bool = False
 
-    def after(self, fix: Fix, fields: tuple[object, ...], level_sd: float, height_sd: float) -> Receiver:
-        place, dt = place_of(fix.lat, fix.lon, fix.alt), fix.t - self.t
-        step = (*step_between(_flat(self.place), _flat(place))[:2], place[2] - self.place[2])
+    def after(self, t: float, place: Triple, fields: tuple[object, ...], level_sd: float, height_sd: float) -> Receiver:
+        dt = t - self.t
+        step = step_between((*self.place[:2], 0.0), (*place[:2], place[2] - self.place[2]))
         joined = min(dt, self.step_time) > 0 and max(dt, self.step_time) < LONGEST_STEP
         level = bend(self.step[LEVEL], step[LEVEL], self.step_time, dt) if joined else None
         joined = joined and math.isfinite(step[2] + self.step[2])
         vertical = bend(self.step[VERTICAL], step[VERTICAL], self.step_time, dt) if joined else None
         return Receiver(
             fields,
-            fix.t,
+            t,
             place,
             step,
             dt,
@@ -84,8 +87,12 @@ def dilution(memory: Memory) -> float:
 
 
 class Gnss(Sensor):
+    def __init__(self, settings: Values, mounting: Mounting) -> None:
+        super().__init__(settings, mounting)
+        self._distrusts = settings["filter"] in DISTRUSTING
+
     def read(self, reading: Fix, state: State, memory: Memory) -> list[Evidence]:
-        receiver: Receiver = memory.get("gnss", Receiver())
+        receiver: Receiver = memory.get("gnss") or Receiver()
         has_height = math.isfinite(reading.alt)
         fields = (reading.lat, reading.lon, has_height and reading.alt, reading.cov)
         repeated = fields == receiver.fields
@@ -94,44 +101,34 @@ class Gnss(Sensor):
             return [lost("gnss", reading, FROZEN)]
 
         east, north, mixed, up = self._claim(reading)
-        level_sd = math.sqrt((east + north) / 2)
+        level_sd, place = math.sqrt((east + north) / 2), place_of(reading.lat, reading.lon, reading.alt)
         if not repeated:  # a repeat tells nothing of the noise
-            memory["gnss"] = receiver = receiver.after(reading, fields, level_sd, math.sqrt(up))
+            memory["gnss"] = receiver = receiver.after(reading.t, place, fields, level_sd, math.sqrt(up))
         level, vertical = receiver.level, receiver.vertical
-        shape = np.array(((east, mixed), (mixed, north))) / level_sd**2
-        noise = shape * (level_sd if repeated else level.white) ** 2
-        height_noise = np.array(((vertical.white**2,),))
-        if self.distrusts:
-            noise = np.eye(2) * level.excess**2 if level.excess else noise
-            height_noise = np.array(((vertical.excess**2,),)) if vertical.excess else height_noise
+        white = 1.0 if repeated else (level.white / level_sd) ** 2
+        noise = ((white * east, white * mixed), (white * mixed, white * north))
+        if self._distrusts and level.excess:
+            noise = ((level.excess**2, 0.0), (0.0, level.excess**2))
 
-        place, arm = place_of(reading.lat, reading.lon, reading.alt), self.mounting.arm("gnss")
-        multipath: Multipath = memory.get("gnss.multipath", Multipath())
-        reckoned = state.inertial or reading.t - memory.get("speed", -math.inf) < LONGEST_STEP
-        if (
-            self.distrusts and reckoned and not repeated
-        ):  # with nothing to hold the fixes against, it cannot be seen
-            offset = step_between(state.point(arm).place, place)
-            memory["gnss.multipath"] = multipath = multipath.after(
-                reading.t, offset, level, self.settings["gnss.wander_time"]
-            )
-        east, north = (max(level.wander * math.sqrt(shape[i, i]), multipath.sd) for i in (0, 1))
-        wander = (east, north, vertical.wander)
-        held = state.mean[WANDER_SD : WANDER_SD + 3].tolist()
-        prepare: Change | None = tether if strained(state) else None
-        if any(not 0.8 * new < old < 1.25 * new for new, old in zip(wander, held, strict=True)):
-            prepare = partial(rescale, wander, multipath.sd > level.wander)
-        parts = [Evidence("gnss", reading, partial(observe, place, arm, LEVEL, noise), prepare=prepare)]
+        arm = self.mounting.arm("gnss")
+        multipath = self._multipath(reading.t, place, level, state, memory) if not repeated else memory.get("gnss.multipath", CLEAR)
+        share = level.wander / level_sd
+        wander = max(share * math.sqrt(east), multipath.sd), max(share * math.sqrt(north), multipath.sd), vertical.wander
+        prepare = keep_in_step(wander, multipath.sd > level.wander, state)
+        parts = [Evidence("gnss", reading, partial(observe, place, arm, LEVEL, np.array(noise)), prepare=prepare)]
         if has_height:
-            parts.append(
-                Evidence("gnss_height", reading, partial(observe, place, arm, VERTICAL, height_noise))
-            )
+            variance = (vertical.excess if self._distrusts and vertical.excess else vertical.white) ** 2
+            parts.append(Evidence("gnss_height", reading, partial(observe, place, arm, VERTICAL, np.array(((variance,),)))))
         return parts
 
-    @property
-    def distrusts(self) -> bool:
-        """Only the filters that expect lies take more noise than the receiver states."""
-        return self.settings["filter"] in ("robust_ekf", "beta_pf", "student_t", "vb_loss")
+    def _multipath(self, t: float, place: Triple, level: Scatter, state: State, memory: Memory) -> Multipath:
+        """It can be seen only against dead reckoning."""
+        multipath: Multipath = memory.get("gnss.multipath", CLEAR)
+        reckoned = state.inertial or t - memory.get("speed", -math.inf) < LONGEST_STEP
+        if self._distrusts and reckoned and multipath.due(t):
+            offset = step_between(state.point(self.mounting.arm("gnss")).place, place)
+            memory["gnss.multipath"] = multipath = multipath.after(t, offset, level, self.settings["gnss.wander_time"])
+        return multipath
 
     def _claim(self, fix: Fix) -> tuple[float, float, float, float]:
         """Variance east and north, their covariance, and variance up."""
@@ -146,10 +143,6 @@ class Gnss(Sensor):
         return scale * fix.cov[0], scale * fix.cov[4], scale * fix.cov[1], scale * fix.cov[8]
 
 
-def _flat(place: Triple) -> Triple:
-    return place[0], place[1], 0.0
-
-
 def _moving(state: State, frozen: bool) -> bool:
     """A parked receiver repeats honestly. One found frozen stays so until the vehicle may be at rest."""
     return state.speed > max(MOVING, (0.5 if frozen else 2.0) * state.speed_sd)
@@ -157,9 +150,14 @@ def _moving(state: State, frozen: bool) -> bool:
 
 def observe(place: Triple, arm: Triple, axes: slice, noise: Matrix, state: State) -> Observation:
     """A fix is the antenna's place plus the receiver's wander."""
-    antenna = state.point(arm)
-    residual = np.array(step_between(antenna.place, place)[axes]) - state.mean[WANDER : WANDER + 3][axes]
-    jacobian = antenna.jacobian[axes]
-    for row, axis in enumerate(range(axes.start, axes.stop)):
-        jacobian[row, WANDER + axis] = 1.0
-    return Observation(residual, jacobian, noise)
+    return Observation(*_fix(state.mean, state.headed, place, arm, axes.start, axes.stop), noise)
+
+
+@kernel
+def _fix(mean: Vector, headed: bool, place: Triple, arm: Triple, first: int, stop: int) -> tuple[Vector, Matrix]:
+    antenna, _, _, jacobian = locate(mean, arm, headed)
+    residual = np.array(step_between(antenna, place))
+    for axis in range(3):
+        residual[axis] -= mean[WANDER + axis]
+        jacobian[axis, WANDER + axis] = 1.0
+    return residual[first:stop], jacobian[first:stop]

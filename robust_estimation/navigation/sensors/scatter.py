@@ -30,13 +30,13 @@ class Scatter(NamedTuple):
 
     def after(self, claim: float, bend: Bend | None) -> Scatter:
         """With one more fix, of stated deviation `claim`."""
-        sizes = _window(self.sizes, bend.size) if bend else self.sizes
+        sizes, measured = _window(self.sizes, bend.size) if bend else (self.sizes, _median(self.sizes))
         claims = (*self.claims[-7:], claim)
         if len(sizes) < ONSET:
             share = math.sqrt(0.5) * claim
             return Scatter(sizes, claims, min(self.wander or share, share), share)
 
-        measured, steady = sorted(sizes)[len(sizes) // 2], min(claims)
+        steady = min(claims)
         rest = math.sqrt(max(steady**2 - measured**2, (LEAST_WANDER * steady) ** 2))
         wander = self.wander
         if measured < 0.5 * steady:
@@ -62,12 +62,17 @@ def bend(first: tuple[float, ...], second: tuple[float, ...], dt1: float, dt2: f
     """From two successive steps between fixes, which took dt1 and dt2."""
     ratio = dt2 / dt1
     scale = math.hypot(1, 1 + ratio, ratio) * MEDIAN_LENGTH[len(first)]
-    length = math.hypot(*(late - ratio * early for early, late in zip(first, second, strict=True)))
+    length = math.dist(second, [ratio * early for early in first])
     return Bend(length / scale, ACCELERATION * dt2 * (dt1 + dt2) / 2 / scale)
 
 
-def _window(sizes: tuple[float, ...], newest: float) -> tuple[float, ...]:
-    """The last WINDOW sizes, or only the last ONSET when all of those show that the noise has changed."""
+def _median(values: tuple[float, ...]) -> float:
+    return sorted(values)[len(values) // 2] if values else 0.0
+
+
+def _window(sizes: tuple[float, ...], newest: float) -> tuple[tuple[float, ...], float]:
+    """The last WINDOW sizes and their median; only the last ONSET, when all those show a change of noise."""
     sizes = (*sizes[1 - WINDOW :], newest)
-    recent, usual = sizes[-ONSET:], sorted(sizes)[len(sizes) // 2]
-    return recent if min(recent) > 4 * usual or max(recent) < usual / 4 else sizes
+    recent, usual = sizes[-ONSET:], _median(sizes)
+    changed = min(recent) > 4 * usual or max(recent) < usual / 4
+    return (recent, _median(recent)) if changed else (sizes, usual)

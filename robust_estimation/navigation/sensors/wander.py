@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from robust_estimation.navigation.measurements import Triple
+from robust_estimation.navigation.sensors.evidence import Change
 from robust_estimation.navigation.sensors.scatter import MEDIAN_LENGTH, Scatter
 from robust_estimation.navigation.state import POSITION, SIZE, WANDER, WANDER_SD, YAW, State
 
@@ -31,10 +33,11 @@ class Multipath(NamedTuple):
     moves: tuple[float, ...] = ()  # as variance gained in a second, less the white noise's part
     sd: float = 0.0
 
+    def due(self, t: float) -> bool:
+        return not self.offsets or t - self.offsets[-1][0] >= SPACING
+
     def after(self, t: float, offset: Triple, scatter: Scatter, wander_time: float) -> Multipath:
         dt = t - self.offsets[-1][0] if self.offsets else math.inf
-        if dt < SPACING:
-            return self
         offsets = (*(old for old in self.offsets if t - old[0] < LAG + SPACING), (t, offset[0], offset[1]))
         then, east, north = offsets[0]
         moves, found = self.moves, 0.0
@@ -51,6 +54,16 @@ class Multipath(NamedTuple):
         )
         recalled = self.sd * math.exp(-dt / (ROUGH_RECALL if found else CALM_RECALL))
         return Multipath(offsets, moves, min(max(found, recalled), MOST_UNDERSTATED * scatter.claims[-1]))
+
+
+def keep_in_step(deviations: Triple, all_along: bool, state: State) -> Change | None:
+    """What has to be done to the state before it takes a fix that wanders by `deviations`, if anything."""
+    held = state.mean[WANDER_SD : WANDER_SD + 3].tolist()
+    for new, old in zip(deviations, held, strict=True):
+        if not 0.8 * new < old < 1.25 * new:
+            return partial(rescale, deviations, all_along)
+    east, north = state.mean[WANDER : WANDER + 2].tolist()
+    return tether if abs(east) > TETHER * held[0] or abs(north) > TETHER * held[1] else None
 
 
 def rescale(deviations: Triple, all_along: bool, state: State) -> State:
@@ -87,12 +100,6 @@ def renewed(share: float, state: State) -> State:
     for axis in (0, 1):
         cov[WANDER + axis, WANDER + axis] += share * mean[WANDER_SD + axis] ** 2
     return State(state.t, mean, cov)
-
-
-def strained(state: State) -> bool:
-    """The wander that the state needs to explain the fixes is too large to believe."""
-    east, north = state.mean[WANDER : WANDER + 2].tolist()
-    return bool(abs(east) > TETHER * state.mean[WANDER_SD] or abs(north) > TETHER * state.mean[WANDER_SD + 1])
 
 
 def tether(state: State) -> State:
