@@ -65,7 +65,9 @@ def huber_noise(
         add_product(whitened, 1.0, white, residual)
         add_product(solved, 1.0, transposed(white), whitened)
         add_product(left, 1.0, widened, solved)  # e = R S^-1 r
-        stretch = [math.sqrt(max(1.0, abs(left[i]) / (threshold * math.sqrt(noise[i, i])))) for i in range(size)]
+        stretch = [
+            math.sqrt(max(1.0, abs(left[i]) / (threshold * math.sqrt(noise[i, i])))) for i in range(size)
+        ]
         for i in range(size):
             for j in range(size):
                 widened[i, j] = noise[i, j] * stretch[i] * stretch[j]

@@ -153,3 +153,13 @@ def to_kinematic(state: State) -> State:
     body = state.point((0.0, 0.0, 0.0)).level_from_body
     values = {at.QUATERNION: body, at.INERTIAL: (0.0,), at.MOUNT: (0.0, 0.0)}
     return state.having(values).forgetting({at.MOUNT: 0.0, at.MOUNT + 1: 0.0})
+
+
+def remounted(settings: Values, state: State) -> State:
+    """Kinematic, and rid of all that was worked out with the IMU's old mounting."""
+    fresh, spoilt = blank(state.t, (0.0, 0.0, 0.0), settings), range(at.VELOCITY, at.WANDER)
+    values = {at.QUATERNION: IDENTITY, at.ACCEL_BIAS: (0.0,) * 6}
+    state = (
+        to_kinematic(state).having(values).forgetting({index: fresh.cov[index, index] for index in spoilt})
+    )
+    return state.loosened(dict.fromkeys(range(at.VELOCITY), 1.0))

@@ -21,7 +21,7 @@ from robust_estimation.navigation.rotation import IDENTITY, to_euler
 from robust_estimation.navigation.sensors import SENSORS, constraints, rest
 from robust_estimation.navigation.sensors.evidence import Change, Evidence, Memory, lost
 from robust_estimation.navigation.sensors.gnss import Receiver
-from robust_estimation.navigation.state import HEIGHT, VELOCITY, YAW, State
+from robust_estimation.navigation.state import ATTITUDE, HEIGHT, VELOCITY, YAW, State
 from robust_estimation.navigation.status import LOST, RECOVERY, RESET, Event, Problems
 
 PULSE = 0.2  # s between the steps that no reading causes; they bound the length of a prediction
@@ -190,6 +190,7 @@ class _Step:
     def _pulse(self) -> None:
         if len(self.bank) > 1:
             self.bank = headings.merge(self.method, self.bank)
+        self._follow_arms()
         row = first_after(self.leg.samples, self.t)
         silent = not row or self.t - self.leg.samples[row - 1, 0] > alignment.IMU_TIMEOUT
         given = self.navigator.mounting.rotation("imu")
@@ -198,11 +199,19 @@ class _Step:
                 self._follow_course()
         elif silent or given != self.memory["imu.given"]:
             self.bank = headings.single(self.method, self.bank)
-            self._edit(alignment.to_kinematic)
+            self._edit(alignment.to_kinematic if silent else partial(alignment.remounted, self.settings))
             cause = "the IMU is silent" if silent else "the IMU's mounting has changed"
             self.records.append(Event(self.t, RESET, "imu", f"{cause}, so the kinematic model takes over"))
         else:
             self._constrain()
+
+    def _follow_arms(self) -> None:
+        """A lever arm that is learnt late, or set anew, has misled the position by as much as it changed."""
+        arm = self.navigator.mounting.arm("gnss")
+        change = math.dist(arm, self.memory.setdefault("gnss.arm", arm))
+        if change:
+            self.memory["gnss.arm"] = arm
+            self._edit(lambda state: state.loosened(dict.fromkeys(range(ATTITUDE), change**2)))
 
     def _follow_course(self) -> None:
         if not self._rolling:

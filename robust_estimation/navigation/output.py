@@ -67,7 +67,7 @@ def _express(
             twist_cov[3 + i, 3 + i] = cov[TURN, TURN] if i == 2 and cov[TURN, TURN] > 1e-9 else UNSEEN_RATE**2
 
     where = (t, math.degrees(place[1]), math.degrees(place[0]), place[2])
-    row = where + position + velocity + angles + _deviations(level, 0) + (level[0, 1],)  # noqa: RUF005
+    row = where + position + velocity + angles + _deviations(level, 0) + (level[0, 1],)
     pose = position + multiply(map_from_level, level_from_body)
     twist = rotate(body_from_level, velocity) + rotate(body_from_level, turn_rate(mean))
     head = np.array(row + _deviations(level, VELOCITY) + _deviations(out, 9) + pose + twist)

@@ -15,9 +15,18 @@ import numpy as np
 from robust_estimation.navigation.methods.ekf import fuse
 from robust_estimation.navigation.sensors.evidence import Observation
 from robust_estimation.navigation.sensors.wander import renewed
-from robust_estimation.navigation.state import CLIMB, POSITION, VELOCITY, WANDER_SD, YAW, State
+from robust_estimation.navigation.state import (
+    CLIMB,
+    POSITION,
+    VELOCITY,
+    VELOCITY_DRIFT,
+    WANDER_SD,
+    YAW,
+    State,
+)
 
 OUTAGE = 3.0  # s without a good fix, after which the gate is wide enough to let an outlier in
+STARVED = 6.0  # s without a fix that fits it, after which the rival is given up
 MOST_MISSES = 3  # fixes in a row that fit neither filter, before the rival is given up
 PROOF = 3  # fixes that it must have predicted before it can take over
 NEAR = 2.0  # m; a step no longer than this is always taken for the filter's own error
@@ -34,6 +43,7 @@ class Rival(NamedTuple):
     step: float  # metres between the main filter and the first rejected fix
     near: bool  # that step was hardly outside the gate
     upstart: bool  # the main filter rests on fewer fixes than a rival needs
+    fed: float  # when a fix last fitted it
     support: int = 0
     misses: int = 0
 
@@ -55,6 +65,11 @@ class Rival(NamedTuple):
             return f"the fixes part from the estimate at {faster:.1f} m/s, as after a fault in the motion"
         return ""
 
+    def in_charge(self, main: State) -> State:
+        """Its state. If the receiver's velocity misled the main filter, that shows as a drift to be learnt."""
+        apart = (self.state.mean[VELOCITY:CLIMB] - main.mean[VELOCITY:CLIMB]).tolist()
+        return self.state.loosened({VELOCITY_DRIFT + axis: apart[axis] ** 2 for axis in (0, 1)})
+
 
 def challenge(
     main: State, seen: Observation, gates: float, since_used: float, tenure: int, reckoned: bool
@@ -71,7 +86,7 @@ def challenge(
     loose = {POSITION + i: (3 * step) ** 2 for i in (0, 1)} | {VELOCITY + i: speed**2 for i in (0, 1)}
     state = fuse(State(main.t, main.mean, np.ascontiguousarray(cov)).loosened(loose), seen)[0]
     near = step < NEAR or (gates < NEAR_GATES and (since_used > OUTAGE or not reckoned))
-    return Rival(state, main.t, step, near, tenure <= PROOF)
+    return Rival(state, main.t, step, near, tenure <= PROOF, main.t)
 
 
 def wander_step(main: State, seen: Observation) -> State | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
 from scipy.special import chdtri
@@ -35,6 +35,7 @@ GROUPS = {name: name for name in ("gnss", "gnss_velocity", "baro", "range", "odo
     "orientation": "imu",
 }
 SPEEDS = ("gnss_velocity", "odom", "no_motion")  # kept from the rival, in case one of them is the liar
+CAPTURED = 200.0  # m; beyond any multipath, so nothing that the receiver says can be believed
 VOUCHING = 1.5  # s for which a used reading backs the estimate
 PROBATION = 1.0  # s for which a speed that was shut out must fit before it is used again
 
@@ -109,6 +110,8 @@ class RobustEkf(Ekf):
         verdict = Verdict(REJECTED, seen, belief.main.cov, nis, log_likelihood, 0.0, cause)
         if evidence.sensor == "gnss":
             return self._fix(belief, evidence, seen, verdict, gate)
+        if belief.rival and belief.rival.step > CAPTURED and evidence.sensor == "gnss_velocity":
+            return belief, verdict._replace(cause="the same receiver's fixes are far off")
         if belief.rival and evidence.sensor not in SPEEDS:
             state, fit = fuse(belief.rival.state, evidence.observe(belief.rival.state))
             belief = belief._replace(rival=belief.rival._replace(state=state)) if fit.nis <= gate else belief
@@ -135,20 +138,19 @@ class RobustEkf(Ekf):
     ) -> tuple[Guarded, Verdict]:
         """The fix goes to whichever of the main filter and the rival predicted it better."""
         main, rival = belief.main, belief.rival
-        if verdict.nis > gate and self._vouched_speed(belief) and (stepped := wander_step(main, seen)):
-            cause = "the receiver's error has stepped, by no more than it wanders here"
-            return belief._replace(
-                main=fuse(stepped, evidence.observe(stepped))[0], rival=None
-            ), verdict._replace(cause=cause)
-        if rival and evidence.observe:
+        assert evidence.observe
+        reckoned = self._backed(belief, [speed for speed in SPEEDS[:2] if speed not in belief.streaks])
+        if verdict.nis > gate and evidence.multipath and reckoned and (stepped := wander_step(main, seen)):
+            main, cause = fuse(stepped, evidence.observe(stepped))[0], "multipath has made its error step"
+            return belief._replace(main=main, rival=None), verdict._replace(cause=cause)
+        if rival:
             state, fit = fuse(rival.state, evidence.observe(rival.state))
             if fit.nis <= gate and (verdict.nis > gate or fit.log_likelihood > verdict.log_likelihood):
-                rival = rival._replace(state=state, support=rival.support + 1, misses=0)
+                rival = rival._replace(state=state, fed=main.t, support=rival.support + 1, misses=0)
                 if why := rival.takeover(main, math.hypot(*seen.residual), self._patience):
-                    taken = verdict._replace(outcome=USED, weight=1.0, cause="", recovery=why)
-                    return Guarded(
-                        state, None, {**belief.used, "gnss": main.t}, belief.streaks, rival.support + 1
-                    ), taken
+                    used = {**belief.used, "gnss": main.t}
+                    belief = Guarded(rival.in_charge(main), None, used, belief.streaks, rival.support + 1)
+                    return belief, verdict._replace(outcome=USED, weight=1.0, cause="", recovery=why)
                 cause = verdict.cause or "it goes on from fixes that were rejected"
                 return belief._replace(rival=rival), verdict._replace(cause=cause)
             if verdict.nis > gate and rival.support >= PROOF and rival.misses + 1 < MOST_MISSES:
@@ -157,9 +159,7 @@ class RobustEkf(Ekf):
         if verdict.nis <= gate:
             tenure = 1 if since_used > OUTAGE else belief.tenure + 1
             return self._use(Guarded(main, None, belief.used, belief.streaks, tenure), "gnss", seen, verdict)
-        rival = challenge(
-            main, seen, math.sqrt(verdict.nis / gate), since_used, belief.tenure, self._vouched_speed(belief)
-        )
+        rival = challenge(main, seen, math.sqrt(verdict.nis / gate), since_used, belief.tenure, reckoned)
         return belief._replace(rival=rival), verdict
 
     def _aid(
@@ -168,10 +168,15 @@ class RobustEkf(Ekf):
         """Any reading but a fix."""
         t, streak, rule = belief.main.t, belief.streaks.get(sensor), RULES.get(sensor)
         if verdict.nis <= gate:
-            if streak and sensor in SPEEDS and min(t, streak.fitting_since) - streak.since > PROBATION:
+            if (
+                rule
+                and streak
+                and sensor in SPEEDS
+                and min(t, streak.fitting_since) - streak.since > PROBATION
+            ):
                 # While it was out the gate has widened, perhaps enough to let the same lie in.
                 fitting_since = min(t, streak.fitting_since) if verdict.nis < gate / 3 else math.inf
-                if t - fitting_since < PROBATION and self._vouched(belief, sensor):
+                if t - fitting_since < PROBATION and self._backed(belief, rule.vouchers):
                     streaks = {**belief.streaks, sensor: streak._replace(fitting_since=fitting_since)}
                     return belief._replace(streaks=streaks), verdict._replace(
                         cause="it has not yet fitted for long"
@@ -182,16 +187,10 @@ class RobustEkf(Ekf):
         streak = extend(streak, t, seen)
         # A receiver whose fixes are in doubt cannot move the estimate by its other parts.
         in_doubt = belief.rival is not None and sensor in ("gnss_velocity", "gnss_height")
-        if way := give_way(rule, streak, in_doubt or self._vouched(belief, sensor), belief.main, seen):
+        if way := give_way(rule, streak, in_doubt or self._backed(belief, rule.vouchers), belief.main, seen):
             return self._use(belief._replace(main=way[0]), sensor, seen, verdict._replace(recovery=way[1]))
         return belief._replace(streaks={**belief.streaks, sensor: streak}), verdict
 
     @staticmethod
-    def _vouched_speed(belief: Guarded) -> bool:
-        return any(belief.main.t - belief.used.get(other, -math.inf) < VOUCHING for other in SPEEDS[:2])
-
-    @staticmethod
-    def _vouched(belief: Guarded, sensor: str) -> bool:
-        return any(
-            belief.main.t - belief.used.get(other, -math.inf) < VOUCHING for other in RULES[sensor].vouchers
-        )
+    def _backed(belief: Guarded, sensors: Sequence[str]) -> bool:
+        return any(belief.main.t - belief.used.get(sensor, -math.inf) < VOUCHING for sensor in sensors)

@@ -42,7 +42,9 @@ PARAMETERS = [
         "motion.sideslip", 1.8, "With no IMU: how far the nose may point from the course.", "rad", 0.01, 1.8
     ),
     Parameter(
-        "motion.wings", False, "Whether it is an aeroplane, which points into the air. Set odom.drift_sd to the wind's size."
+        "motion.wings",
+        False,
+        "Whether it is an aeroplane, which points into the air. Set odom.drift_sd to the wind's size.",
     ),
 ]
 
@@ -57,7 +59,9 @@ def no_slip(arm: Triple, sd: float) -> Evidence:
 def no_sideslip(arm: Triple, speed: float) -> Evidence:
     """An aeroplane's fin keeps the air from crossing its body. The wind is the odometry's drift."""
     noise = np.array((((SIDESLIP * speed) ** 2,),))
-    return Evidence("no_sideslip", None, partial(odom.observe, np.zeros(1), np.array((1,)), arm, IDENTITY, noise))
+    return Evidence(
+        "no_sideslip", None, partial(odom.observe, np.zeros(1), np.array((1,)), arm, IDENTITY, noise)
+    )
 
 
 def observe_no_slip(arm: Triple, sd: float, state: State) -> Observation:

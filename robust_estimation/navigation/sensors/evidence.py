@@ -36,6 +36,7 @@ class Evidence(NamedTuple):
     cause: str = ""
     prepare: Change | None = None  # to be done to the state first
     heading: bool = False  # it can only be used with a heading
+    multipath: bool = False  # a fix from surroundings in which the receiver's error jumps about
 
 
 class Sensor:

@@ -61,7 +61,9 @@ class Receiver(NamedTuple):
     usual: float = math.inf  # the accuracy that it states when all is well
     frozen: bool = False
 
-    def after(self, t: float, place: Triple, fields: tuple[object, ...], level_sd: float, height_sd: float) -> Receiver:
+    def after(
+        self, t: float, place: Triple, fields: tuple[object, ...], level_sd: float, height_sd: float
+    ) -> Receiver:
         dt = t - self.t
         step = step_between((*self.place[:2], 0.0), (*place[:2], place[2] - self.place[2]))
         joined = min(dt, self.step_time) > 0 and max(dt, self.step_time) < LONGEST_STEP
@@ -111,14 +113,35 @@ class Gnss(Sensor):
             noise = ((level.excess**2, 0.0), (0.0, level.excess**2))
 
         arm = self.mounting.arm("gnss")
-        multipath = self._multipath(reading.t, place, level, state, memory) if not repeated else memory.get("gnss.multipath", CLEAR)
+        multipath = (
+            self._multipath(reading.t, place, level, state, memory)
+            if not repeated
+            else memory.get("gnss.multipath", CLEAR)
+        )
         share = level.wander / level_sd
-        wander = max(share * math.sqrt(east), multipath.sd), max(share * math.sqrt(north), multipath.sd), vertical.wander
-        prepare = keep_in_step(wander, multipath.sd > level.wander, state)
-        parts = [Evidence("gnss", reading, partial(observe, place, arm, LEVEL, np.array(noise)), prepare=prepare)]
+        wander = (
+            max(share * math.sqrt(east), multipath.sd),
+            max(share * math.sqrt(north), multipath.sd),
+            vertical.wander,
+        )
+        rough = multipath.sd > level.wander
+        prepare = keep_in_step(wander, rough, state)
+        parts = [
+            Evidence(
+                "gnss",
+                reading,
+                partial(observe, place, arm, LEVEL, np.array(noise)),
+                prepare=prepare,
+                multipath=rough,
+            )
+        ]
         if has_height:
             variance = (vertical.excess if self._distrusts and vertical.excess else vertical.white) ** 2
-            parts.append(Evidence("gnss_height", reading, partial(observe, place, arm, VERTICAL, np.array(((variance,),)))))
+            parts.append(
+                Evidence(
+                    "gnss_height", reading, partial(observe, place, arm, VERTICAL, np.array(((variance,),)))
+                )
+            )
         return parts
 
     def _multipath(self, t: float, place: Triple, level: Scatter, state: State, memory: Memory) -> Multipath:
@@ -127,7 +150,9 @@ class Gnss(Sensor):
         reckoned = state.inertial or t - memory.get("speed", -math.inf) < LONGEST_STEP
         if self._distrusts and reckoned and multipath.due(t):
             offset = step_between(state.point(self.mounting.arm("gnss")).place, place)
-            memory["gnss.multipath"] = multipath = multipath.after(t, offset, level, self.settings["gnss.wander_time"])
+            memory["gnss.multipath"] = multipath = multipath.after(
+                t, offset, level, self.settings["gnss.wander_time"]
+            )
         return multipath
 
     def _claim(self, fix: Fix) -> tuple[float, float, float, float]:
@@ -154,7 +179,9 @@ def observe(place: Triple, arm: Triple, axes: slice, noise: Matrix, state: State
 
 
 @kernel
-def _fix(mean: Vector, headed: bool, place: Triple, arm: Triple, first: int, stop: int) -> tuple[Vector, Matrix]:
+def _fix(
+    mean: Vector, headed: bool, place: Triple, arm: Triple, first: int, stop: int
+) -> tuple[Vector, Matrix]:
     antenna, _, _, jacobian = locate(mean, arm, headed)
     residual = np.array(step_between(antenna, place))
     for axis in range(3):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-WINDOW = 20  # fixes over which the noise is judged
+WINDOW = 15  # fixes over which the noise is judged
 ONSET = 5  # rough fixes in a row that mean noise; one outlier spoils only three
 ACCELERATION = 3.0  # m/s^2 of real motion that a second difference may hold
 LEAST_WHITE, LEAST_WANDER = 0.1, 0.3  # as shares of the stated deviation
