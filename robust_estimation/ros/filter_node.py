@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from rclpy.clock import Clock, ClockType
 from std_srvs.srv import Trigger
 
+from robust_estimation.filters._jit import COMPILED
 from robust_estimation.navigation.estimate import Estimate
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.measurements import Measurement
@@ -42,8 +43,11 @@ class FilterNode(ConfiguredNode):
             Input(self, self._mailbox, sensor, self.settings[f"{sensor}.topic"], self._process)
             for sensor in sensors
         ]
-        self.get_logger().info("loading the filters; the first start on a machine also compiles them")
-        self.estimator.warm_up()
+        if COMPILED:
+            self.get_logger().info("loading the filters; the first start on a machine also compiles them")
+            self.estimator.warm_up()
+        else:
+            self.get_logger().info("loading the filters without Numba, so they take more of the CPU")
         self._enable_inputs(self.settings)
         self._silence = Silence(self, self._inputs)
         self._diagnostics = Diagnostics(self, self._inputs)
