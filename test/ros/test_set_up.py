@@ -68,12 +68,13 @@ def test_a_sensor_that_the_vehicle_lacks_is_no_warning(miswired, sensor):
 
 
 def test_a_namespace_holds_the_topics_and_the_reset_service():
-    records = list(simulate("car", 9, start=EPOCH, noise=0.3, parked=0).records())
+    drive = simulate("car", 9, start=EPOCH, noise=0.3, parked=0)
+    records = [(t, each._replace(frame="/body")) for t, each in drive.records()]
     with Probe("uav1") as probe:
         name = "uav1/estimator"
         slashes = ("frames.map:=/earth", "frames.base_link:=/body")
         probe.start("use_sim_time:=true", *slashes, ros_args=["-r", "__ns:=/uav1"], name=name)
-        probe.play((t, each._replace(frame="/body")) for t, each in records if t < EPOCH + 7)
+        probe.play((t, each) for t, each in records if t < EPOCH + 7)
         assert (probe.odometry[-1].header.frame_id, probe.odometry[-1].child_frame_id) == ("earth", "body")
         origin = probe.wait(lambda: probe.entry("filter", name).get("origin"))
         sent = str(sum(isinstance(each, Fix) for t, each in records if t < EPOCH + 7))
