@@ -1,4 +1,5 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import optuna
@@ -11,7 +12,7 @@ from robust_estimation.evaluation.metrics import score
 from robust_estimation.evaluation.probe import BlindScore, probe, surprise
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.evaluation.tuning.objective import Assessment, Recording, assess, divide
-from robust_estimation.evaluation.tuning.outcome import Change, Outcome
+from robust_estimation.evaluation.tuning.outcome import Change, Outcome, without_harm
 from robust_estimation.evaluation.tuning.sampler import ParabolaSampler, read_history
 from robust_estimation.evaluation.tuning.space import Axis, axes, pull
 from robust_estimation.navigation.measurements import Fix
@@ -105,15 +106,24 @@ def test_the_space_comes_from_the_table_and_holds_the_start():
     ("cost", "error", "kept"), [(0.5, 1.0, False), (1.2, 1.0, True), (0.999, 1.0, True), (0.5, 2.1, True)]
 )
 def test_the_starting_values_stay_unless_beaten_on_the_held_out_data(cost, error, kept):
-    def assessed(cost, error):
-        truth = {"t": np.arange(3.0), "e": np.zeros(3), "n": np.zeros(3)}
-        return [
-            Assessment(
-                cost, BlindScore(6, 0, None, None, None, {}), score(truth | {"n": np.full(3, error)}, truth)
-            )
-        ]
-
     outcome = Outcome(
         ["log"], [Change("gnss.sd", 1.5, 3.0, 0.0)], [], assessed(1.0, 2.0), assessed(cost, error), []
     )
     assert outcome.values == ({} if kept else {"gnss.sd": 3.0})
+
+
+def assessed(cost, error):
+    truth = {"t": np.arange(3.0), "e": np.zeros(3), "n": np.zeros(3)}
+    return [
+        Assessment(
+            cost, BlindScore(6, 0, None, None, None, {}), score(truth | {"n": np.full(3, error)}, truth)
+        )
+    ]
+
+
+@pytest.mark.parametrize(("cost", "values"), [(0.5, {"gnss.sd": 3.0}), (1.1, {})])
+def test_a_harmful_change_is_undone_but_that_cannot_save_a_trial_that_failed(cost, values):
+    changes = [Change("gnss.sd", 1.5, 3.0, 0.7), Change("baro.sd", 0.5, 0.1, -0.2)]
+    outcome = Outcome(["log"], changes, [], assessed(1.0, 1.0), assessed(cost, 1.0), [])
+    with ThreadPoolExecutor(1) as pool:
+        assert without_harm(outcome, lambda _: pool.submit(assessed, cost - 0.2, 1.0)).values == values

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from concurrent.futures import Executor
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, replace
 from functools import partial
 from statistics import fmean, geometric_mean
 
@@ -35,6 +35,7 @@ class Outcome:
     before: Sequence[Assessment]
     after: Sequence[Assessment]
     trials: Sequence[FrozenTrial]
+    undone: Sequence[str] = ()  # changes of the best trial that did harm on the held-out data
 
     @property
     def gain(self) -> float:
@@ -66,14 +67,26 @@ def judge(task: Task, trials: Sequence[FrozenTrial], held_out: Sequence[Span], p
         for axis in task.space
         if best[axis.name] != axis.start and axis.name not in idle
     }
-    undone = [{other: value for other, value in found.items() if other != name} for name in found]
-    before, after, *without = pool.map(partial(assess_logs, held_out), [{}, found, *undone])
+    all_but_one = [{other: value for other, value in found.items() if other != name} for name in found]
+    before, after, *without = pool.map(partial(assess_logs, held_out), [{}, found, *all_but_one])
     changes = [
         Change(name, task.settings[name], found[name], _cost(assessments) - _cost(after))
         for name, assessments in zip(found, without, strict=True)
     ]
     changes.sort(key=lambda change: -change.gain)
-    return Outcome([log.name for log in task.recordings], changes, sorted(idle), before, after, trials)
+    outcome = Outcome([log.name for log in task.recordings], changes, sorted(idle), before, after, trials)
+    return without_harm(outcome, partial(pool.submit, assess_logs, held_out))
+
+
+def without_harm(outcome: Outcome, assess: Callable[[dict[str, float]], Future]) -> Outcome:
+    """Undo the changes that do harm on the held-out data, but only in a trial that has passed as a whole."""
+    harmful = [change.name for change in outcome.changes if change.gain < -MARGIN]
+    if outcome.refusal or not harmful:
+        return outcome
+    kept = [change for change in outcome.changes if change.name not in harmful]
+    after = assess({change.name: change.found for change in kept}).result()
+    trimmed = replace(outcome, changes=kept, after=after, undone=harmful)
+    return trimmed if not trimmed.refusal and trimmed.gain > outcome.gain else outcome
 
 
 def error(assessments: Sequence[Assessment]) -> float | None:

@@ -34,6 +34,7 @@ def write_results(folder: Path, task: Task, outcome: Outcome, study: str, warnin
         "refusal": outcome.refusal,
         "gain": outcome.gain,
         "changes": [asdict(change) for change in outcome.changes],
+        "undone": outcome.undone,
         "idle": outcome.idle,
         "held_out": [
             {"log": log, "before": asdict(before), "after": asdict(after)}
@@ -59,6 +60,8 @@ def findings(task: Task, outcome: Outcome) -> Iterator[str]:
             before, after = measure(outcome.before), measure(outcome.after)
             if before is not None and after is not None:
                 yield f"{what} goes from {before:.2f} m to {after:.2f} m."
+    if outcome.undone:
+        yield f"That is with its change to {', '.join(outcome.undone)} undone, which did harm there."
     if outcome.values and error(outcome.before) is None:
         yield "With no truth, an error that all fixes share cannot be seen."
     for axis in task.space:
