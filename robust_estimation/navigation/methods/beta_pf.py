@@ -63,6 +63,7 @@ class BetaPf(Ekf):
         super().__init__(settings, mounting)
         self._map = open_map(settings["terrain.map"], settings["terrain.window"])
         self._robust = RobustEkf(settings, mounting)
+        self.noise = self._robust.noise
         self._width = max(WIDTH * self._map.cell, LEAST_WIDTH)
         rehearse()
 
@@ -97,7 +98,7 @@ class BetaPf(Ekf):
     def predict(self, belief: Terrain, leg: Leg) -> Terrain:
         whole, watch, fixed, cloud, fallback = belief
         if cloud and leg.end - watch.t < CLOUD_TIME:
-            cloud = cloud.predicted(*transition(self.state(belief), leg, self._robust.noise)[1:])
+            cloud = cloud.predicted(*transition(self.state(belief), leg, self.noise)[1:])
         else:
             cloud = None
         predict = self._robust.predict
