@@ -26,7 +26,7 @@ def assert_ends_cleanly(node, how=signal.SIGINT):
 
 def test_hostile_messages_are_survived_and_good_ones_bring_the_estimate_back():
     sensors = ("imu", "gnss", "gnss_velocity", "baro", "range", "odom")
-    flight = simulate("multirotor", 45, start=EPOCH, sensors=sensors, imu_rate=50)
+    flight = simulate("multirotor", 55, start=EPOCH, sensors=sensors, imu_rate=50)
     records = list(hostile(flight.records(), 1, EPOCH + 3, EPOCH + 15, wire=True))
     with Probe() as probe:
         fixes = probe.listen(NavSatFix, "gps/filtered")
