@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 import math
 
 import numpy as np
 
 from robust_estimation.errors import InputError
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation import headings, output, rehearsal
+from robust_estimation.navigation import output, rehearsal
 from robust_estimation.navigation.alignment import IMU_TIMEOUT
+from robust_estimation.navigation.describing import describe
 from robust_estimation.navigation.estimate import Estimate
 from robust_estimation.navigation.forecast import Forecaster
 from robust_estimation.navigation.general import MAX_DELAY, MAX_GAP
@@ -34,14 +34,12 @@ from robust_estimation.navigation.mounting import Mounting
 from robust_estimation.navigation.navigator import Navigator
 from robust_estimation.navigation.sensors import orientation
 from robust_estimation.navigation.settings import PARAMETERS, Settings
-from robust_estimation.navigation.state import ACCEL_BIAS, GYRO_BIAS, YAW
-from robust_estimation.navigation.status import RESET, Event, Listener, Problems, SensorStatus, Status
+from robust_estimation.navigation.status import RESET, Event, Listener, Problems, Status
 from robust_estimation.navigation.timeline import Timeline
 
 GRACE = 0.03  # s that `advance` leaves for a message to trigger a tick
 ROUNDING = 1e-6  # s by which a stamp may fall short of the tick that it stands for
 CHORE_PERIOD = 0.5  # s between clear-outs of old steps
-KNOWN_HEADING = 0.35**2  # rad^2
 USUAL_IMU_RATE = 100.0  # Hz; turns the gyro's noise density into the noise of the published rate
 
 
@@ -50,6 +48,9 @@ class Estimator:
 
     `listener` is told what became of each reading, and of each event, once no late reading can change it.
     """
+
+    _published: float  # the time of the last estimate
+    _due: float  # the time of the next tick
 
     def __init__(self, settings: Settings | None = None, listener: Listener | None = None) -> None:
         self._settings = settings or Settings()
@@ -134,55 +135,17 @@ class Estimator:
         for name in METHODS:
             trial = {"filter": name, "output.rate": 5, "motion.no_slip": True, "imu.use_orientation": True}
             with contextlib.suppress(InputError):  # a filter that lacks a setting cannot be selected either
-                estimator = Estimator(Settings(trial | {"baro.update": "huber", **self._kept("terrain.")}))
+                estimator = Estimator(
+                    Settings(trial | {"baro.update": "huber", "terrain.map": self._settings["terrain.map"]})
+                )
                 for reading in rehearsal.readings():
                     estimator.process(reading)
                 estimator.status()
                 estimator.particles()
 
-    def _kept(self, prefix: str) -> dict[str, object]:
-        return {name: value for name, value in self._settings.items() if name.startswith(prefix)}
-
     def status(self) -> Status:
         now = max(self._intake.now, self._published)
-        ledger = self._ledger.with_pending(self._timeline.pending())
-        snapshot, navigator = self._timeline.newest, self._timeline.navigator
-        model, heading_known, signals, notes = "waiting", False, {}, ()
-        if snapshot:
-            state = headings.collapse(headings.contenders(snapshot.bank), navigator.method.state)
-            model = "inertial" if state.inertial else "kinematic"
-            heading_known = bool(state.cov[YAW, YAW] < KNOWN_HEADING)
-            signals, notes = (
-                navigator.method.signals(snapshot.bank[0].belief),
-                navigator.method.notes(snapshot.bank[0].belief),
-            )
-            for name, start in (
-                (("accel_bias", ACCEL_BIAS), ("gyro_bias", GYRO_BIAS)) if state.inertial else ()
-            ):
-                signals |= {f"{name}.{axis}": float(state.mean[start + i]) for i, axis in enumerate("xyz")}
-
-        sensors = self._intake.sensors(now)
-        for name, tally in ledger.tallies.items():
-            counts = {"used": tally.used, "rejected": tally.rejected, "lost": tally.lost, "nis": tally.nis}
-            seen = sensors.get(name) or SensorStatus(received=tally.used + tally.rejected + tally.lost)
-            sensors[name] = dataclasses.replace(seen, **counts, loss=signals.get(f"{name}.loss"))
-        if "imu" in sensors:
-            sensors["imu"] = dataclasses.replace(
-                sensors["imu"], used=sensors["imu"].received - sensors["imu"].dropped
-            )
-        origin = navigator.origin
-        return Status(
-            t=now if math.isfinite(now) else None,
-            filter=self._settings["filter"],
-            model=model,
-            heading_known=heading_known,
-            origin=origin and (math.degrees(origin[1]), math.degrees(origin[0]), origin[2]),
-            sensors=sensors,
-            signals=signals,
-            notes=notes,
-            problems=self._problems.all(),
-            events=tuple(ledger.events),
-        )
+        return describe(now, self._timeline, self._ledger, self._intake.sensors(now))
 
     def particles(self) -> Matrix | None:
         """Rows of positions in the map frame, if the filter has particles."""
@@ -207,9 +170,7 @@ class Estimator:
         )
         self._timeline.navigator.origin = origin
         self._epoch = self._intake.epoch
-        self._taken: dict[
-            type, float
-        ] = {}  # the stamp of the last reading of each kind that was not passed over
+        self._taken: dict[type, float] = {}  # the last stamp of each kind that was not passed over
         self._imu_frame: str | None = None
         self._published = self._due = self._chore_time = self._newest = -math.inf
 

@@ -54,5 +54,5 @@ def check_together(values: Values) -> None:
     lat, lon, alt = values["datum"]
     if abs(lat) > 89.9 or abs(lon) > 180 or abs(alt) > 1e5:
         raise InputError(
-            f"datum cannot be {[lat, lon, alt]}: give latitude (within 89.9), longitude (within 180) and height"
+            f"datum cannot be {[lat, lon, alt]}: give latitude within 89.9, longitude within 180, and height"
         )

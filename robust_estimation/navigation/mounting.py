@@ -41,7 +41,7 @@ PARAMETERS = [
     Parameter(
         "imu.rotation",
         NOWHERE,
-        "Roll, pitch and yaw of the IMU in base_link. With zeros it comes from /tf_static, else from gravity.",
+        "Roll, pitch and yaw of the IMU in base_link. With zeros they come from /tf_static or gravity.",
         "rad",
         -6.3,
         6.3,
@@ -112,7 +112,7 @@ class Mounting:
         return pose[0] if pose else given
 
     def _pose(self, sensor: str) -> Pose | None:
-        """Of its frame in base_link. A sensor that names base_link itself has said nothing of its mounting."""
+        """Of its frame in base_link. A sensor that names base_link has said nothing of its mounting."""
         if sensor not in self._poses:
             frame, base = self._frames.get(sensor, ""), self._settings["frames.base_link"].lstrip("/")
             (root, (seat, turn)), (base_root, (base_seat, base_turn)) = self.rooted(frame), self.rooted(base)

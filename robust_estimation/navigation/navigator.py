@@ -20,7 +20,7 @@ from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.rotation import IDENTITY, to_euler
 from robust_estimation.navigation.sensors import SENSORS, constraints, rest
 from robust_estimation.navigation.sensors.evidence import Change, Evidence, Memory, lost
-from robust_estimation.navigation.sensors.gnss import Receiver
+from robust_estimation.navigation.sensors.receiver import Receiver
 from robust_estimation.navigation.state import ATTITUDE, HEIGHT, VELOCITY, YAW, State
 from robust_estimation.navigation.status import LOST, RECOVERY, RESET, Event, Problems
 
@@ -228,8 +228,8 @@ class _Step:
             return False
         if found.tilt:
             message = (
-                f"the IMU is tilted by {math.degrees(found.tilt):.0f} degrees and has no transform, so its mounting "
-                "was found from gravity: publish it on /tf_static or set imu.rotation"
+                f"the IMU is tilted by {math.degrees(found.tilt):.0f} degrees and has no transform, "
+                "so its mounting was found from gravity: publish it on /tf_static or set imu.rotation"
             )
             self.navigator.problems.report("imu_tilted", "imu", message, self.t)
         if "imu.given" in self.memory:

@@ -1,4 +1,4 @@
-"""A few seconds of made-up readings that take a filter down each of its paths, so that its kernels are ready."""
+"""Made-up readings that take a filter down each of its paths, so that its kernels are ready."""
 
 from __future__ import annotations
 

@@ -10,7 +10,7 @@ north and up for the place, and a small rotation about the level axes for the at
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -116,7 +116,7 @@ class State(NamedTuple):
             cov[index, index] = variance
         return State(self.t, self.mean, cov)
 
-    def having(self, values: dict[int, Sequence[float]]) -> State:
+    def having(self, values: Mapping[int, Sequence[float]]) -> State:
         """With these values written into the mean, each from its index on."""
         mean = self.mean.copy()
         for index, run in values.items():

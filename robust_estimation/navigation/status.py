@@ -41,7 +41,7 @@ class Event(NamedTuple):
     sensor: str
     cause: str
     end: float | None = None
-    count: int = 1
+    count: int = 1  # type: ignore[assignment]  # hides tuple.count, which no one needs here
 
 
 # Told each record once it is final, which is when no late reading can change it any more.

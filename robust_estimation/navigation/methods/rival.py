@@ -65,8 +65,12 @@ class Rival(NamedTuple):
             return f"the fixes part from the estimate at {faster:.1f} m/s, as after a fault in the motion"
         return ""
 
+    def outlasts(self, apart: float) -> bool:
+        """Whether it is kept despite a fix that fits neither filter, `apart` metres from the main one."""
+        return self.misses + 1 < MOST_MISSES and (self.support >= PROOF or apart > 3 * self.step)
+
     def in_charge(self, main: State) -> State:
-        """Its state. If the receiver's velocity misled the main filter, that shows as a drift to be learnt."""
+        """Its state. If the receiver's velocity misled the main filter, that is a drift to be learnt."""
         apart = (self.state.mean[VELOCITY:CLIMB] - main.mean[VELOCITY:CLIMB]).tolist()
         return self.state.loosened({VELOCITY_DRIFT + axis: apart[axis] ** 2 for axis in (0, 1)})
 
@@ -74,7 +78,7 @@ class Rival(NamedTuple):
 def challenge(
     main: State, seen: Observation, gates: float, since_used: float, tenure: int, reckoned: bool
 ) -> Rival:
-    """A rival for a fix that lies `gates` radii of the gate away, `since_used` seconds after the last good one.
+    """A rival for a fix `gates` radii of the gate away, `since_used` seconds after the last good one.
 
     `tenure` counts the fixes that the main filter has used since its start or its last outage. `reckoned`
     says that a measured speed backs its motion, so that it cannot have jumped.

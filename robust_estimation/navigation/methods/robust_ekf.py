@@ -12,9 +12,8 @@ from robust_estimation.filters.correction import innovation
 from robust_estimation.navigation.methods.ekf import Ekf, Verdict, fuse
 from robust_estimation.navigation.methods.lockout import RULES, Streak, extend, give_way
 from robust_estimation.navigation.methods.rival import (
-    MOST_MISSES,
     OUTAGE,
-    PROOF,
+    STARVED,
     Rival,
     challenge,
     wander_step,
@@ -92,7 +91,9 @@ class RobustEkf(Ekf):
 
     def predict(self, belief: Guarded, leg: Leg) -> Guarded:
         main, rival, used, streaks, tenure = belief
-        rival = rival and rival._replace(state=predict(rival.state, leg, self.noise))
+        if rival:
+            alive = leg.end - rival.fed < STARVED
+            rival = rival._replace(state=predict(rival.state, leg, self.noise)) if alive else None
         return Guarded(predict(main, leg, self.noise), rival, used, streaks, tenure)
 
     def update(self, belief: Guarded, evidence: Evidence) -> tuple[Guarded, Verdict]:
@@ -153,7 +154,7 @@ class RobustEkf(Ekf):
                     return belief, verdict._replace(outcome=USED, weight=1.0, cause="", recovery=why)
                 cause = verdict.cause or "it goes on from fixes that were rejected"
                 return belief._replace(rival=rival), verdict._replace(cause=cause)
-            if verdict.nis > gate and rival.support >= PROOF and rival.misses + 1 < MOST_MISSES:
+            if verdict.nis > gate and rival.outlasts(math.hypot(*seen.residual)):
                 return belief._replace(rival=rival._replace(misses=rival.misses + 1)), verdict
         since_used = main.t - belief.used.get("gnss", main.t)
         if verdict.nis <= gate:

@@ -126,7 +126,7 @@ def inertial_step(
 def average(
     samples: Matrix, mounting: Quaternion, start: float, end: float
 ) -> tuple[int, Triple, Triple, float, float]:
-    """Of the samples in (start, end]: their number, mean force, mean rate, and the variance of each, summed over the axes."""
+    """Of the samples in (start, end]: their number, mean force and rate, and the total variance of each."""
     first, last = first_after(samples, start), first_after(samples, end)
     force = rate = (0.0, 0.0, 0.0)
     force2 = rate2 = 0.0

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,16 +21,14 @@ from robust_estimation.navigation.sensors.evidence import (
     lost,
     pace,
 )
-from robust_estimation.navigation.sensors.scatter import Scatter, bend
+from robust_estimation.navigation.sensors.receiver import LONGEST_STEP, Receiver
+from robust_estimation.navigation.sensors.scatter import Scatter
 from robust_estimation.navigation.sensors.wander import Multipath, keep_in_step
 from robust_estimation.navigation.state import WANDER, State, locate
 
 LEVEL, VERTICAL = slice(0, 2), slice(2, 3)
 FROZEN = "frozen: every field repeats while the vehicle moves"
-USUAL_TIME = 100.0  # s in which a worse stated accuracy becomes the usual one
-MOST_DILUTION = 10.0
 MOVING = 0.5  # m/s
-LONGEST_STEP = 2.5  # s between fixes that a second difference may span
 DISTRUSTING = ("robust_ekf", "beta_pf", "student_t", "vb_loss")  # they take more noise than a receiver states
 CLEAR = Multipath()
 
@@ -46,46 +43,6 @@ PARAMETERS = [
     Parameter("gnss.wander_time", 60.0, "Correlation time of the receiver's slow error.", "s", 0.1, 1e5),
     pace("gnss", 25.0),
 ]
-
-
-class Receiver(NamedTuple):
-    """What is remembered of the fixes so far."""
-
-    fields: tuple[object, ...] = ()
-    t: float = -math.inf
-    place: Triple = (0.0, 0.0, 0.0)
-    step: Triple = (0.0, 0.0, 0.0)  # from the fix before that one
-    step_time: float = math.inf
-    level: Scatter = Scatter()
-    vertical: Scatter = Scatter()
-    usual: float = math.inf  # the accuracy that it states when all is well
-    frozen: bool = False
-
-    def after(
-        self, t: float, place: Triple, fields: tuple[object, ...], level_sd: float, height_sd: float
-    ) -> Receiver:
-        dt = t - self.t
-        step = step_between((*self.place[:2], 0.0), (*place[:2], place[2] - self.place[2]))
-        joined = min(dt, self.step_time) > 0 and max(dt, self.step_time) < LONGEST_STEP
-        level = bend(self.step[LEVEL], step[LEVEL], self.step_time, dt) if joined else None
-        joined = joined and math.isfinite(step[2] + self.step[2])
-        vertical = bend(self.step[VERTICAL], step[VERTICAL], self.step_time, dt) if joined else None
-        return Receiver(
-            fields,
-            t,
-            place,
-            step,
-            dt,
-            self.level.after(level_sd, level),
-            self.vertical.after(height_sd, vertical),
-            min(level_sd, self.usual * math.exp(min(dt, 1.0) / USUAL_TIME)),
-        )
-
-
-def dilution(memory: Memory) -> float:
-    """How much worse than usual the newest fix says it is. The satellites' geometry spoils velocity too."""
-    receiver: Receiver | None = memory.get("gnss")
-    return min(receiver.level.claims[-1] / receiver.usual, MOST_DILUTION) if receiver else 1.0
 
 
 class Gnss(Sensor):

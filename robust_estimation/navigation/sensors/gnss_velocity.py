@@ -19,7 +19,7 @@ from robust_estimation.navigation.sensors.evidence import (
     pace,
     stated,
 )
-from robust_estimation.navigation.sensors.gnss import dilution
+from robust_estimation.navigation.sensors.receiver import Receiver
 from robust_estimation.navigation.state import VELOCITY, VELOCITY_DRIFT, State
 
 SAME_EPOCH = 0.03  # s between the stamps of a fix and its velocity
@@ -47,7 +47,7 @@ class Doppler(Sensor):
             return [lost("gnss_velocity", reading, "its fix was lost")]
         memory["speed"] = reading.t
         axes = 3 if math.isfinite(reading.velocity[2]) else 2
-        sd = self.settings["gnss_velocity.sd"] * dilution(memory)
+        sd = self.settings["gnss_velocity.sd"] * memory.get("gnss", Receiver()).dilution
         noise = stated(reading.cov, (sd, sd, 1.5 * sd))[:axes, :axes].copy()
         seen = partial(observe, reading.velocity[:axes], self.mounting.arm("gnss"), noise)
         return [Evidence("gnss_velocity", reading, seen)]

@@ -6,6 +6,7 @@ import math
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.measurements import Quaternion, Triple, Twist
@@ -79,7 +80,7 @@ def _any_turn(state: State) -> State:
 
 def observe(
     measured: Vector,
-    axes: Vector,
+    axes: NDArray[np.intp],
     arm: Triple,
     body_from_sensor: Quaternion | None,
     noise: Matrix,

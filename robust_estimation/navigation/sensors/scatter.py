@@ -45,7 +45,7 @@ class Scatter(NamedTuple):
             wander *= min(max(rest / wander, 0.97), 1.005)
         wander = min(wander, claim)
         white = max(min(measured, claim), math.sqrt(claim**2 - wander**2), LEAST_WHITE * claim)
-        beyond_motion = max(measured - bend.motion, 0.0) if bend else 0.0
+        beyond_motion = max(measured - bend.motion, 0.0) if bend else self.measured
         return Scatter(
             sizes, claims, wander, white, beyond_motion, measured if beyond_motion > claim else 0.0
         )
