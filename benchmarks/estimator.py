@@ -11,7 +11,7 @@ import pandas as pd
 import pyins
 
 from benchmarks.figures import Figure, Job, cpu_time, require, speed_up
-from benchmarks.work import journey
+from benchmarks.work import cache_kernels, journey
 from robust_estimation.configuration import load_settings
 from robust_estimation.evaluation.simulation import Noise, Simulation
 from robust_estimation.logs.log import Record
@@ -27,9 +27,10 @@ _TO_FRD = np.array([1.0, -1.0, -1.0])  # python-ins has forward-right-down axes
 
 
 def measure(job: Job) -> Iterator[Figure]:
+    cache_kernels()
     span, floor = max(_TIMED * job.size, _SHORTEST), 40 if job.compiled else None
+    start = max(_SETTLED * min(job.size, 1.0), _SHORTEST)
     for vehicle in ("car", "multirotor"):
-        start = max(_SETTLED * min(job.size, 1.0), _SHORTEST)
         race = _Race(vehicle, journey(vehicle, start + span), start)
         yield race.run(f"Estimator, {vehicle}", start + span, floor)
     flight = journey("multirotor", _SETTLED)
@@ -51,11 +52,9 @@ class _Race:
     def __init__(self, preset: str, simulation: Simulation, start: float) -> None:
         self._simulation, self._start = simulation, start
         self._records = list(simulation.records())
-        for _ in play(self._records, Estimator(load_settings(preset))):  # loads every kernel that is needed
-            pass
         self._estimator = Estimator(load_settings(preset))
         self._ours(self._between(-math.inf, start))
-        _run_peer(*self._peer_input(self._between(0.0, _SHORTEST)))
+        _run_peer(*self._peer_input(self._between(0.0, _SHORTEST)))  # compiles its integrator
 
     def run(self, work: str, end: float, floor: float | None) -> Figure:
         ours = peer = count = 0.0

@@ -23,7 +23,7 @@ from robust_estimation.ros.player import Player
 from support.ros import PATIENCE, START_PATIENCE, Probe, seconds
 
 _OURS = (*Probe.command("estimator_node"), "--ros-args", "--params-file", preset_path("car"))
-_PEER = (sys.executable, Path(__file__).with_name("idle_node.py"))
+_PEER = (sys.executable, Path(__file__).with_name("idle_node.py"), "--ros-args", "-r", "__ns:=/peer")
 _SETTLING, _TIMED = 10.0, 30.0  # s
 _LATE = 0.2  # s
 _OFF_TICK = 0.001  # s added to the stamps, so that output that no IMU message triggered has other stamps
@@ -55,7 +55,7 @@ class _Subject:
 
 
 def _feed(subjects: Sequence[_Subject], records: Iterable[Record]) -> Iterator[float]:
-    """Send in real time, and yield each record's time. Subjects get their turns evenly within an IMU period."""
+    """Send in real time, and yield each time. The subjects' turns are spread evenly over an IMU period."""
     zero = math.floor(time.time() * 10 + 1) / 10 + _OFF_TICK
     for arrival, group in itertools.groupby(records, lambda record: round(record[0], 6)):
         measurements = [measurement._replace(t=zero + measurement.t) for _, measurement in group]
@@ -70,7 +70,7 @@ def measure(job: Job) -> Iterator[Figure]:
     settling, span = max(_SETTLING * min(job.size, 1.0), 1.0), max(_TIMED * job.size, 2.0)
     records = list(journey("car", settling + span, _LATE).records())
     measurements = [measurement for _, measurement in records]
-    with Probe() as first, Probe() as second:
+    with Probe() as first, Probe("peer") as second:
         both = ours, peer = _Subject(first, _OURS, measurements), _Subject(second, _PEER, measurements)
         for probe in (first, second):
             probe.wait(lambda probe=probe: len(probe.diagnostics) > 1, START_PATIENCE, pause=0.1)

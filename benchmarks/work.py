@@ -17,6 +17,6 @@ def journey(vehicle: str, duration: float, late: float = 0.0) -> Simulation:
 
 
 def cache_kernels() -> None:
-    """So that a process that is timed loads them, and compiles none."""
+    """So that no compiling is timed, in this process or in one that it starts."""
     if COMPILED:
         Estimator().warm_up()
