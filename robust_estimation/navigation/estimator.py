@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from robust_estimation.errors import InputError
+from robust_estimation.filters._jit import COMPILED
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation import output, rehearsal
 from robust_estimation.navigation.alignment import IMU_TIMEOUT
@@ -132,16 +133,17 @@ class Estimator:
 
     def warm_up(self) -> None:
         """Compile or load the kernels of every filter now, so that no message has to wait for that."""
-        for name in METHODS:
-            trial = {"filter": name, "output.rate": 5, "motion.no_slip": True, "imu.use_orientation": True}
+        trial = {"output.rate": 5, "imu.use_orientation": True, "baro.update": "huber"}
+        trial |= {"terrain.map": self._settings["terrain.map"]}
+        for name in METHODS if COMPILED else ():
+            settings = Settings(trial | {"filter": name, "motion.no_slip": name == "ekf"})
             with contextlib.suppress(InputError):  # a filter that lacks a setting cannot be selected either
-                estimator = Estimator(
-                    Settings(trial | {"baro.update": "huber", "terrain.map": self._settings["terrain.map"]})
-                )
+                estimator = Estimator(settings, listener=lambda _: None)
                 for reading in rehearsal.readings():
                     estimator.process(reading)
                 estimator.status()
                 estimator.particles()
+                estimator.finish()
 
     def status(self) -> Status:
         now = max(self._intake.now, self._published)

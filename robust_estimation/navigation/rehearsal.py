@@ -20,17 +20,17 @@ _COV = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 
 
 def readings() -> Iterator[Reading]:
-    """A vehicle stands, then rolls east; one fix is far off."""
-    for k in range(1, 61):
-        t, speed = k / 20, float(k > 40)
-        yield Imu(t, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0) if k > 55 else None)
-        if k % 4 == 0:
-            lat = 45.0 + 1e-8 * k + 1e-3 * (k == 32)
-            yield Fix(t, lat, 7.0, 100.0, _COV)
-            yield GnssVelocity(t, (speed, 0.0, 0.0))
-            yield Pressure(t, 1e5 + k)
+    """A vehicle stands, starts to roll east, and is given its pose. Some readings are off, and one far off."""
+    for epoch in range(1, 8):
+        t, speed, off = epoch / 5, 0.2 * (epoch >= 6), float(epoch == 4)
+        if epoch == 7:
+            yield SetPose(t - 0.15, (0.0, 0.0, 0.0), cov=_COV, yaw_variance=0.01)
+        for stamp in (t - 0.1, t):
+            yield Imu(stamp, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0) if epoch == 7 else None)
+        yield Fix(t, 45.0 + 1e-8 * epoch + 1e-3 * (epoch == 7), 7.0, 100.0 + 5 * off, _COV)
+        yield Twist(t, (speed, 0.0, 0.0), 0.0, world=False)
+        if epoch <= 4:
+            yield GnssVelocity(t, (0.0, 0.0, 0.0))
+            yield Pressure(t, 1e5 + 20 * off)
             yield Range(t, 1.0)
-            yield Twist(t, (speed, 0.0, 0.0), 0.0, world=False)
             yield SourcePrediction(t, 45.0, 7.0, 100.0, _COV)
-        if k == 58:
-            yield SetPose(t, (0.0, 0.0, 0.0), cov=_COV, yaw_variance=0.01)
