@@ -1,20 +1,29 @@
-"""A slow drift of the fixes looks like motion or like wander. These are the slowest that are caught.
+"""A slow drift of the fixes looks like wander, or like a fault of the IMU. These are the slowest caught.
 
-A drift counts as caught if, 8 s after it began, the estimate has gone less than half as far as the fixes.
+The receiver is good to 1 m. A drift is judged 8 s after it began, which is within the filter's patience.
 """
 
-import numpy as np
 import pytest
 
 from support.navigation import trip
 
 pytestmark = pytest.mark.slow
 
-START, LATER = 30.0, 38.0
+BEGINS, LASTS = 20.0, 8.0
+REPORTED = 2.0  # m/s
 
 
-def followed(vehicle, sensors, speed, seed):
-    """The share of the drift that the estimate has followed."""
-    journey = trip(vehicle, LATER, sensors, seed)
-    moved = journey.run(f"drift:start={START},speed={speed}").position_error - journey.run().position_error
-    return np.hypot(*moved[-1, :2]) / (speed * (LATER - START))
+@pytest.mark.parametrize(
+    ("vehicle", "speed_sensors", "kept_out"),
+    [
+        ("car", (), 5.0),
+        ("car", ("odom",), 5.0),
+        ("multirotor", (), 14.0),
+        ("multirotor", ("gnss_velocity",), 14.0),
+    ],
+)
+def test_the_slowest_drifts_that_are_reported_and_kept_out(vehicle, speed_sensors, kept_out):
+    journey = trip(vehicle, BEGINS + LASTS, ("imu", "gnss", *speed_sensors))
+    slow, fast = (journey.run(f"drift:start={BEGINS},speed={speed}") for speed in (REPORTED, kept_out))
+    assert any(event.t > BEGINS for event in slow.told("rejection", "gnss"))
+    assert fast.level_error[-1] < 0.1 * kept_out * LASTS

@@ -161,7 +161,7 @@ def test_a_transform_that_is_no_rotation_is_a_problem():
     assert [problem.key for problem in estimator.status().problems] == ["bad_transform"]
 
 
-@pytest.mark.parametrize("change", [{"gnss.sd": 9.0}, {"filter": "ekf"}, {"filter": "ua_imm"}], ids=str)
+@pytest.mark.parametrize("change", [{"gnss.sd": 9.0}, {"filter": "ekf"}, {"filter": "student_t"}], ids=str)
 def test_a_live_change_keeps_the_state(change):
     changed, unchanged = started(), started()
     changed.configure(changed.settings.replace(change))

@@ -86,12 +86,8 @@ def test_rest_is_told_from_motion(readings, quiet, pushed):
 
 
 def test_steady_travel_feels_quiet_but_is_no_rest():
-    def told(speed):
-        state = level_state(velocity=(speed, 0.0, 0.0), sd=0.05)
-        return [evidence.sensor for evidence in rest.at_rest(state, felt(), True)]
-
-    assert told(0.0) == ["no_turn", "no_motion"]
-    assert told(2.0) == []
+    assert rest.resting(level_state(sd=0.05), felt())
+    assert not rest.resting(level_state(velocity=(2.0, 0.0, 0.0), sd=0.05), felt())
 
 
 def test_at_rest_the_gyro_shows_its_bias_and_the_earths_turn():

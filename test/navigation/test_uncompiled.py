@@ -11,15 +11,15 @@ import pytest
 from robust_estimation.filters._jit import COMPILED
 from support.navigation import trip
 
-FAULTS = ("spikes:start=3,share=0.2", "silence:start=5,duration=1.5", "jolt:start=4,duration=0.1")
+FAULTS = ("spikes:start=3,share=0.2", "silence:start=4.5,duration=1.5", "jolt:start=4,duration=0.1")
 
 
 def estimates():
     """Both motion models, the bank of headings, every common sensor and the rival."""
-    car = trip("car", 8.0, ("imu", "gnss", "odom"), parked=2.0).run(*FAULTS)
-    drone = trip("multirotor", 8.0, ("imu", "gnss", "gnss_velocity", "baro", "range"))
+    car = trip("car", 7.0, ("imu", "gnss", "odom"), parked=2.0).run(*FAULTS)
+    drone = trip("multirotor", 7.0, ("imu", "gnss", "gnss_velocity", "baro", "range"))
     both = car.estimates + drone.run(*FAULTS, **{"baro.update": "huber"}).estimates
-    return np.array([np.concatenate([np.ravel(part) for part in estimate[1:]]) for estimate in both])
+    return np.array([estimate.packed for estimate in both])
 
 
 @pytest.mark.slow
