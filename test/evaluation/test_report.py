@@ -95,7 +95,8 @@ def test_the_track_has_raw_rejected_and_true_positions_and_opens_on_the_estimate
     assert np.ptp(chart(page, "From above").evaluate("chart => chart.layout.yaxis.range")) < 1500
 
 
-def test_the_outage_shows_as_a_gap(page):
+def test_the_outage_shows_as_a_gap(page, report):
+    assert "gnss fell silent once, for 8 s" in verdict(report)[1]
     assert traces(page, "Gaps and unused readings")["silent"]["x"][:2] == pytest.approx([19.6, 27.8], abs=0.4)
 
 
@@ -119,14 +120,16 @@ def test_hover_gives_values_and_a_drag_zooms_all_the_time_charts(page):
     assert other.evaluate("chart => chart.layout.xaxis.range") == pytest.approx([30, 45], abs=0.5)
 
 
-def test_the_verdict_tells_a_sound_run_from_one_that_is_wrong_and_sure(report, tmp_path):
-    level, text = verdict(report)
-    assert (level, "gnss fell silent once, for 8 s" in text) == ("good", True)
-    run = drive("jump:start=0,size=25")
-    recorder, estimate = record(run)
+@pytest.mark.parametrize(
+    ("faults", "level", "words"),
+    [((), "good", "honest"), (("jump:start=0,size=25",), "bad", "too sure of itself")],
+)
+def test_the_verdict_tells_a_sound_run_from_one_that_is_wrong_and_sure(tmp_path, faults, level, words):
+    run = drive(*faults)
+    recorder, estimate = record(run, "filter:=ekf")
     write_report(tmp_path / "r.html", recorder, "", estimate, run.truth)
-    level, text = verdict(tmp_path / "r.html")
-    assert (level, "too sure of itself" in text) == ("bad", True)
+    given, text = verdict(tmp_path / "r.html")
+    assert (given, words in text) == (level, True)
 
 
 def test_with_no_truth_it_gives_the_drift_and_notices_settings_that_do_not_fit(tmp_path):

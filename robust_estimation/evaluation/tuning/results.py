@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -64,9 +65,15 @@ def findings(task: Task, outcome: Outcome) -> Iterator[str]:
         yield f"That is with its change to {', '.join(outcome.undone)} undone, which did harm there."
     if outcome.values and error(outcome.before) is None:
         yield "With no truth, an error that all fixes share cannot be seen."
+        for name in ("gnss.sd", "gnss.sd_scale"):
+            if outcome.values.get(name, math.inf) < task.settings[name]:
+                yield (
+                    f"So the lower {name} may make the stated bounds too tight. If they matter, set it from "
+                    f"the receiver's data sheet and tune with --keep {name}."
+                )
     for axis in task.space:
         if outcome.values.get(axis.name) in (axis.low, axis.high):
-            yield f"{axis.name} is at the end of its tuning range, so look at that sensor."
+            yield f"{axis.name} is at the end of its tuning range: check that this is plausible."
 
 
 def changes(outcome: Outcome) -> Table:
@@ -100,7 +107,7 @@ def _page(task: Task, outcome: Outcome, warnings: Sequence[str]) -> Page:
 
     page.section(
         "The search",
-        "The cost on the part that was tuned on. The worst tenth of the trials is off the scale.",
+        "The cost on the part that was tuned on. The very worst trials may be off the scale.",
     )
     trials = [trial for trial in outcome.trials if trial.values[0] < FAILED]
     if trials:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass
-from statistics import fmean
+from statistics import fmean, median
 
 from optuna import Study, Trial
 from optuna.trial import FrozenTrial, TrialState
@@ -17,7 +17,7 @@ from robust_estimation.navigation.settings import Settings
 
 FAILED = 100.0  # the value of a trial in which the estimator broke down
 _POLL = 0.5  # s
-_PATIENCE = 10.0  # s, and as many times the longest trial, after which a running trial counts as abandoned
+_PATIENCE = 10.0  # s, and as many times a usual trial, after which a running trial counts as abandoned
 
 
 @dataclass(frozen=True)
@@ -72,10 +72,10 @@ def search(
             show(done)
             if len(done) >= trials and not ours:
                 return done
-            longest = max((trial.duration.total_seconds() for trial in done if trial.duration), default=10.0)
+            usual = median([trial.duration.total_seconds() for trial in done if trial.duration] or [10.0])
             for number in running - {trial.number for trial in ours.values()}:
                 if time.monotonic() - first_seen.setdefault(number, time.monotonic()) > _PATIENCE * (
-                    1 + longest
+                    1 + usual
                 ):
                     study.tell(number, state=TrialState.FAIL, skip_if_finished=True)
             for _ in range(min(jobs - len(ours), trials - len(done) - len(running))):
@@ -86,7 +86,7 @@ def search(
             for future in wait(ours, _POLL, FIRST_COMPLETED).done:
                 study.tell(ours[future], future.result(), skip_if_finished=True)
                 del ours[future]
-    except (KeyboardInterrupt, SystemExit):
+    except (KeyboardInterrupt, SystemExit, BrokenExecutor):
         for trial in ours.values():  # so that nobody waits for them
             study.tell(trial, state=TrialState.FAIL, skip_if_finished=True)
         raise
