@@ -32,3 +32,9 @@ def test_good_fixes_that_were_discounted_are_followed_again(name, fault, back):
     track, status = run(flight.records(), name)
     assert np.hypot(*errors(track, flight)[track["t"] > back].T).max() < 5.0
     assert any(event.kind == "recovery" and event.sensor == "gnss" for event in status.events)
+
+
+def test_false_fixes_after_an_outage_are_not_swallowed(name):
+    false = [record for record in fixes(DRIVE, 1.0, east=700.0) if 30 <= record[0] < 33]
+    true = [record for record in fixes(DRIVE, 1.0) if not 27 <= record[0] < 33]
+    assert rmse(run(sorted(true + false, key=lambda record: record[0]), name)[0], DRIVE, 30, 33) < 100

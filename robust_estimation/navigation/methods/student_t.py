@@ -31,6 +31,7 @@ HOLD = 3.0  # s for which a prediction keeps its full share; it may be this late
 FADE = 3.0  # s in which the source's share of the output rises or falls
 MEMORY = 5.0  # s over which the source's record is judged
 POOR_RECORD = 0.6  # the mean misfit, in gates, beyond which even a prediction that fits is refused
+FAR = 30.0**2  # normalised innovation squared
 FIX_AXES = {"gnss": slice(0, 2), "gnss_height": slice(2, 3)}
 
 
@@ -84,6 +85,9 @@ class StudentT(Ekf):
         self._dof, self._passes = settings["student_t.dof"], settings["student_t.passes"]
         self._discounter = Discounter(settings, self._dof)
         self._gates = {axes: float(chdtri(axes, 1 - settings["student_t.gate"])) for axes in (2, 3)}
+        if settings["student_t.transfer"] == "paper":  # compile its kernels now, and not at a message
+            one, zero = np.eye(2), np.zeros(2)
+            transfer_measurement(one, one, zero, one, zero, one, self._dof, self._passes)
 
     def start(self, state: State) -> Helped:
         return Helped(Standing(state, state.t), Help(), {})
@@ -146,7 +150,13 @@ class StudentT(Ekf):
         return ()
 
     def _weigh(self, state: State, seen: Observation) -> tuple[State, float]:
-        noise = student_t_noise(state.cov, seen.jacobian, seen.residual, seen.noise, self._dof, self._passes)
+        """The passes begin with a plain update, which after an outage would swallow any outlier.
+
+        So a reading that is far from the prediction is judged by its whole residual.
+        """
+        nis, _ = innovation(state.cov, seen.jacobian, seen.residual, seen.noise)
+        cov = np.zeros_like(state.cov) if nis > FAR else state.cov
+        noise = student_t_noise(cov, seen.jacobian, seen.residual, seen.noise, self._dof, self._passes)
         return fuse(state, seen._replace(noise=noise))[0], min(float(seen.noise[0, 0] / noise[0, 0]), 1.0)
 
     def _merge(
