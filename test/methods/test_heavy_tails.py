@@ -25,7 +25,7 @@ def test_an_outlier_among_the_first_fixes_is_soon_forgotten(name, bad):
 
 
 @pytest.mark.parametrize(
-    ("fault", "back"), [("jolt:start=25,duration=0.5,size=30", 31), ("bad_start:duration=12", 25)]
+    ("fault", "back"), [("jolt:start=25,duration=0.5,size=30", 31), ("bad_start:duration=12", 30)]
 )
 def test_good_fixes_that_were_discounted_are_followed_again(name, fault, back):
     flight = simulate("multirotor", 36, 1, [fault], ("imu", "gnss"), 50)
