@@ -131,10 +131,11 @@ def test_the_sensors(name, inertial):
     "observe",
     [
         constraints.no_slip(ARM, 0.1).observe,
+        constraints.no_sideslip(ARM, 20.0).observe,
         partial(rest.observe_no_turn, (0.01, 0.02, -0.01), np.eye(3)),
         rest.observe_no_motion,
     ],
-    ids=["no_slip", "no_turn", "no_motion"],
+    ids=["no_slip", "no_sideslip", "no_turn", "no_motion"],
 )
 def test_the_constraints(observe):
     assert_observation_agrees(observe, busy_state())

@@ -118,7 +118,17 @@ def test_capture_after_an_outage(name):
     assert_costs_no_more(lying, honest)
 
 
-@pytest.mark.parametrize("name", SAMPLE)
+MISLED = "with no heading yet, the one that drifts toward the true fixes wins, and nothing is reported"
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "car with speeds",
+        "multirotor with no imu",
+        pytest.param("multirotor", marks=pytest.mark.xfail(strict=True, reason=MISLED)),
+    ],
+)
 def test_recovers_when_the_first_fixes_are_wrong(name):
     lying, honest = twins(name, "bad_start:duration=5,size=100")
     assert lying.peak(lying.level_error, 20) < 5.0

@@ -96,8 +96,8 @@ def test_wander_that_was_there_all_along_loosens_the_position_but_not_the_next_f
 
 def test_wander_beyond_belief_goes_to_the_position():
     before = busy_state().having({at.WANDER: (10.0, -1.0)})
-    after = wander.tether(before)
+    after = wander.keep_in_step((1.0, 1.0, 2.0), False, before)(before)
     shift = at.difference(after.mean, before.mean)
-    assert wander.strained(before) and not wander.strained(after)
+    assert wander.keep_in_step((1.0, 1.0, 2.0), False, after) is None
     np.testing.assert_allclose(shift[:2], (10.0 - wander.TETHER, 0.0), atol=1e-6)
     np.testing.assert_allclose(shift[:3] + shift[at.WANDER : at.WANDER + 3], 0.0, atol=1e-6)
