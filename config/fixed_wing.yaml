@@ -3,7 +3,9 @@
   ros__parameters:
     filter: robust_ekf
     imu:
-      scale_error: 0.01
+      scale_error: 0.008
+    gnss:
+      update: gate    # in a hard turn, a fix that fits badly is more likely right than the estimate
     gnss_velocity:
       sd: 0.3         # receivers lag in hard turns
       drift_sd: 0.2

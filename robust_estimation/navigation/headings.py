@@ -29,6 +29,7 @@ from robust_estimation.navigation.state import (
     attitude,
     blend,
 )
+from robust_estimation.navigation.status import REJECTED
 
 HEADINGS = 8
 SECTOR_SD = 0.35  # rad; a little under half the spacing
@@ -40,6 +41,7 @@ OUT = -14.0  # the log weight at which a heading is dropped
 class Member(NamedTuple):
     log_weight: float  # 0 for the leader
     belief: Any
+    jumped: bool = False  # the fixes have jumped away from every member, and it has used none since
 
 
 Bank = tuple[Member, ...]  # the leader first
@@ -48,7 +50,7 @@ Bank = tuple[Member, ...]  # the leader first
 def each(bank: Bank, function: Callable[[Any, Any], Any], argument: Any) -> Bank:
     if len(bank) == 1:
         return (Member(0.0, function(bank[0].belief, argument)),)
-    return tuple(Member(weight, function(belief, argument)) for weight, belief in bank)
+    return tuple(Member(weight, function(belief, argument), jumped) for weight, belief, jumped in bank)
 
 
 def spawn(method: Ekf, bank: Bank, facings: Sequence[float], reach: float) -> Bank:
@@ -75,13 +77,20 @@ def update(method: Ekf, bank: Bank, evidence: Evidence) -> tuple[Bank, Verdict]:
         belief, verdict = method.update(bank[0].belief, evidence)
         return (Member(0.0, belief),), verdict
     results = [method.update(member.belief, evidence) for member in bank]
+    jumped = [member.jumped for member in bank]
+    most_vote = MOST_VOTE
+    if evidence.sensor == "gnss":
+        rejected = [verdict.outcome == REJECTED for _, verdict in results]
+        jumped = [all(rejected) or (was and now) for was, now in zip(jumped, rejected, strict=True)]
+        if jumped[0] or bank[0].jumped:  # a member that drifts toward such fixes is lucky, not right
+            most_vote = 0.0
     best = max(verdict.log_likelihood for _, verdict in results)
     votes = [
-        m.log_weight + max(v.log_likelihood - best, -MOST_VOTE)
-        for m, (_, v) in zip(bank, results, strict=True)
+        member.log_weight + max(verdict.log_likelihood - best, -most_vote)
+        for member, (_, verdict) in zip(bank, results, strict=True)
     ]
     order = sorted(range(len(bank)), key=lambda k: -votes[k])
-    ranked = (Member(votes[k] - votes[order[0]], results[k][0]) for k in order)
+    ranked = (Member(votes[k] - votes[order[0]], results[k][0], jumped[k]) for k in order)
     return tuple(member for member in ranked if member.log_weight > OUT), results[order[0]][1]
 
 
@@ -95,12 +104,12 @@ def merge(method: Ekf, bank: Bank) -> Bank:
         for k, (other_yaw, other_facing, other) in enumerate(kept):
             if abs(wrap(yaw - other_yaw)) < close and abs(wrap(facing - other_facing)) < math.pi / 4:
                 weight = float(np.logaddexp(other.log_weight, member.log_weight))
-                kept[k] = other_yaw, other_facing, Member(weight, other.belief)
+                kept[k] = other_yaw, other_facing, other._replace(log_weight=weight)
                 break
         else:
             kept.append((yaw, facing, member))
     members = sorted((member for _, _, member in kept), key=lambda member: -member.log_weight)
-    return tuple(Member(weight - members[0].log_weight, belief) for weight, belief in members)
+    return tuple(member._replace(log_weight=member.log_weight - members[0].log_weight) for member in members)
 
 
 def single(method: Ekf, bank: Bank) -> Bank:

@@ -38,7 +38,7 @@ class _Stop:
     def _handle(self, *_: object) -> None:
         first, self.asked = not self.asked, True
         if first and not self.running:
-            raise SystemExit(0)
+            os._exit(0)  # there is nothing to save yet, and Numba's compiler can swallow a SystemExit
 
 
 def require_ros() -> None:

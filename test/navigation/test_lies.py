@@ -118,15 +118,12 @@ def test_capture_after_an_outage(name):
     assert_costs_no_more(lying, honest)
 
 
-MISLED = "with no heading yet, the one that drifts toward the true fixes wins, and nothing is reported"
-
-
 @pytest.mark.parametrize(
     "name",
     [
         "car with speeds",
         "multirotor with no imu",
-        pytest.param("multirotor", marks=pytest.mark.xfail(strict=True, reason=MISLED)),
+        "multirotor",
     ],
 )
 def test_recovers_when_the_first_fixes_are_wrong(name):

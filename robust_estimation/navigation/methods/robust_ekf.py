@@ -59,7 +59,7 @@ class RobustEkf(Ekf):
             "robust_ekf.patience", 10.0, "How long fixes that jump must hold to be followed.", "s", 0.5, 600.0
         ),
         Parameter(
-            "imu.vibration", 0.3, "Share of the IMU's jitter that robust_ekf counts as noise.", "", 0.0, 3.0
+            "imu.vibration", 0.13, "Share of the IMU's jitter that robust_ekf counts as noise.", "", 0.0, 3.0
         ),
         Parameter("imu.accel_limit", 156.9, "The accelerometer's full scale.", "m/s^2", 10.0, 1e4),
         Parameter("imu.gyro_limit", 34.9, "The gyro's full scale.", "rad/s", 0.1, 1e3),
@@ -159,6 +159,10 @@ class RobustEkf(Ekf):
         since_used = main.t - belief.used.get("gnss", main.t)
         if verdict.nis <= gate:
             tenure = 1 if since_used > OUTAGE else belief.tenure + 1
+            if rival and since_used > OUTAGE and (apart := math.hypot(*seen.residual)) > rival.step / 2:
+                verdict = verdict._replace(
+                    recovery=f"the gate has widened to take in fixes {apart:.1f} m away"
+                )
             return self._use(Guarded(main, None, belief.used, belief.streaks, tenure), "gnss", seen, verdict)
         rival = challenge(main, seen, math.sqrt(verdict.nis / gate), since_used, belief.tenure, reckoned)
         return belief._replace(rival=rival), verdict

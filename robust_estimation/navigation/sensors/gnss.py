@@ -22,7 +22,6 @@ from robust_estimation.navigation.sensors.evidence import (
     pace,
 )
 from robust_estimation.navigation.sensors.receiver import LONGEST_STEP, Receiver
-from robust_estimation.navigation.sensors.scatter import Scatter
 from robust_estimation.navigation.sensors.wander import Multipath, keep_in_step
 from robust_estimation.navigation.state import WANDER, State, locate
 
@@ -70,11 +69,7 @@ class Gnss(Sensor):
             noise = ((level.excess**2, 0.0), (0.0, level.excess**2))
 
         arm = self.mounting.arm("gnss")
-        multipath = (
-            self._multipath(reading.t, place, level, state, memory)
-            if not repeated
-            else memory.get("gnss.multipath", CLEAR)
-        )
+        multipath = self._multipath(receiver, place, state, memory)
         share = level.wander / level_sd
         wander = (
             max(share * math.sqrt(east), multipath.sd),
@@ -101,15 +96,16 @@ class Gnss(Sensor):
             )
         return parts
 
-    def _multipath(self, t: float, place: Triple, level: Scatter, state: State, memory: Memory) -> Multipath:
-        """It can be seen only against dead reckoning."""
-        multipath: Multipath = memory.get("gnss.multipath", CLEAR)
+    def _multipath(self, receiver: Receiver, place: Triple, state: State, memory: Memory) -> Multipath:
+        """It can be seen only against dead reckoning, and not through outliers or a bout of noise."""
+        t, multipath = receiver.t, memory.get("gnss.multipath", CLEAR)
         reckoned = state.inertial or t - memory.get("speed", -math.inf) < LONGEST_STEP
-        if self._distrusts and reckoned and multipath.due(t):
+        if not (self._distrusts and reckoned and multipath.due(t)):
+            return multipath
+        if not receiver.strays and receiver.level.measured < 2 * min(receiver.level.claims):
             offset = step_between(state.point(self.mounting.arm("gnss")).place, place)
-            memory["gnss.multipath"] = multipath = multipath.after(
-                t, offset, level, self.settings["gnss.wander_time"]
-            )
+            multipath = multipath.after(t, offset, receiver.level, self.settings["gnss.wander_time"])
+            memory["gnss.multipath"] = multipath
         return multipath
 
     def _claim(self, fix: Fix) -> tuple[float, float, float, float]:
