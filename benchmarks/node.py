@@ -109,7 +109,7 @@ def _start(records: Sequence[Record]) -> tuple[float, float]:
 
 def memory(job: Job) -> Iterator[Figure]:
     """On simulated time, as fast as the node takes the messages. The first tenth fills its buffers."""
-    duration = max(HOUR * job.size, 2.0)
+    duration = max(HOUR * job.size, 10.0)
     records, sizes = journey("car", duration, _LATE).records(), []
     with Probe() as probe:
         node = psutil.Process(probe.start("use_sim_time:=true", config="car").popen.pid)
