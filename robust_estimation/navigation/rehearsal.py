@@ -20,7 +20,7 @@ _COV = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 
 
 def readings() -> Iterator[Reading]:
-    """A vehicle stands, starts to roll east, and is given its pose. Some readings are off, and one far off."""
+    """A vehicle stands, starts to roll east, and is given its pose. Some readings are off, one by far."""
     for epoch in range(1, 8):
         t, speed, off = epoch / 5, 0.2 * (epoch >= 6), float(epoch == 4)
         if epoch == 7:

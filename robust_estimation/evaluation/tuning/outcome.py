@@ -75,7 +75,7 @@ def judge(task: Task, trials: Sequence[FrozenTrial], held_out: Sequence[Span], p
     ]
     changes.sort(key=lambda change: -change.gain)
     outcome = Outcome([log.name for log in task.recordings], changes, sorted(idle), before, after, trials)
-    return without_harm(outcome, partial(pool.submit, assess_logs, held_out))
+    return without_harm(outcome, lambda values: pool.submit(assess_logs, held_out, values))
 
 
 def without_harm(outcome: Outcome, assess: Callable[[dict[str, float]], Future]) -> Outcome:

@@ -22,6 +22,7 @@ from robust_estimation.navigation.sensors.evidence import (
     pace,
 )
 from robust_estimation.navigation.sensors.receiver import LONGEST_STEP, Receiver
+from robust_estimation.navigation.sensors.scatter import WINDOW
 from robust_estimation.navigation.sensors.wander import Multipath, keep_in_step
 from robust_estimation.navigation.state import WANDER, State, locate
 
@@ -48,6 +49,7 @@ class Gnss(Sensor):
     def __init__(self, settings: Values, mounting: Mounting) -> None:
         super().__init__(settings, mounting)
         self._distrusts = settings["filter"] in DISTRUSTING
+        self._window = WINDOW if self._distrusts else 2 * WINDOW  # steadier, where no change is expected
 
     def read(self, reading: Fix, state: State, memory: Memory) -> list[Evidence]:
         receiver: Receiver = memory.get("gnss") or Receiver()
@@ -61,7 +63,9 @@ class Gnss(Sensor):
         east, north, mixed, up = self._claim(reading)
         level_sd, place = math.sqrt((east + north) / 2), place_of(reading.lat, reading.lon, reading.alt)
         if not repeated:  # a repeat tells nothing of the noise
-            memory["gnss"] = receiver = receiver.after(reading.t, place, fields, level_sd, math.sqrt(up))
+            memory["gnss"] = receiver = receiver.after(
+                reading.t, place, fields, level_sd, math.sqrt(up), self._window
+            )
         level, vertical = receiver.level, receiver.vertical
         white = 1.0 if repeated else (level.white / level_sd) ** 2
         noise = ((white * east, white * mixed), (white * mixed, white * north))

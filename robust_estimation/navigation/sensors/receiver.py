@@ -48,7 +48,13 @@ class Receiver(NamedTuple):
     frozen: bool = False
 
     def after(
-        self, t: float, place: Triple, fields: tuple[object, ...], level_sd: float, height_sd: float
+        self,
+        t: float,
+        place: Triple,
+        fields: tuple[object, ...],
+        level_sd: float,
+        height_sd: float,
+        window: int,
     ) -> Receiver:
         """A lone outlier is left out of the trail: it would spoil three second differences."""
         trail, level, vertical = self.trail.to(t, place)
@@ -62,8 +68,8 @@ class Receiver(NamedTuple):
             fields,
             trail,
             strays,
-            self.level.after(level_sd, level),
-            self.vertical.after(height_sd, vertical),
+            self.level.after(level_sd, level, window),
+            self.vertical.after(height_sd, vertical, window),
             usual,
         )
 

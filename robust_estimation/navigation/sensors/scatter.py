@@ -28,9 +28,11 @@ class Scatter(NamedTuple):
     measured: float = 0.0  # the white noise, as far as real motion cannot explain it
     excess: float = 0.0  # the white noise where it plainly exceeds the statement, else 0
 
-    def after(self, claim: float, bend: Bend | None) -> Scatter:
+    def after(self, claim: float, bend: Bend | None, window: int = WINDOW) -> Scatter:
         """With one more fix, of stated deviation `claim`."""
-        sizes, measured = _window(self.sizes, bend.size) if bend else (self.sizes, _median(self.sizes))
+        sizes, measured = (
+            _window(self.sizes, bend.size, window) if bend else (self.sizes, _median(self.sizes))
+        )
         claims = (*self.claims[-7:], claim)
         if len(sizes) < ONSET:
             share = math.sqrt(0.5) * claim
@@ -70,9 +72,9 @@ def _median(values: tuple[float, ...]) -> float:
     return sorted(values)[len(values) // 2] if values else 0.0
 
 
-def _window(sizes: tuple[float, ...], newest: float) -> tuple[tuple[float, ...], float]:
-    """The last WINDOW sizes and their median; only the last ONSET, when all those show a change of noise."""
-    sizes = (*sizes[1 - WINDOW :], newest)
+def _window(sizes: tuple[float, ...], newest: float, window: int) -> tuple[tuple[float, ...], float]:
+    """The last `window` sizes and their median; only the last ONSET if those all show a change."""
+    sizes = (*sizes[1 - window :], newest)
     recent, usual = sizes[-ONSET:], _median(sizes)
     changed = min(recent) > 4 * usual or max(recent) < usual / 4
     return (recent, _median(recent)) if changed else (sizes, usual)

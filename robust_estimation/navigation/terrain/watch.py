@@ -22,7 +22,7 @@ STEEPEST = 0.5  # the slope allowed for between ranges that are to agree
 
 class Watch(NamedTuple):
     t: float = -math.inf  # of the last range
-    count: int = 0  # of the ranges; with the seed, it picks the random numbers
+    count: int = 0  # type: ignore[assignment]  # of the ranges; with the seed, it picks the random numbers
     grounds: tuple[float, ...] = ()  # the ground's height by the last ranges
     mapped: bool = True
     fit: float = HOPE
