@@ -52,7 +52,7 @@ class Pair:
             if source:
                 self.theirs.send(source[k][1])
             if k > 5 * start + 10:
-                self._wait_for(self.filtered, t - 0.5)
+                self._wait_for(self.filtered, t - 0.1)  # or the next /clock could overtake this fix
                 if source:
                     self._wait_for(self.predictions, t + 0.1)
         self.hear_diagnostics()

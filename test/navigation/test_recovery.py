@@ -33,14 +33,14 @@ def recoveries(run):
 
 @pytest.mark.parametrize("patience", [3.0, 10.0])
 def test_the_rival_takes_over_when_the_fixes_have_held_for_the_patience(patience):
-    run = parked(lambda t: 50.0 * (t >= 8), **{"robust_ekf.patience": patience})
+    run = parked(lambda t: 50.0 * (t >= 12), 25, **{"robust_ekf.patience": patience})
     (recovery,) = recoveries(run)
-    assert recovery.t == pytest.approx(8 + patience, abs=0.3)
+    assert recovery.t == pytest.approx(12 + patience, abs=0.3)
     np.testing.assert_allclose(run["e"], 50.0 * (run["t"] >= recovery.t), atol=1.5)
 
 
 def test_fixes_that_return_dismiss_the_rival():
-    run = parked(lambda t: 50.0 * (5 <= t < 13 or 14 <= t < 21))
+    run = parked(lambda t: 50.0 * (11 <= t < 19 or 20 <= t < 27), seconds=28)
     assert recoveries(run) == []
     assert np.abs(run["e"]).max() < 2.0
 
@@ -55,6 +55,23 @@ def test_fixes_that_keep_changing_their_story_never_take_over():
 def test_an_outlier_among_the_very_first_fixes_is_soon_outvoted(wrong):
     run = parked(lambda t: 12.0 * (t == wrong), seconds=6, **{"motion.accel_noise": 2.0})
     assert np.abs(run["e"][run["t"] >= 3]).max() < 1.5
+
+
+@pytest.mark.parametrize("bad", [1.0, 3.0, 6.0])
+def test_a_wrong_start_lasts_only_until_the_good_fixes_outnumber_it(bad):
+    run = parked(lambda t: 100.0 * (t <= bad), seconds=15)
+    (recovery,) = recoveries(run)
+    assert recovery.t == pytest.approx(2 * bad, abs=0.3)
+    assert np.abs(run["e"][run["t"] > recovery.t]).max() < 1.5
+
+
+def test_a_burst_soon_after_an_outage_is_still_ridden_out():
+    noise = np.random.default_rng(0).normal(size=(150, 3)) * 0.2
+    fixes = [
+        fix_at(k / 5, 50.0 * (19 <= k / 5 < 27) + east, *rest) for k, (east, *rest) in enumerate(noise, 1)
+    ]
+    records = [(fix.t, fix) for fix in fixes if not 12 < fix.t < 17]
+    assert np.abs(Run(records, {"motion.accel_noise": 0.1, "datum": HOME})["e"]).max() < 3.0
 
 
 def first_give(sensor, residual, vouched):

@@ -37,12 +37,27 @@ FAULT_SPEED = 12.0  # m/s; the most that such a fault is taken to add
 FAULT_TIME = 3.0  # s within which it shows
 
 
+class Tenure(NamedTuple):
+    """How many fixes the main filter rests on."""
+
+    fixes: int = 0
+    lately: int = 0  # since its last outage
+
+    def after(self, since_used: float) -> Tenure:
+        return Tenure(self.fixes + 1, 1 if since_used > OUTAGE else self.lately + 1)
+
+    @property
+    def votes(self) -> int:
+        """The first fixes after an outage may be outliers, for which the earlier ones do not vouch."""
+        return self.lately if self.lately <= PROOF else self.fixes
+
+
 class Rival(NamedTuple):
     state: State
     born: float
     step: float  # metres between the main filter and the first rejected fix
     near: bool  # that step was hardly outside the gate
-    upstart: bool  # the main filter rests on fewer fixes than a rival needs
+    against: int  # the votes behind the main filter
     fed: float  # when a fix last fitted it
     support: int = 0
     misses: int = 0
@@ -54,7 +69,7 @@ class Rival(NamedTuple):
             return ""
         if age >= patience:
             return f"the fixes have stayed {apart:.1f} m away for {age:.0f} s, so they are followed"
-        if self.upstart:
+        if self.support >= self.against:
             return f"the fixes agree on a place {apart:.1f} m away, and outnumber those behind the estimate"
         faster = math.hypot(*(self.state.mean[VELOCITY:CLIMB] - main.mean[VELOCITY:CLIMB]))
         if faster > FAULT_SPEED or age > FAULT_TIME + PROOF:
@@ -76,12 +91,11 @@ class Rival(NamedTuple):
 
 
 def challenge(
-    main: State, seen: Observation, gates: float, since_used: float, tenure: int, reckoned: bool
+    main: State, seen: Observation, gates: float, since_used: float, tenure: Tenure, reckoned: bool
 ) -> Rival:
     """A rival for a fix `gates` radii of the gate away, `since_used` seconds after the last good one.
 
-    `tenure` counts the fixes that the main filter has used since its start or its last outage. `reckoned`
-    says that a measured speed backs its motion, so that it cannot have jumped.
+    `reckoned` says that a measured speed backs the main filter's motion, so that it cannot have jumped.
     """
     step = math.hypot(*seen.residual)
     cov = main.cov.copy()
@@ -90,7 +104,7 @@ def challenge(
     loose = {POSITION + i: (3 * step) ** 2 for i in (0, 1)} | {VELOCITY + i: speed**2 for i in (0, 1)}
     state = fuse(State(main.t, main.mean, np.ascontiguousarray(cov)).loosened(loose), seen)[0]
     near = step < NEAR or (gates < NEAR_GATES and (since_used > OUTAGE or not reckoned))
-    return Rival(state, main.t, step, near, tenure <= PROOF, main.t)
+    return Rival(state, main.t, step, near, tenure.votes, main.t)
 
 
 def wander_step(main: State, seen: Observation) -> State | None:

@@ -15,6 +15,7 @@ from robust_estimation.navigation.methods.rival import (
     OUTAGE,
     STARVED,
     Rival,
+    Tenure,
     challenge,
     wander_step,
 )
@@ -44,7 +45,7 @@ class Guarded(NamedTuple):
     rival: Rival | None
     used: Mapping[str, float]  # when each sensor was last used
     streaks: Mapping[str, Streak]
-    tenure: int = 0  # fixes used since the start or the last outage
+    tenure: Tenure = Tenure()
 
 
 class RobustEkf(Ekf):
@@ -150,7 +151,8 @@ class RobustEkf(Ekf):
                 rival = rival._replace(state=state, fed=main.t, support=rival.support + 1, misses=0)
                 if why := rival.takeover(main, math.hypot(*seen.residual), self._patience):
                     used = {**belief.used, "gnss": main.t}
-                    belief = Guarded(rival.in_charge(main), None, used, belief.streaks, rival.support + 1)
+                    tenure = Tenure(max(belief.tenure.fixes, rival.support + 1), rival.support + 1)
+                    belief = Guarded(rival.in_charge(main), None, used, belief.streaks, tenure)
                     return belief, verdict._replace(outcome=USED, weight=1.0, cause="", recovery=why)
                 cause = verdict.cause or "it goes on from fixes that were rejected"
                 return belief._replace(rival=rival), verdict._replace(cause=cause)
@@ -158,7 +160,7 @@ class RobustEkf(Ekf):
                 return belief._replace(rival=rival._replace(misses=rival.misses + 1)), verdict
         since_used = main.t - belief.used.get("gnss", main.t)
         if verdict.nis <= gate:
-            tenure = 1 if since_used > OUTAGE else belief.tenure + 1
+            tenure = belief.tenure.after(since_used)
             if rival and since_used > OUTAGE and (apart := math.hypot(*seen.residual)) > rival.step / 2:
                 verdict = verdict._replace(
                     recovery=f"the gate has widened to take in fixes {apart:.1f} m away"
