@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from robust_estimation.cli import options
+from robust_estimation.cli import evaluation_options, options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,12 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a second receiver's log: a source filters it, and its predictions help the filter student_t",
     )
     options.add_truth(parser)
-    parser.add_argument(
-        "--align",
-        choices=("auto", "none", "yaw", "rigid"),
-        default="auto",
-        help="how the estimate is fitted to the truth; auto fits only to a truth in another frame",
-    )
+    evaluation_options.add_align(parser)
     parser.add_argument("--report", action="store_true", help="also write DIR/report.html")
     options.add_out(parser)
 

@@ -28,6 +28,7 @@ def _load_numba() -> Any:
 
 _numba = _load_numba()
 COMPILED = _numba is not None
+DRAWS = COMPILED and _numba.version_info.short >= (0, 56)  # a kernel can take a random generator
 
 
 @cache

@@ -102,3 +102,21 @@ def symmetric(matrix: Matrix) -> Matrix:
                 matrix[i, j] = matrix[j, i] = 0.5 * (matrix[i, j] + matrix[j, i])
         return matrix
     return 0.5 * (matrix + matrix.T)
+
+
+@kernel
+def squared_distances(white: Matrix, point: Vector, columns: Matrix) -> Vector:
+    """|white (point - column)|^2 for each column."""
+    if COMPILED:
+        total = np.zeros(columns.shape[1])
+        for i in range(len(white)):
+            row = np.zeros(len(total))
+            for k in range(len(point)):
+                entry, centre = white[i, k], point[k]
+                for j in range(len(total)):
+                    row[j] += entry * (centre - columns[k, j])
+            for j in range(len(total)):
+                total[j] += row[j] * row[j]
+        return total
+    whitened = white @ (point[:, None] - columns)
+    return np.einsum("ij,ij->j", whitened, whitened)

@@ -29,14 +29,12 @@ def beta_loss(model: Model, beta: float, *, form: str = "unit_free") -> Loss:
     if form not in ("unit_free", "paper"):
         raise InputError(f"form must be unit_free or paper, not {form!r}")
     noise = model.measurement_noise
-    log_peak = float(noise.log_density(np.zeros((model.measurement_size, 1)))[0])
-    if not math.isfinite(log_peak):
+    if not math.isfinite(noise._log_peak):
         raise InputError("measurement_noise must have a finite density above 0 at a residual of zero")
-    scale = math.exp(beta * log_peak) if form == "paper" else 1.0
+    scale = math.exp(beta * noise._log_peak) if form == "paper" else 1.0
 
     def loss(states: Matrix, measurement: Vector) -> Vector:
-        fits = noise.log_density(measurement[:, None] - model.observation(states))
-        return -beta_log_weights(2.0 * (log_peak - fits), beta, scale)
+        return -beta_log_weights(noise._misfits(measurement, model.observation(states)), beta, scale)
 
     return loss
 

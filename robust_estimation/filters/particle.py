@@ -15,7 +15,7 @@ from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.base import Filter
 from robust_estimation.filters.model import Model
 from robust_estimation.filters.noise import GaussianNoise
-from robust_estimation.filters.weights import effective_sample_size, normalise, systematic_resample, temper
+from robust_estimation.filters.weights import effective_sample_size, systematic_resample, temper
 
 Loss = Callable[[Matrix, Vector], Vector]
 Proposal = Callable[[Matrix, Vector, np.random.Generator], tuple[Matrix, Vector]]
@@ -94,9 +94,9 @@ class ParticleFilter(Filter[Particles]):
 
     def update(self, state: Particles, measurement: ArrayLike | None) -> Particles:
         y = _checks.measurement(measurement, self.model.measurement_size)
-        return (
-            state if y is None else _weighted(state.states, self._weigh(state.log_weights, state.states, y))
-        )
+        if y is None:
+            return state
+        return _weighted(state.states, self._weigh(state.log_weights, state.states, y))
 
     def step(
         self, state: Particles, measurement: ArrayLike | None, control: ArrayLike | None = None
@@ -123,9 +123,11 @@ class ParticleFilter(Filter[Particles]):
             correction -= _checks.array("the log densities from proposal", log_density, self._count)
             correction += self.model.process_noise.log_density(states - moved)
             states = self._constrained(states)
-        return _weighted(states, self._weigh(carried, states, y) + correction)
+        log_weights = self._weigh(carried, states, y) + correction
+        return _weighted(states, log_weights - log_weights.max())
 
     def _weigh(self, log_weights: Vector, states: Matrix, y: Vector) -> Vector:
+        """The new log weights, of which the greatest is 0."""
         if self._loss is None:
             fits = self.model.measurement_noise.log_density(y[:, None] - self.model.observation(states))
         else:
@@ -135,10 +137,10 @@ class ParticleFilter(Filter[Particles]):
         weighed = temper(log_weights, fits, self._alpha, self._beta)
         best = weighed.max()
         if best == -math.inf:  # no particle can explain it, so it says nothing about which is better
-            return log_weights
+            return log_weights - log_weights.max()
         if not math.isfinite(best):
             raise InputError("loss or log_density gave NaN, or an infinitely good fit")
-        return weighed
+        return weighed - best
 
     def _refreshed(self, state: Particles) -> Particles:
         if len(state.weights) != self._count:
@@ -153,11 +155,13 @@ class ParticleFilter(Filter[Particles]):
         return np.cumsum(weights[:-1]).searchsorted(np.sort(self._rng.random(self._count)), side="right")
 
     def _scattered(self, moved: Matrix) -> Matrix:
-        return self._constrained(moved + self.model.process_noise.sample(self._rng, self._count))
+        return self._constrained(self.model.process_noise._around(self._rng, moved))
 
     def _constrained(self, states: Matrix) -> Matrix:
         return states if self._constrain is None else self._constrain(states)
 
 
 def _weighted(states: Matrix, log_weights: Vector) -> Particles:
-    return Particles(states, normalise(log_weights), log_weights - log_weights.max())
+    """The greatest of `log_weights` is 0. On so many, NumPy's exp is quicker than a kernel's."""
+    weights = np.exp(log_weights)
+    return Particles(states, weights / weights.sum(), log_weights)

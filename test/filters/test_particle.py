@@ -157,3 +157,13 @@ def test_the_choice_of_beta_prefers_a_robust_one_when_there_are_outliers():
     rng = np.random.default_rng(0)
     measurements = rng.normal(size=300).cumsum() + rng.normal(size=300) + 100 * (rng.random(300) < 0.2)
     assert choose_beta(WALK, 0, 1, [None, *measurements], rng, betas=[0, 0.1], count=200).beta == 0.1
+
+
+def test_compiled_or_not_it_moves_particles_by_the_draws_that_numpy_makes():
+    process = np.array([[2.0, 0.6], [0.6, 1.0]])
+    tracker = ParticleFilter(Model(np.eye(2), process, np.eye(2), np.eye(2)), np.random.default_rng(5), 500)
+    moved = tracker.predict(tracker.start([1.0, -1.0], np.zeros((2, 2)))).states
+    _, draws = np.random.default_rng(5).standard_normal((2, 2, 500))
+    np.testing.assert_allclose(
+        moved, np.array([[1.0], [-1.0]]) + np.linalg.cholesky(process) @ draws, atol=1e-12
+    )
