@@ -8,7 +8,7 @@
       update: gate    # in a hard turn, a fix that fits badly is more likely right than the estimate
     gnss_velocity:
       sd: 0.3         # receivers lag in hard turns
-      drift_sd: 0.2
+      drift_sd: 0.3
     baro:
       sd: 1.0         # the static port feels the airflow
       drift: 0.2
