@@ -102,7 +102,7 @@ class Levelling(NamedTuple):
 
     mounting: Quaternion
     up: Triple  # along the IMU axes, after that mounting
-    sd: float
+    calm: bool  # so the force was gravity alone
     tilt: float  # rad by which the IMU was found to be mounted askew, else 0
 
 
@@ -114,14 +114,14 @@ def level(leg: Leg, given: Quaternion | None) -> Levelling | None:
         return None
     up = times(force, 1 / size)
     calm = square(rate) < 0.05**2 and abs(size - ONE_G) < 0.5 and shake < 1.0
-    sd, tilt = 0.1 if calm else 0.3, math.acos(up[2])
+    tilt = math.acos(up[2])
     if given or tilt < ON_ITS_SIDE:
-        return Levelling(given or IDENTITY, up, sd, 0.0)
+        return Levelling(given or IDENTITY, up, calm, 0.0)
     # Mountings are nearly always square to the body; what is left over is the vehicle's own tilt.
     nearest = max(range(3), key=lambda axis: abs(up[axis]))
     x, y, z = (math.copysign(axis == nearest, up[axis]) for axis in range(3))
     mounting = _uprighting((x, y, z))
-    return Levelling(mounting, rotate(mounting, up), sd, tilt)
+    return Levelling(mounting, rotate(mounting, up), calm, tilt)
 
 
 def _uprighting(up: Triple) -> Quaternion:
@@ -137,7 +137,8 @@ def to_inertial(found: Levelling, keep_heading: bool, mount_sd: float, state: St
     yaw = to_euler(at.attitude(state.mean))[2]
     heading = state.cov[at.YAW, at.YAW] if keep_heading else at.NO_HEADING
     tilt = math.acos(found.up[2]) if mount_sd else 0.0  # on wheels it may all be the mounting's
-    variances = {at.ATTITUDE: found.sd**2, at.ATTITUDE + 1: found.sd**2, at.YAW: heading, at.TURN: 0.0}
+    sd = 0.1 if found.calm else 0.3
+    variances = {at.ATTITUDE: sd**2, at.ATTITUDE + 1: sd**2, at.YAW: heading, at.TURN: 0.0}
     variances |= {at.MOUNT: max(mount_sd, tilt) ** 2, at.MOUNT + 1: mount_sd**2}
     values = {
         at.QUATERNION: from_euler(roll, pitch, yaw),
@@ -155,8 +156,8 @@ def to_kinematic(state: State) -> State:
     return state.having(values).forgetting({at.MOUNT: 0.0, at.MOUNT + 1: 0.0})
 
 
-def remounted(settings: Values, state: State) -> State:
-    """Kinematic, and rid of all that was worked out with the IMU's old mounting."""
+def unaligned(settings: Values, state: State) -> State:
+    """Kinematic, and rid of all that was worked out with a wrong mounting or attitude."""
     fresh, spoilt = blank(state.t, (0.0, 0.0, 0.0), settings), range(at.VELOCITY, at.WANDER)
     values = {at.QUATERNION: IDENTITY, at.ACCEL_BIAS: (0.0,) * 6}
     state = (

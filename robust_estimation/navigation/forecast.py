@@ -12,7 +12,8 @@ from robust_estimation.navigation.cadence import Cadence
 from robust_estimation.navigation.general import TOPICS
 from robust_estimation.navigation.geodesy import moved, step_between
 from robust_estimation.navigation.measurements import SourcePrediction
-from robust_estimation.navigation.navigator import PULSE, Navigator, Snapshot
+from robust_estimation.navigation.navigator import Navigator
+from robust_estimation.navigation.step import PULSE, Snapshot
 from robust_estimation.navigation.timeline import Timeline
 
 # A source hears no source, as messages must flow one way, and no set_pose, as its map is its own.

@@ -35,7 +35,7 @@ HEADINGS = 8
 SECTOR_SD = 0.35  # rad; a little under half the spacing
 ODD_MOUNT = -4.0  # log of the prior odds that the IMU does not face forward
 MOST_VOTE = 3.0  # the most that one reading can take from a log weight
-OUT = -14.0  # the log weight at which a heading is dropped
+OUT = -25.0  # the log weight at which a heading is dropped
 
 
 class Member(NamedTuple):

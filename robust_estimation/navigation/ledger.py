@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from robust_estimation.filters._small import transformed
-from robust_estimation.navigation.navigator import Judged, Records
 from robust_estimation.navigation.status import LOST, REJECTED, REJECTION, USED, Event, Fusion, Listener
+from robust_estimation.navigation.step import Judged, Records
 
 KEPT_EVENTS = 100
 NIS_MEMORY = 50  # readings

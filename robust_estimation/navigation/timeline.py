@@ -14,9 +14,10 @@ from dataclasses import dataclass, field
 from robust_estimation.navigation import headings
 from robust_estimation.navigation.measurements import Lost, Reading
 from robust_estimation.navigation.motion.prediction import predict
-from robust_estimation.navigation.navigator import PULSE, Navigator, Pulse, Records, Snapshot
+from robust_estimation.navigation.navigator import Navigator
 from robust_estimation.navigation.sensors import SENSORS
 from robust_estimation.navigation.state import State
+from robust_estimation.navigation.step import PULSE, Pulse, Records, Snapshot
 
 MOST_STEPS = 4000
 _RANK = {kind: rank for rank, kind in enumerate((Lost, *SENSORS, Pulse))}

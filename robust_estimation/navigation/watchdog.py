@@ -1,15 +1,28 @@
-"""The last resort, for every filter: when to give the state up and start again from the next fix."""
+"""The last resort, for every filter: when to give up the attitude, or the whole state."""
 
 from __future__ import annotations
 
 import math
 
 from robust_estimation.navigation.methods.ekf import Verdict
+from robust_estimation.navigation.motion.inertial import average
+from robust_estimation.navigation.motion.prediction import Leg
+from robust_estimation.navigation.rotation import rotate
 from robust_estimation.navigation.sensors.evidence import Memory
-from robust_estimation.navigation.state import ACCEL_BIAS, GYRO_BIAS, HEIGHT, ODOM_SCALE, VELOCITY, State
+from robust_estimation.navigation.state import (
+    ACCEL_BIAS,
+    GYRO_BIAS,
+    HEIGHT,
+    ODOM_SCALE,
+    VELOCITY,
+    State,
+    attitude,
+)
 
 MOST_SPEED, MOST_HEIGHT = 1000.0, 2e5  # m/s, m
 MOST_ACCEL_BIAS, MOST_GYRO_BIAS = 4.0, 0.35  # m/s^2, rad/s
+LEAST_LIFT = 0.1  # the upward share of the force that a vehicle feels, even in a hard turn
+UPTURNED_TIME = 2.0  # s
 MISFIT = 25.0  # normalised innovation squared of a fix that is far off
 MISFIT_TIME = 14.0  # s by which such fixes must outlast the ones that fit
 
@@ -30,8 +43,8 @@ def astray(memory: Memory, t: float, sensor: str, verdict: Verdict, patience: fl
     """Whether the fixes have been far off for so long that the filter will not come back by itself."""
     if verdict.seen is None:
         return False
-    if sensor == "baro" and verdict.nis < MISFIT:
-        memory["baro.fitted"] = t
+    if sensor in ("baro", "gnss_velocity") and verdict.nis < MISFIT:
+        memory[f"{sensor}.fitted"] = t
     if sensor not in ("gnss", "gnss_height"):
         return False
     last, debt = memory.get(f"{sensor}.misfit", (t, 0.0))
@@ -40,6 +53,22 @@ def astray(memory: Memory, t: float, sensor: str, verdict: Verdict, patience: fl
     debt = debt + dt if far else max(debt - dt, 0.0)
     memory[f"{sensor}.misfit"] = t, debt
     return debt > max(MISFIT_TIME, patience + 4.0)
+
+
+def upturned(memory: Memory, state: State, leg: Leg) -> bool:
+    """Asked at each recovery: whether, by the state's attitude, nothing has been holding the vehicle up.
+
+    A flip or a fall looks so once, but not at two recoveries in a row.
+    """
+    count, force, *_ = average(leg.samples, leg.mounting, leg.end - 1.0, leg.end)
+    lift = rotate(attitude(state.mean), force)[2]
+    if count < 2 or not state.inertial or lift > LEAST_LIFT * math.hypot(*force):
+        memory.pop("upturned", None)
+        return False
+    if leg.end - memory.setdefault("upturned", leg.end) < UPTURNED_TIME:
+        return False
+    del memory["upturned"]
+    return True
 
 
 def height_holds(memory: Memory, t: float) -> bool:

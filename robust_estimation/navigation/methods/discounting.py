@@ -21,7 +21,7 @@ from robust_estimation.navigation.methods.wander import confined
 from robust_estimation.navigation.mounting import NOWHERE
 from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.sensors.evidence import Observation
-from robust_estimation.navigation.state import State
+from robust_estimation.navigation.state import State, difference
 from robust_estimation.navigation.status import REJECTED, USED
 
 OUTLIER = 0.15  # a reading with less weight than this counts as rejected
@@ -79,7 +79,8 @@ class Discounter:
             after, way = self._doubt_fix(before, seen) if sensor == "gnss" else _doubt(before, sensor, seen)
             if way is None:
                 cause = f"discounted as an outlier, at {math.sqrt(nis):.1f} sigma"
-                return after.at(confined(sensor, state)), verdict._replace(outcome=REJECTED, cause=cause)
+                after = _drawn(after, sensor, seen, state).at(confined(sensor, state))
+                return after, verdict._replace(outcome=REJECTED, cause=cause)
             state, weight = weigh(way[0], seen)
             verdict, since = verdict._replace(weight=weight, recovery=way[1]), after.since
         if sensor in streaks:
@@ -123,3 +124,12 @@ def _doubt(before: Standing, sensor: str, seen: Observation) -> tuple[Standing, 
     vouched = any(state.t - before.used.get(other, -math.inf) < VOUCHING for other in rule.vouchers)
     after = before._replace(streaks={**before.streaks, sensor: streak})
     return after, give_way(rule, streak, vouched, state, seen)
+
+
+def _drawn(standing: Standing, sensor: str, seen: Observation, state: State) -> Standing:
+    """A discounted reading has still drawn the estimate to `state`, which must not make it seem unsteady."""
+    if (streak := standing.streaks.get(sensor)) is None:
+        return standing
+    drawn = float(seen.jacobian[0] @ difference(state.mean, standing.state.mean))
+    streak = streak._replace(residual=streak.residual - drawn)
+    return standing._replace(streaks={**standing.streaks, sensor: streak})

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.filters.correction import correct
+from robust_estimation.navigation.methods.wander import confined
 from robust_estimation.navigation.motion.noise import process_noise
 from robust_estimation.navigation.motion.prediction import Leg, predict
 from robust_estimation.navigation.mounting import Mounting
@@ -67,7 +68,8 @@ class Ekf:
     def update(self, belief: Any, evidence: Evidence) -> tuple[Any, Verdict]:
         if evidence.observe is None:
             return belief, Verdict(LOST, cause=evidence.cause)
-        return fuse(belief, evidence.observe(belief))
+        state, verdict = fuse(belief, evidence.observe(belief))
+        return confined(evidence.sensor, state), verdict
 
     def signals(self, belief: Any) -> dict[str, float]:
         """The filter's own figures. One named `<sensor>.loss` becomes that sensor's loss estimate."""

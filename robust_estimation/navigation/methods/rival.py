@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.methods.ekf import fuse
-from robust_estimation.navigation.sensors.evidence import Observation
+from robust_estimation.navigation.sensors.evidence import Evidence, Observation
 from robust_estimation.navigation.sensors.wander import renewed
 from robust_estimation.navigation.state import (
     CLIMB,
@@ -83,6 +84,12 @@ class Rival(NamedTuple):
     def outlasts(self, apart: float) -> bool:
         """Whether it is kept despite a fix that fits neither filter, `apart` metres from the main one."""
         return self.misses + 1 < MOST_MISSES and (self.support >= PROOF or apart > 3 * self.step)
+
+    def giving_way(self, loosening: Matrix, evidence: Evidence) -> Rival:
+        """After a reading that the main filter has let back in by adding this to its covariance."""
+        assert evidence.observe
+        loose = self.state._replace(cov=self.state.cov + loosening)
+        return self._replace(state=fuse(loose, evidence.observe(loose))[0])
 
     def in_charge(self, main: State) -> State:
         """Its state. If the receiver's velocity misled the main filter, that is a drift to be learnt."""

@@ -117,7 +117,7 @@ class RobustEkf(Ekf):
         if belief.rival and evidence.sensor not in SPEEDS:
             state, fit = fuse(belief.rival.state, evidence.observe(belief.rival.state))
             belief = belief._replace(rival=belief.rival._replace(state=state)) if fit.nis <= gate else belief
-        return self._aid(belief, evidence.sensor, seen, verdict, gate)
+        return self._aid(belief, evidence, seen, verdict, gate)
 
     def signals(self, belief: Guarded) -> dict[str, float]:
         return {"rival.age": belief.main.t - belief.rival.born if belief.rival else 0.0}
@@ -170,9 +170,10 @@ class RobustEkf(Ekf):
         return belief._replace(rival=rival), verdict
 
     def _aid(
-        self, belief: Guarded, sensor: str, seen: Observation, verdict: Verdict, gate: float
+        self, belief: Guarded, evidence: Evidence, seen: Observation, verdict: Verdict, gate: float
     ) -> tuple[Guarded, Verdict]:
         """Any reading but a fix."""
+        sensor = evidence.sensor
         t, streak, rule = belief.main.t, belief.streaks.get(sensor), RULES.get(sensor)
         if verdict.nis <= gate:
             if (
@@ -195,7 +196,11 @@ class RobustEkf(Ekf):
         # A receiver whose fixes are in doubt cannot move the estimate by its other parts.
         in_doubt = belief.rival is not None and sensor in ("gnss_velocity", "gnss_height")
         if way := give_way(rule, streak, in_doubt or self._backed(belief, rule.vouchers), belief.main, seen):
-            return self._use(belief._replace(main=way[0]), sensor, seen, verdict._replace(recovery=way[1]))
+            loose, rival = way[0], belief.rival
+            if rival and sensor not in SPEEDS:  # or it would bring the old error back if it took over
+                rival = rival.giving_way(loose.cov - belief.main.cov, evidence)
+            belief = belief._replace(main=loose, rival=rival)
+            return self._use(belief, sensor, seen, verdict._replace(recovery=way[1]))
         return belief._replace(streaks={**belief.streaks, sensor: streak}), verdict
 
     @staticmethod
