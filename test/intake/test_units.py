@@ -123,3 +123,21 @@ def test_one_short_turn_in_degrees_is_enough_for_doubt():
     run = admit(*(Imu(k / 20, (0.0, 0.0, G), (0.0, 0.0, 12.0 * (40 <= k < 80))) for k in range(200)))
     assert set(run.problems) == {"imu_spinning"}
     assert run.of(Imu)[-1].t < 4.5
+
+
+def test_an_imu_that_sticks_is_withheld_until_it_moves_again():
+    stream = records()
+    last = next(each for t, each in stream if t >= 20 and isinstance(each, Imu))
+    run = Admitted(changed(stream, Imu, lambda imu: last._replace(t=imu.t) if 20 <= imu.t < 30 else imu))
+    passed = np.array([imu.t for imu in run.of(Imu)])
+    assert list(run.problems) == ["imu_stuck"]
+    assert not ((passed > 22.5) & (passed < 30)).any()
+    assert (passed >= 30).sum() == sum(isinstance(each, Imu) and each.t >= 30 for _, each in stream)
+
+
+@pytest.mark.parametrize("vehicle", ["car", "multirotor"])
+def test_an_imu_with_no_noise_may_repeat_itself(vehicle):
+    stream = records(vehicle, noise=0.0)
+    last = last_imu(stream)
+    stream += [(last.t + k / 25, last._replace(t=last.t + k / 25)) for k in range(1, 100)]
+    assert Admitted(stream).untouched()

@@ -95,6 +95,16 @@ def test_a_parked_receivers_repeats_are_honest(vehicle, sensors):
     assert (run.sensors["gnss"].lost, run.sensors["gnss"].rejected) == (0, 0)
 
 
+@pytest.mark.parametrize("name", ["car", "multirotor"])
+def test_a_receiver_whose_place_freezes_while_its_height_goes_on(name):
+    last = next(each for t, each in journey(name).records if t > START + 19.9 and isinstance(each, Fix))
+    run = journey(name).run(
+        lambda records: during(records, Fix, 20.1, 28, lambda fix: fix._replace(lat=last.lat, lon=last.lon))
+    )
+    assert run.sensors["gnss"].lost > 30
+    assert run.peak(run.level_error, 20) < 10
+
+
 def test_a_receiver_that_rounds_is_not_frozen():
     coarse = changing(Fix, lambda fix: fix._replace(lat=round(fix.lat, 5), lon=round(fix.lon, 5)))
     run = trip("multirotor", 20.0, parked=3.0).run(coarse)

@@ -8,6 +8,7 @@ from robust_estimation.navigation.intake.cleaner import MAX_TURN_RATE, Cleaner
 from robust_estimation.navigation.intake.covariance import usable_covariance
 from robust_estimation.navigation.intake.receivers import Receivers
 from robust_estimation.navigation.intake.reports import Reporter
+from robust_estimation.navigation.intake.stuck import Stuck
 from robust_estimation.navigation.intake.units import GRAVITY, ForceUnit, RateUnit, summarise
 from robust_estimation.navigation.measurements import Covariance, Imu, Quaternion, Triple
 from robust_estimation.navigation.parameter import Parameter, Values
@@ -20,7 +21,7 @@ PARAMETERS = [
         False,
         "Whether its driver takes gravity out. It is put back along the orientation that the IMU states.",
     ),
-    Parameter("imu.check_units", True, "Whether it is converted or withheld when its units look wrong."),
+    Parameter("imu.check_units", True, "Whether it is converted or withheld when its values look wrong."),
 ]
 
 MAX_FORCE = 400.0  # m/s^2
@@ -52,6 +53,7 @@ class ImuCleaner(Cleaner):
     def restart(self) -> None:
         self._block: list[Imu] = []
         self._block_end = -math.inf
+        self._stuck = Stuck()
 
     def clean(self, reading: Imu) -> Imu | None:
         t, force, rate, orientation, cov, _ = reading
@@ -76,14 +78,14 @@ class ImuCleaner(Cleaner):
             force.glance(block[0])
         else:
             second = summarise(block)
+            self._stuck.judge(second)
             force.judge(second)
             if force.usable and not force.add_gravity:
                 rate.judge(second, force.scale, self._receivers.latest)
             self._block = []
         self._block_end = t + _BLOCK
-        self._as_it_is = (
-            force.usable and rate.usable and force.scale == rate.scale == 1 and not force.add_gravity
-        )
+        usable = force.usable and rate.usable and not self._stuck.values
+        self._as_it_is = usable and force.scale == rate.scale == 1 and not force.add_gravity
 
     def _with_clean_orientation(self, reading: Imu, orientation: Quaternion) -> Imu:
         norm = math.hypot(*orientation)
@@ -100,6 +102,9 @@ class ImuCleaner(Cleaner):
 
     def _convert(self, reading: Imu) -> Imu | None:
         t = reading.t
+        if self._stuck.holds(reading):
+            self.report("stuck", t)
+            return None
         if not self._force.usable and len(self._block) == _FIRST_LOOK:
             self._force.look_early(summarise(self._block))
         if not (self._force.usable and self._rate.usable):

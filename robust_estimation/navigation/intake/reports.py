@@ -49,6 +49,7 @@ MESSAGES = {
     "frozen_stamps": (
         "{sensor} repeats one stamp, and those messages are dropped: have its driver stamp each message anew"
     ),
+    "stuck": "{sensor} repeats one reading, and those messages are dropped: check its cable and its driver",
     "late": (
         "{sensor} messages come {late:.1f} s late, past the limit of {limit:g} s, and are dropped: "
         "shorten its queue or link, or synchronise its clock"

@@ -28,6 +28,8 @@ from robust_estimation.navigation.state import WANDER, State, locate
 
 LEVEL, VERTICAL = slice(0, 2), slice(2, 3)
 FROZEN = "frozen: every field repeats while the vehicle moves"
+LEFT_BEHIND = "frozen: its place repeats, though the vehicle has moved on"
+ROUNDING = 3.0  # m that a receiver which rounds its place may lag
 MOVING = 0.5  # m/s
 DISTRUSTING = ("robust_ekf", "beta_pf", "student_t", "vb_loss")  # they take more noise than a receiver states
 CLEAR = Multipath()
@@ -56,9 +58,12 @@ class Gnss(Sensor):
         has_height = math.isfinite(reading.alt)
         fields = (reading.lat, reading.lon, has_height and reading.alt, reading.cov)
         repeated = fields == receiver.fields
-        if repeated and _moving(state, receiver.frozen):
+        left_behind = fields[:2] == receiver.fields[:2] and (
+            receiver.frozen or state.speed * (reading.t - receiver.moved) > ROUNDING
+        )
+        if (repeated or left_behind) and _moving(state, receiver.frozen):
             memory["gnss"], memory["gnss.lost"] = receiver._replace(frozen=True), reading.t
-            return [lost("gnss", reading, FROZEN)]
+            return [lost("gnss", reading, FROZEN if repeated else LEFT_BEHIND)]
 
         east, north, mixed, up = self._claim(reading)
         level_sd, place = math.sqrt((east + north) / 2), place_of(reading.lat, reading.lon, reading.alt)

@@ -46,6 +46,7 @@ class Receiver(NamedTuple):
     vertical: Scatter = Scatter()
     usual: float = math.inf  # the accuracy that it states when all is well
     frozen: bool = False
+    moved: float = -math.inf  # when its latitude or longitude last changed
 
     def after(
         self,
@@ -71,6 +72,7 @@ class Receiver(NamedTuple):
             self.level.after(level_sd, level, window),
             self.vertical.after(height_sd, vertical, window),
             usual,
+            moved=self.moved if fields[:2] == self.fields[:2] else t,
         )
 
     @property
