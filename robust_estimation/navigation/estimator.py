@@ -85,9 +85,10 @@ class Estimator:
             self._take_imu(reading)
         else:
             self._take(reading)
-        if intake.now >= self._chore_time:
-            self._chores(intake.now)
-        return self._emit(intake.now) if intake.now >= self._due else None
+        now = intake.now
+        if now >= self._chore_time:
+            self._chores(now)
+        return self._emit(now) if now >= self._due else None
 
     def advance(self, now: float) -> list[Estimate]:
         """The estimates for the ticks up to `now` that no message has triggered."""

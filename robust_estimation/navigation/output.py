@@ -31,7 +31,8 @@ UNSEEN_RATE = 0.5  # rad/s; the deviation of a turn rate that nothing measures
 
 def estimate(state: State, origin: Triple, arm: Triple, reach: float, rate_variance: float) -> Estimate:
     """`arm` leads from the IMU to base_link, and `reach` is how far the antenna is from that."""
-    return Estimate(state.t, _express(state.t, state.mean, state.cov, origin, arm, reach, rate_variance))
+    t, mean, cov = state
+    return Estimate(t, _express(t, mean, cov, origin, arm, reach, rate_variance))
 
 
 @kernel

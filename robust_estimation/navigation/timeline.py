@@ -82,7 +82,9 @@ class Timeline:
         """
         if t >= self._next:
             self.run(t)
-        self.reached, snapshot, method = max(self.reached, t), self.newest, self.navigator.method
+        if t > self.reached:
+            self.reached = t
+        snapshot, method = self.newest, self.navigator.method
         if snapshot is None:
             return None
         head = self._head or headings.collapse(headings.contenders(snapshot.bank), method.output)

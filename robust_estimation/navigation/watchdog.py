@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.methods.ekf import Verdict
 from robust_estimation.navigation.motion.inertial import average
 from robust_estimation.navigation.motion.prediction import Leg
-from robust_estimation.navigation.rotation import rotate
+from robust_estimation.navigation.rotation import rotate, square, triple
 from robust_estimation.navigation.sensors.evidence import Memory
 from robust_estimation.navigation.state import (
     ACCEL_BIAS,
@@ -28,13 +32,17 @@ MISFIT_TIME = 14.0  # s by which such fixes must outlast the ones that fit
 
 
 def absurd(state: State) -> bool:
-    mean = state.mean.tolist()
-    return not (
-        math.isfinite(sum(mean) + sum(state.cov.diagonal().tolist()))
+    return not _possible(state.mean, state.cov)
+
+
+@kernel
+def _possible(mean: Vector, cov: Matrix) -> bool:
+    return (
+        math.isfinite(mean.sum() + np.trace(cov))
         and abs(mean[HEIGHT]) < MOST_HEIGHT
-        and math.hypot(*mean[VELOCITY : VELOCITY + 3]) < MOST_SPEED
-        and math.hypot(*mean[ACCEL_BIAS : ACCEL_BIAS + 3]) < MOST_ACCEL_BIAS
-        and math.hypot(*mean[GYRO_BIAS : GYRO_BIAS + 3]) < MOST_GYRO_BIAS
+        and square(triple(mean, VELOCITY)) < MOST_SPEED**2
+        and square(triple(mean, ACCEL_BIAS)) < MOST_ACCEL_BIAS**2
+        and square(triple(mean, GYRO_BIAS)) < MOST_GYRO_BIAS**2
         and abs(mean[ODOM_SCALE]) < 0.8
     )
 

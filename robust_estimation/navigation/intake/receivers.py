@@ -46,7 +46,7 @@ class Receivers:
         self._previous: Fix | None = None
         self._frame: str | None = None
         self._other_frame: str | None = None
-        self._frame_heard = self._searched = self._found = -math.inf
+        self._frame_heard = self._searched = self._stood_out = self._found = -math.inf
         self._apart: Vector | None = None  # from the receiver that is followed to the other
 
     def is_other_frame(self, fix: Fix) -> bool:
@@ -62,7 +62,10 @@ class Receivers:
         self._frame, self._frame_heard, self._other_frame = fix.frame, fix.t, None
         point = self._point(fix)
         self._points.append(point)
-        if fix.t - self._searched >= _SEARCH_EVERY:
+        if len(self._points) > 2 and _may_stand_out(self._points[-3], self._points[-2], point):
+            self._stood_out = fix.t
+        suspected = self._apart is not None or self._stood_out > self._searched
+        if suspected and fix.t - self._searched >= _SEARCH_EVERY:
             self._search(fix.t)
         if self._apart is not None and self._is_other_track(self._apart):
             return False
@@ -99,6 +102,15 @@ class Receivers:
         if len(self._points) < _LABELLED:
             return False
         return bool(_share_out(np.array([self._points[k] for k in range(-_LABELLED, 0)]), apart)[-1])
+
+
+def _may_stand_out(before: Point, point: Point, after: Point) -> bool:
+    """A quick look, which spares a healthy receiver the search."""
+    if not before[0] < point[0] < after[0]:
+        return True
+    share = (point[0] - before[0]) / (after[0] - before[0])
+    between = [before[k] + share * (after[k] - before[k]) for k in (1, 2, 3)]
+    return math.dist(point[1:4], between) > max(_LEAST_APART, 1.5 * min(before[4], point[4], after[4]))
 
 
 def _share_out(points: Matrix, apart: Vector) -> Vector:

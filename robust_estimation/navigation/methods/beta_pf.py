@@ -15,12 +15,13 @@ import numpy as np
 
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.filters.weights import effective_sample_size
+from robust_estimation.navigation.alignment import blank
 from robust_estimation.navigation.geodesy import metres_per_radian
 from robust_estimation.navigation.measurements import Range
 from robust_estimation.navigation.methods.ekf import Ekf, Verdict
 from robust_estimation.navigation.methods.robust_ekf import Guarded, RobustEkf
 from robust_estimation.navigation.motion.prediction import Leg, transition
-from robust_estimation.navigation.mounting import Mounting
+from robust_estimation.navigation.mounting import NOWHERE, Mounting
 from robust_estimation.navigation.parameter import Parameter, Values
 from robust_estimation.navigation.rotation import triple
 from robust_estimation.navigation.sensors.evidence import Change, Evidence
@@ -65,7 +66,7 @@ class BetaPf(Ekf):
         self._robust = RobustEkf(settings, mounting)
         self.noise = self._robust.noise
         self._width = max(WIDTH * self._map.cell, LEAST_WIDTH)
-        rehearse()
+        rehearse(blank(0.0, NOWHERE, settings), self.noise)
 
     def start(self, state: State) -> Terrain:
         if not state.cov[MAP_OFFSET, MAP_OFFSET]:

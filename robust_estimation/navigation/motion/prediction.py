@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,23 +42,27 @@ class Leg(NamedTuple):
 
 def transition(state: State, leg: Leg, noise: ProcessNoise) -> tuple[Vector, Matrix, Matrix]:
     """The mean at the leg's end, the Jacobian F of its errors, and the noise Q that they gain."""
-    density = noise.inertial if state.mean[INERTIAL] else noise.steered if leg.steered else noise.kinematic
-    return _transition(
-        state.mean,
-        leg.samples,
-        leg.mounting,
-        state.t,
-        leg.end,
-        density,
-        noise.decay,
-        noise.doubt[:],
-        noise.turn,
-    )
+    return _transition(*_arguments(state, leg, noise))
 
 
 def predict(state: State, leg: Leg, noise: ProcessNoise) -> State:
-    mean, jacobian, gained = transition(state, leg, noise)
-    return State(leg.end, mean, spread(state.cov, jacobian, gained))
+    mean, cov = _predict(state.cov, _arguments(state, leg, noise))
+    return State(leg.end, mean, cov)
+
+
+def _arguments(state: State, leg: Leg, noise: ProcessNoise) -> tuple[Any, ...]:
+    """Those of `_transition`."""
+    (t, mean, _), (end, samples, mounting, steered) = state, leg
+    inertial, kinematic, with_turn, decay, doubt, turn = noise
+    density = inertial if mean.item(INERTIAL) else with_turn if steered else kinematic
+    return mean, samples, mounting, t, end, density, decay, doubt[:], turn
+
+
+@kernel
+def _predict(cov: Matrix, arguments: tuple[Any, ...]) -> tuple[Vector, Matrix]:
+    """One kernel, since each array that passes in or out costs as much as a product."""
+    mean, jacobian, gained = _transition(*arguments)
+    return mean, spread(cov, jacobian, gained)
 
 
 @kernel

@@ -27,13 +27,14 @@ class Samples:
             self._count = CAPACITY // 2
             self._rows[: self._count] = self._rows[self._count :]
         row, before = self._count, self.newest
-        if imu.t > before:
-            self.newest = imu.t
+        t, (fx, fy, fz), (rx, ry, rz), _, _, _ = imu
+        if t > before:
+            self.newest = t
         else:
-            row = int(np.searchsorted(self._rows[:row, 0], imu.t))
+            row = int(np.searchsorted(self._rows[:row, 0], t))
             self._rows[row + 1 : self._count + 1] = self._rows[row : self._count]
             before = float(self._rows[row - 1, 0]) if row else -math.inf
-        _ROW.pack_into(self._bytes, row * _ROW.size, imu.t, *imu.force, *imu.rate)
+        _ROW.pack_into(self._bytes, row * _ROW.size, t, fx, fy, fz, rx, ry, rz)
         self._count += 1
         return before
 

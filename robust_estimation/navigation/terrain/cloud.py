@@ -16,9 +16,11 @@ from numpy.typing import NDArray
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.correction import whitener
 from robust_estimation.filters.weights import effective_sample_size, normalise, systematic_resample
-from robust_estimation.navigation.motion.prediction import spread
+from robust_estimation.navigation.motion.noise import ProcessNoise
+from robust_estimation.navigation.motion.prediction import Leg, spread, transition
+from robust_estimation.navigation.rotation import IDENTITY
 from robust_estimation.navigation.sensors.evidence import Observation
-from robust_estimation.navigation.state import POSITION, SIZE
+from robust_estimation.navigation.state import POSITION, SIZE, State
 
 LEVEL = slice(POSITION, POSITION + 2)
 FEWEST = 100  # particles
@@ -138,7 +140,8 @@ def spiral(count: int) -> Matrix:
     return whitener(points @ points.T / count) @ points
 
 
-def rehearse() -> None:
+def rehearse(state: State, noise: ProcessNoise) -> None:
     """Compile or load the kernels that a cloud needs, so that the first outage does not wait for them."""
     cloud = Cloud.single(np.eye(SIZE)).renewed(1.0, 1.0, FEWEST, (0, 0))
-    Carried(cloud, cloud.cov).now().renewed(1.0, 1.0, FEWEST, (0, 0))
+    _, jacobian, gained = transition(state, Leg(state.t + 0.1, np.zeros((0, 7)), IDENTITY, False), noise)
+    Carried(cloud, cloud.cov).predicted(jacobian, gained).now().renewed(1.0, 1.0, FEWEST, (0, 0))
