@@ -27,7 +27,9 @@ def beside_rosbags(job: Job) -> Iterator[Figure]:
 def ten_hours(job: Job) -> Iterator[Figure]:
     duration = _duration(job)
     cache_kernels()
-    short, long = _replay(_bag(job, duration)), _replay(_bag(job, 10 * duration))
+    bags = _bag(job, duration), _bag(job, 10 * duration)
+    before, long, after = _replay(bags[0]), _replay(bags[1]), _replay(bags[0])
+    short = before._replace(cpu=(before.cpu + after.cpu) / 2)  # a machine's speed drifts over minutes
     work, ratio = f"Replay of {10 * duration / 60:.3g} min beside {duration / 60:.3g}", long.cpu / short.cpu
     yield Figure(f"{work}, time", f"{long.cpu:.1f} s", f"{short.cpu:.1f} s", ratio, "x as long", 11)
     memories = f"{long.memory:.0f} MB", f"{short.memory:.0f} MB"
