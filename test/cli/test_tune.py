@@ -181,20 +181,21 @@ def test_two_workers_share_a_study_and_one_is_killed_in_a_trial(logs, tmp_path, 
         start(logs / "clean", tmp_path / "b", *flags),
     )
     try:
-        for worker in (doomed, survivor):
-            assert any("of 16 trials" in line for line in worker.stdout)
+        survivor.send_signal(signal.SIGSTOP)  # or on a quick machine it could run every trial itself
+        assert any("of 16 trials" in line for line in doomed.stdout)
 
-        def both_are_in_a_trial():
+        def is_in_a_trial():
             doomed.send_signal(signal.SIGSTOP)  # so that its trial cannot end between the look and the kill
-            if (
-                sum(trial.state.name == "RUNNING" and len(trial.params) == 3 for trial in trials(postgres))
-                == 2
-            ):
+            time.sleep(0.1)
+            if any(trial.state.name == "RUNNING" and len(trial.params) == 3 for trial in trials(postgres)):
                 return True
             doomed.send_signal(signal.SIGCONT)
             return False
 
-        wait_for(both_are_in_a_trial)
+        wait_for(is_in_a_trial)
+        begun, give_up = len(trials(postgres)), time.monotonic() + 30  # it may have stopped holding a lock
+        survivor.send_signal(signal.SIGCONT)
+        wait_for(lambda: len(trials(postgres)) > begun or time.monotonic() > give_up)
         doomed.kill()
         doomed.communicate(timeout=60)  # the pipe closes only when its own worker process has gone too
         said = survivor.communicate(timeout=300)[0]

@@ -46,13 +46,32 @@ def test_the_node_publishes_the_track_of_the_replay(bag, reliable):
     assert np.median(distances(probe.odometry, estimates)) < 0.01
     assert np.all(np.diff([seconds(each) for each in probe.odometry]) > 0)
 
-    last, odometry, fix = estimates[-1], probe.odometry[-1], fixes[-1]
-    q, v, w = odometry.pose.pose.orientation, odometry.twist.twist.linear, odometry.twist.twist.angular
-    assert (odometry.header.frame_id, odometry.child_frame_id) == ("map", "base_link")
-    assert [q.x, q.y, q.z, q.w] == pytest.approx(last.pose[3:], abs=0.01)
-    assert [v.x, v.y, v.z, w.x, w.y, w.z] == pytest.approx(last.twist, abs=0.05)
-    assert odometry.pose.covariance[::7] == pytest.approx(last.pose_cov.diagonal(), rel=0.2)
-    assert odometry.twist.covariance[::7] == pytest.approx(last.twist_cov.diagonal(), rel=0.2)
+    # DDS keeps no order across topics, so any one message may differ. Most must not.
+    by_stamp = {round(each.t, 3): each for each in estimates}
+
+    def usual_miss(messages, published, expected, relative=False):
+        pairs = [(each, by_stamp.get(round(seconds(each), 3))) for each in messages]
+        ours = np.array([published(message) for message, estimate in pairs if estimate])
+        theirs = np.array([expected(estimate) for _, estimate in pairs if estimate])
+        assert len(ours) > len(messages) / 2
+        return np.median(np.abs(ours / theirs - 1 if relative else ours - theirs).max(axis=1))
+
+    def turn(message):
+        q = message.pose.pose.orientation
+        return q.x, q.y, q.z, q.w
+
+    def twist(message):
+        v, w = message.twist.twist.linear, message.twist.twist.angular
+        return v.x, v.y, v.z, w.x, w.y, w.z
+
+    odometry, fix = probe.odometry, fixes[-1]
+    assert (odometry[-1].header.frame_id, odometry[-1].child_frame_id) == ("map", "base_link")
+    assert usual_miss(odometry, turn, lambda e: e.pose[3:]) < 0.01
+    assert usual_miss(odometry, twist, lambda e: e.twist) < 0.05
+    assert usual_miss(odometry, lambda m: m.pose.covariance[::7], lambda e: e.pose_cov.diagonal(), True) < 0.2
+    assert (
+        usual_miss(odometry, lambda m: m.twist.covariance[::7], lambda e: e.twist_cov.diagonal(), True) < 0.2
+    )
     assert (fix.status.status, fix.position_covariance_type) == (0, NavSatFix.COVARIANCE_TYPE_KNOWN)
-    assert (fix.latitude, fix.longitude) == pytest.approx((last.lat, last.lon), abs=1e-6)
-    assert fix.position_covariance[::4] == pytest.approx(last.cov.diagonal()[:3], rel=0.2)
+    assert usual_miss(fixes, lambda m: (m.latitude, m.longitude), lambda e: (e.lat, e.lon)) < 1e-6
+    assert usual_miss(fixes, lambda m: m.position_covariance[::4], lambda e: e.cov.diagonal()[:3], True) < 0.2
