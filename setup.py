@@ -61,6 +61,7 @@ setup(
             "psutil",
             "psycopg[binary]",
             "pytest>=7,<8.4",  # Jazzy's launch_pytest fails from 8.4 on
+            "pytest-rerunfailures",
             "pytest-timeout",
             "pytest-xdist",
             "wheel",

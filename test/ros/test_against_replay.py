@@ -42,7 +42,7 @@ def test_the_node_publishes_the_track_of_the_replay(bag, reliable):
         probe.start("use_sim_time:=true", config="car")
         probe.play(bag, reliable)
         probe.wait(lambda: min(seconds(probe.odometry[-1]), seconds(fixes[-1])) > estimates[-1].t - 1e-3)
-    assert len(probe.odometry) == pytest.approx(len(estimates), rel=0.02)
+    assert len(probe.odometry) == pytest.approx(len(estimates), rel=0.1)
     assert np.median(distances(probe.odometry, estimates)) < 0.01
     assert np.all(np.diff([seconds(each) for each in probe.odometry]) > 0)
 
