@@ -46,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         args = _parser(words[0] if words else "").parse_args(words)
-        status: int = args.run(args)
+        status = _run(args)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print(f"{PROGRAM}: interrupted", file=sys.stderr)
@@ -61,6 +61,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _refuse("out of memory: free some, or give a shorter log")
     return status
+
+
+def _run(args: argparse.Namespace) -> int:
+    try:
+        return int(args.run(args))
+    except SystemError as error:  # how Numba passes on a signal that comes inside a kernel
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, KeyboardInterrupt | SystemExit):
+            cause = cause.__cause__ or cause.__context__
+        raise cause or error from None
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:

@@ -182,7 +182,7 @@ class Probe(ExitStack):
         self.wait(player.matched)
         # A match is known to each side apart, and what is sent best-effort before both know of it is lost.
         seen = len(self.diagnostics)
-        self.wait(lambda: len(self.diagnostics) > seen + 1)  # the first may come at once
+        self.wait(lambda: len(self.diagnostics) > seen)
         return player
 
     def play(self, records, reliable=True, lead=0.5, each=None):
