@@ -4,7 +4,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import OpaqueFunction
 
 from robust_estimation.configuration import PRESETS
-from robust_estimation.navigation.forecast import SOURCE_SENSORS
+from robust_estimation.navigation.output.forecast import SOURCE_SENSORS
 from robust_estimation.ros.launching import common_arguments, estimator_actions, node_actions
 
 

@@ -14,12 +14,12 @@ _HOMES = {
     "configuration": ("load_settings",),
     "navigation.settings": ("Settings",),
     "navigation.estimator": ("Estimator",),
-    "navigation.estimate": ("Estimate",),
+    "navigation.output.estimate": ("Estimate",),
     "navigation.measurements": (
         *("Fix", "GnssVelocity", "Imu", "Pressure", "Range", "Twist"),
         *("SetPose", "SourcePrediction", "Transform"),
     ),
-    "navigation.status": ("Event", "Fusion", "Problem", "SensorStatus", "Status"),
+    "navigation.output.status": ("Event", "Fusion", "Problem", "SensorStatus", "Status"),
     "logs.reading": ("open_log",),
     "logs.playback": ("play",),
 }

@@ -39,7 +39,7 @@ def _estimate(records: list[Record]) -> dict[str, np.ndarray]:
 
     from robust_estimation.configuration import load_settings
     from robust_estimation.logs.playback import play
-    from robust_estimation.navigation.estimate import COLUMNS
+    from robust_estimation.navigation.output.estimate import COLUMNS
     from robust_estimation.navigation.estimator import Estimator
 
     print(

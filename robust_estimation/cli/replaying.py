@@ -20,7 +20,7 @@ from robust_estimation.logs.summary import EventFile, describe_run, write_summar
 from robust_estimation.logs.tracks import Track
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.settings import Settings
-from robust_estimation.navigation.status import Event, Fusion, Status
+from robust_estimation.navigation.output.status import Event, Fusion, Status
 
 if TYPE_CHECKING:
     from robust_estimation.evaluation.report import Recorder

@@ -82,7 +82,7 @@ def _task(args: argparse.Namespace, warnings: list[str]) -> Task:
     from robust_estimation.evaluation.tuning.space import axes
     from robust_estimation.logs.reading import open_log
     from robust_estimation.logs.tracks import read_track
-    from robust_estimation.navigation.measurements import SENSOR_OF
+    from robust_estimation.navigation.sensors import SENSOR_OF
 
     settings = options.settings_from(args)
     recordings = []

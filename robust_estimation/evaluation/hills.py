@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.navigation.geodesy import metres_per_radian, place_of
+from robust_estimation.navigation.frames.geodesy import metres_per_radian, place_of
 from robust_estimation.navigation.measurements import Triple
 
 _WAVES = 40

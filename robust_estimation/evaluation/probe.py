@@ -16,7 +16,7 @@ from robust_estimation.logs.log import Record
 from robust_estimation.logs.playback import play
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.settings import Settings
-from robust_estimation.navigation.status import Event, Fusion
+from robust_estimation.navigation.output.status import Event, Fusion
 
 __all__ = ["BlindScore", "probe"]
 

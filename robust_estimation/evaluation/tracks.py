@@ -10,7 +10,7 @@ import numpy as np
 from robust_estimation.errors import InputError
 from robust_estimation.evaluation.pairing import Track
 from robust_estimation.logs.log import Record
-from robust_estimation.navigation.estimate import COLUMNS, Estimate
+from robust_estimation.navigation.output.estimate import COLUMNS, Estimate
 from robust_estimation.navigation.measurements import Fix
 
 

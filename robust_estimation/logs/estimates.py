@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.navigation.estimate import COLUMNS, Estimate
+from robust_estimation.navigation.output.estimate import COLUMNS, Estimate
 
 _BATCH = 500
 _DIGITS = {"t": "%.6f", "lat": "%.9f", "lon": "%.9f"} | dict.fromkeys(("roll", "pitch", "yaw"), "%.6f")

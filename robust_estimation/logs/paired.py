@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 
 from robust_estimation.logs.log import Log, Record
 from robust_estimation.navigation.estimator import Estimator
-from robust_estimation.navigation.forecast import SOURCE_SENSORS
-from robust_estimation.navigation.measurements import SENSOR_OF, Fix, SourcePrediction, Transform
-from robust_estimation.navigation.mounting import NOWHERE, Mounting
-from robust_estimation.navigation.rotation import IDENTITY, plus
+from robust_estimation.navigation.output.forecast import SOURCE_SENSORS
+from robust_estimation.navigation.measurements import Fix, SourcePrediction, Transform
+from robust_estimation.navigation.sensors import SENSOR_OF
+from robust_estimation.navigation.frames.mounting import NOWHERE, Mounting
+from robust_estimation.navigation.frames.rotation import IDENTITY, plus
 from robust_estimation.navigation.settings import Settings
 
 ANTENNA = "source antenna"  # no frame of either log, since the two may give one name to different places

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from robust_estimation.logs.log import Record
-    from robust_estimation.navigation.estimate import Estimate
+    from robust_estimation.navigation.output.estimate import Estimate
     from robust_estimation.navigation.estimator import Estimator
 
 

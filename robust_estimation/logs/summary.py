@@ -12,7 +12,7 @@ from typing import IO, Any
 
 from robust_estimation import __version__
 from robust_estimation.logs.log import Log
-from robust_estimation.navigation.status import Event, Fusion, Status
+from robust_estimation.navigation.output.status import Event, Fusion, Status
 
 FORMAT_VERSION = 1
 

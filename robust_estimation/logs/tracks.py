@@ -13,7 +13,7 @@ from robust_estimation.errors import InputError
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.logs.log import Log
 from robust_estimation.logs.text.table import Table
-from robust_estimation.navigation.estimate import COLUMNS
+from robust_estimation.navigation.output.estimate import COLUMNS
 
 MAX_ROWS = 30_000
 

@@ -17,7 +17,7 @@ from pyulog import ULog
 from robust_estimation.errors import InputError
 from robust_estimation.logs.interleaving import Stream, interleave
 from robust_estimation.logs.log import Log, Record, Topic, choice, cut_short, damaged
-from robust_estimation.navigation.general import TOPICS
+from robust_estimation.navigation.sensors import TOPICS
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure, Range, Reading
 from robust_estimation.navigation.parameter import Values
 

@@ -17,7 +17,7 @@ from robust_estimation.logs.csv_log import FILES
 from robust_estimation.logs.encode import Fields, encode
 from robust_estimation.logs.log import Record
 from robust_estimation.logs.results import results_folder
-from robust_estimation.navigation.general import TOPICS
+from robust_estimation.navigation.sensors import TOPICS
 from robust_estimation.navigation.measurements import (
     SENSOR_OF,
     Fix,

@@ -4,44 +4,39 @@ from __future__ import annotations
 
 import contextlib
 import math
+from typing import Any
 
 import numpy as np
 
 from robust_estimation.errors import InputError
 from robust_estimation.filters._jit import COMPILED
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation import output, rehearsal
-from robust_estimation.navigation.alignment import IMU_TIMEOUT
-from robust_estimation.navigation.describing import describe
-from robust_estimation.navigation.estimate import Estimate
-from robust_estimation.navigation.forecast import Forecaster
+from robust_estimation.navigation.frames.geodesy import place_of, to_map
 from robust_estimation.navigation.general import MAX_DELAY, MAX_GAP
-from robust_estimation.navigation.geodesy import place_of, to_map
-from robust_estimation.navigation.intake import Intake
-from robust_estimation.navigation.ledger import Ledger
-from robust_estimation.navigation.measurements import (
-    SENSOR_OF,
-    Fix,
-    Imu,
-    Lost,
-    Measurement,
-    Reading,
-    SourcePrediction,
-    Transform,
-)
+from robust_estimation.navigation.intake.admission import Intake
+from robust_estimation.navigation.measurements import Fix, Imu, Lost, Measurement, Reading, SourcePrediction, Transform
 from robust_estimation.navigation.methods import METHODS
 from robust_estimation.navigation.motion.samples import Samples
-from robust_estimation.navigation.mounting import Mounting
-from robust_estimation.navigation.navigator import Navigator
-from robust_estimation.navigation.sensors import orientation
-from robust_estimation.navigation.settings import PARAMETERS, Settings
-from robust_estimation.navigation.status import RESET, Event, Listener, Problems, Status
+from robust_estimation.navigation.output import expression
+from robust_estimation.navigation.output.describing import describe
+from robust_estimation.navigation.output.estimate import Estimate
+from robust_estimation.navigation.output.forecast import Forecaster
+from robust_estimation.navigation.output.ledger import Ledger
+from robust_estimation.navigation.output.status import RESET, Event, Listener, Problems, Status
+from robust_estimation.navigation.sensors.base import Sensor
+from robust_estimation.navigation.sensors.imu import ORIENTATION_RATE, InertialUnit
+from robust_estimation.navigation.settings import Settings
+from robust_estimation.navigation.snapshot import Setup
+from robust_estimation.navigation.start import warm_up
+from robust_estimation.navigation.step import Item
+from robust_estimation.navigation.tick import IMU_TIMEOUT
 from robust_estimation.navigation.timeline import Timeline
+from robust_estimation.navigation.vehicle import Vehicle
 
 GRACE = 0.03  # s that `advance` leaves for a message to trigger a tick
 ROUNDING = 1e-6  # s by which a stamp may fall short of the tick that it stands for
 CHORE_PERIOD = 0.5  # s between clear-outs of old steps
-USUAL_IMU_RATE = 100.0  # Hz; turns the gyro's noise density into the noise of the published rate
+IMU_WAIT = 0.05  # s for which a step waits for the IMU's next reading, rather than be worked out twice
 
 
 class Estimator:
@@ -56,8 +51,9 @@ class Estimator:
     def __init__(self, settings: Settings | None = None, listener: Listener | None = None) -> None:
         self._settings = settings or Settings()
         self._problems, self._ledger = Problems(), Ledger(listener)
-        self._mounting = Mounting(self._settings)
-        self._intake = Intake(self._settings, self._problems)
+        self._vehicle = Vehicle(self._settings.kinds, self._settings, self._problems)
+        self._mounting = self._vehicle.mounting
+        self._intake = Intake(self._vehicle.sensors, self._problems)
         self._begin(self._datum)
         self._read_settings()
 
@@ -76,15 +72,15 @@ class Estimator:
                 self._problems.report("bad_transform", "", message, measurement.t)
             return None
         intake = self._intake
-        reading = intake.admit(measurement, arrival)  # type: ignore[arg-type]
+        reading = intake.admit(measurement, arrival)
         if reading is None:
             return None
         if intake.epoch != self._epoch:
-            self._restart(intake.epoch_cause, self._timeline.navigator.origin)
+            self._restart(intake.epoch_cause, self._timeline.setup.origin)
         if type(reading) is Imu:
-            self._take_imu(reading)
+            self._take_imu(intake.sensor, reading)  # type: ignore[arg-type]
         else:
-            self._take(reading)
+            self._take(intake.sensor, reading)
         now = intake.now
         if now >= self._chore_time:
             self._chores(now)
@@ -105,17 +101,20 @@ class Estimator:
 
     def configure(self, settings: Settings) -> None:
         """Go on with other settings, keeping the state. If they are refused, nothing changes."""
-        for name, parameter in PARAMETERS.items():
-            if not parameter.live and settings[name] != self._settings[name]:
+        for name, parameter in self._settings.parameters.items():
+            if not parameter.live and settings.get(name) != self._settings[name]:
                 raise InputError(
                     f"{name} cannot change while running: set it in the parameter file and start again"
                 )
-        navigator = Navigator(settings, self._mounting, self._samples, self._problems)
-        navigator.origin = self._timeline.navigator.origin
-        self._timeline.hand_over(navigator)
+        self._vehicle.configure(settings)
+        try:
+            setup = Setup(settings, self._vehicle, self._timeline.setup.origin)
+        except InputError:
+            self._vehicle.configure(self._settings)
+            raise
+        self._timeline.hand_over(setup)
         self._settings = settings
-        self._mounting.configure(settings)
-        self._intake.configure(settings)
+        self._intake.configure()
         self._read_settings()
         self._due = min(self._due, self._published + 1 / self._rate)
 
@@ -140,7 +139,7 @@ class Estimator:
             settings = Settings(trial | {"filter": name, "motion.no_slip": name == "ekf"})
             with contextlib.suppress(InputError):  # a filter that lacks a setting cannot be selected either
                 estimator = Estimator(settings, listener=lambda _: None)
-                for reading in rehearsal.readings():
+                for reading in warm_up.readings():
                     estimator.process(reading)
                 estimator.status()
                 estimator.particles()
@@ -152,29 +151,28 @@ class Estimator:
 
     def particles(self) -> Matrix | None:
         """Rows of positions in the map frame, if the filter has particles."""
-        snapshot, navigator = self._timeline.newest, self._timeline.navigator
-        places = navigator.method.particles(snapshot.bank[0].belief) if snapshot else None
-        if places is None or navigator.origin is None:
+        snapshot, setup = self._timeline.newest, self._timeline.setup
+        places = setup.method.particles(snapshot.bank.belief) if snapshot else None
+        if places is None or setup.origin is None:
             return None
-        return np.array([to_map(navigator.origin, tuple(place))[0] for place in places.tolist()])
+        return np.array([to_map(setup.origin, tuple(place))[0] for place in places.tolist()])
 
     def forecast(self) -> SourcePrediction | None:
         """As a source: where the antenna will be at its next fix. Given once after each fix."""
-        return self._forecaster.after(self._taken.get(Fix, -math.inf), self._intake.now, self._timeline)
+        fix = self._taken.get(self._vehicle.sensors["gnss"])
+        return self._forecaster.after(fix[0].t if fix else -math.inf, self._intake.now, self._timeline)
 
     @property
     def _datum(self) -> tuple[float, float, float] | None:
         return place_of(*self._settings["datum"]) if any(self._settings["datum"]) else None
 
     def _begin(self, origin: tuple[float, float, float] | None) -> None:
-        self._samples, self._forecaster = Samples(), Forecaster()
-        self._timeline = Timeline(
-            Navigator(self._settings, self._mounting, self._samples, self._problems), self._ledger.enter
-        )
-        self._timeline.navigator.origin = origin
-        self._epoch = self._intake.epoch
-        self._taken: dict[type, float] = {}  # the last stamp of each kind that was not passed over
-        self._imu_frame: str | None = None
+        for imu in self._vehicle.imus:
+            imu.samples = Samples()
+        self._timeline = Timeline(Setup(self._settings, self._vehicle, origin), self._ledger.enter)
+        self._forecaster, self._epoch = Forecaster(), self._intake.epoch
+        self._taken: dict[Sensor[Any], tuple[Reading, bool]] = {}  # the last reading, and whether it was a repeat
+        self._sampled = -math.inf  # the stamp of the newest reading of any IMU
         self._published = self._due = self._chore_time = self._newest = -math.inf
 
     def _restart(self, cause: str, origin: tuple[float, float, float] | None) -> None:
@@ -188,50 +186,52 @@ class Estimator:
         settings = self._settings
         self._rate = settings["output.rate"]
         self._grace = min(GRACE, 1 / self._rate)
-        self._rate_variance = settings["imu.gyro_noise"] ** 2 * USUAL_IMU_RATE
-        self._use_orientation = settings["imu.use_orientation"]
-        delays = sorted(settings.get(f"{sensor}.delay", 0.0) for sensor in SENSOR_OF.values())
-        self._history = MAX_DELAY + 0.5 + max(delays[-1] + delays[-2], 0.0)  # a velocity has two delays
-        rates = {kind: settings.get(f"{sensor}.max_rate", 50.0) for kind, sensor in SENSOR_OF.items()}
-        self._spacing = {kind: 0.8 / rate for kind, rate in (rates | {Imu: orientation.RATE}).items()}
+        sensors = self._vehicle.sensors.values()
+        self._history = MAX_DELAY + 0.5 + max(*(sensor.delay for sensor in sensors), 0.0)
+        self._spacing = {sensor: 0.8 / sensor.settings.get("max_rate", 50.0) for sensor in sensors}
+        self._spacing |= dict.fromkeys(self._vehicle.imus, 0.8 / ORIENTATION_RATE)
 
-    def _take_imu(self, imu: Imu) -> None:
-        if imu.frame != self._imu_frame:
-            self._imu_frame = imu.frame
-            self._mounting.see("imu", imu.frame)
-        before = self._samples.add(imu)
+    def _take_imu(self, sensor: InertialUnit, imu: Imu) -> None:
+        self._mounting.see(sensor.name, imu.frame)
+        before = sensor.samples.add(imu)
+        if imu.t > self._sampled:
+            self._sampled = imu.t
         if self._timeline.reached > before:  # those steps held the sample before for want of this one
             self._timeline.rewind(max(before, imu.t - 2 * IMU_TIMEOUT))
-        if self._use_orientation and imu.orientation:
-            self._take(imu)
+        if imu.orientation and sensor.settings["use_orientation"]:
+            self._take(sensor, imu)
 
-    def _take(self, reading: Reading | Lost) -> None:
-        kind, timeline = type(reading), self._timeline
+    def _take(self, sensor: Sensor[Any], reading: Reading | Lost) -> None:
+        timeline = self._timeline
         if reading.t < timeline.settled:
             return
         if not isinstance(reading, Lost):
-            if abs(reading.t - self._taken.get(kind, -math.inf)) < self._spacing[kind]:
+            last, stale = self._taken.get(sensor, (None, False))
+            repeat = last is not None and reading[1:] == last[1:]
+            # A reading that is only sent again must not crowd out the new one behind it.
+            if last and abs(reading.t - last.t) < self._spacing[sensor] and (repeat or not stale):
                 return
-            self._taken[kind] = reading.t
-            self._mounting.see(SENSOR_OF[kind], reading.frame)
-            if isinstance(reading, Fix) and timeline.navigator.origin is None:
+            self._taken[sensor] = reading, repeat
+            self._mounting.see(sensor.name, reading.frame)
+            if isinstance(reading, Fix) and timeline.setup.origin is None:
                 height = reading.alt if math.isfinite(reading.alt) else 0.0
-                timeline.navigator.origin = place_of(reading.lat, reading.lon, height)
+                timeline.setup.origin = place_of(reading.lat, reading.lon, height)
         self._newest = max(self._newest, reading.t)
-        timeline.add(reading)
+        timeline.add(Item(reading.t, sensor, reading))
+
+    def _known(self, t: float) -> float:
+        """The time up to which steps are worked out, for output at t."""
+        return self._sampled if t - IMU_WAIT < self._sampled < t else t
 
     def _chores(self, now: float) -> None:
-        self._timeline.run(now)
+        self._timeline.run(self._known(now))
         self._timeline.settle(min(now, self._intake.now) - self._history)
         self._chore_time = now + CHORE_PERIOD
 
     def _emit(self, t: float) -> Estimate | None:
         self._due = (math.floor(t * self._rate + 1e-3) + 1) / self._rate - ROUNDING
         self._published = t
-        state, origin = self._timeline.state(t), self._timeline.navigator.origin
+        state, origin = self._timeline.state(t, self._known(t)), self._timeline.setup.origin
         if state is None or origin is None:
             return None
-        arm = self._mounting.arm("base_link")
-        return output.estimate(
-            state, origin, arm, math.dist(arm, self._mounting.arm("gnss")), self._rate_variance
-        )
+        return expression.estimate(state, origin, math.hypot(*self._mounting.arm("gnss")))

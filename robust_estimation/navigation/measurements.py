@@ -3,14 +3,15 @@
 Units are SI, with degrees for latitude and longitude. `t` is the sensor's own stamp in seconds. The
 world is east-north-up and the body forward-left-up (REP 103). Quaternions are x, y, z, w. A covariance
 is its nine entries row by row, or None where the sensor states none. `frame` names the sensor's own
-frame, through which its mounting is looked up.
+frame, through which its mounting is looked up. `sensor` is a name from the parameter `sensors`, or empty for
+the sensor that is named for its kind.
 
 These are tuples of plain floats because one is made for every message.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 Triple = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
@@ -26,6 +27,7 @@ class Imu(NamedTuple):
     orientation: Quaternion | None = None
     orientation_cov: Covariance | None = None
     frame: str = ""
+    sensor: str = ""
 
 
 class Fix(NamedTuple):
@@ -38,6 +40,7 @@ class Fix(NamedTuple):
     cov: Covariance | None = None
     valid: bool = True
     frame: str = ""
+    sensor: str = ""
 
 
 class GnssVelocity(NamedTuple):
@@ -47,6 +50,7 @@ class GnssVelocity(NamedTuple):
     velocity: Triple
     cov: Covariance | None = None
     frame: str = ""
+    sensor: str = ""
 
 
 class Pressure(NamedTuple):
@@ -56,6 +60,7 @@ class Pressure(NamedTuple):
     pressure: float
     variance: float | None = None
     frame: str = ""
+    sensor: str = ""
 
 
 class Range(NamedTuple):
@@ -67,6 +72,7 @@ class Range(NamedTuple):
     shortest: float = 0.0
     longest: float = float("inf")
     frame: str = ""
+    sensor: str = ""
 
 
 class Twist(NamedTuple):
@@ -83,6 +89,7 @@ class Twist(NamedTuple):
     yaw_rate_variance: float | None = None
     world: bool | None = None
     frame: str = ""
+    sensor: str = ""
 
 
 class SetPose(NamedTuple):
@@ -94,6 +101,7 @@ class SetPose(NamedTuple):
     cov: Covariance | None = None
     yaw_variance: float | None = None
     frame: str = ""
+    sensor: str = ""
 
 
 class SourcePrediction(NamedTuple):
@@ -105,6 +113,7 @@ class SourcePrediction(NamedTuple):
     alt: float
     cov: Covariance | None = None
     frame: str = ""
+    sensor: str = ""
 
 
 class Transform(NamedTuple):
@@ -125,17 +134,6 @@ class Lost(NamedTuple):
     cause: str
 
 
-Reading = Imu | Fix | GnssVelocity | Pressure | Range | Twist | SetPose | SourcePrediction
-Measurement = Reading | Transform
-
-# The name under which a kind of reading appears in parameters, diagnostics and summaries.
-SENSOR_OF: dict[type, str] = {
-    Imu: "imu",
-    Fix: "gnss",
-    GnssVelocity: "gnss_velocity",
-    Pressure: "baro",
-    Range: "range",
-    Twist: "odom",
-    SetPose: "set_pose",
-    SourcePrediction: "source",
-}
+# Any tuple with the fields `t`, `frame` and `sensor`. A new kind declares its own, in its sensor's file.
+Reading = Any
+Measurement = Any  # a reading or a transform

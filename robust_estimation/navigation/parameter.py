@@ -9,13 +9,13 @@ from typing import Any
 
 from robust_estimation.errors import InputError
 
-Value = bool | int | float | str | tuple[float, ...]
+Value = bool | int | float | str | tuple[float, ...] | tuple[str, ...]
 Values = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """Its type is that of `default`; a tuple is a list of that many numbers."""
+    """Its type is that of `default`; a tuple is a list of that many numbers, or of names if it is empty."""
 
     name: str
     default: Value
@@ -37,6 +37,8 @@ class Parameter:
             if isinstance(value, str | bytes | Mapping) or not hasattr(value, "__iter__"):
                 raise self._refusal(value)
             items = tuple(value)
+            if not self.default:
+                return tuple(name.strip().lower() for name in map(self._text, items) if name.strip())
             if len(items) != len(self.default):
                 raise self._refusal(value)
             return tuple(self._number(item) for item in items)
@@ -54,6 +56,8 @@ class Parameter:
             return "true or false"
         if isinstance(self.default, str):
             return "one of " + ", ".join(self.choices) if self.choices else "text"
+        if self.default == ():
+            return "a list of names"
         if isinstance(self.default, tuple):
             kind = f"a list of {len(self.default)} numbers"
         else:

@@ -11,34 +11,43 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from robust_estimation.navigation import headings
-from robust_estimation.navigation.measurements import Lost, Reading
-from robust_estimation.navigation.motion.prediction import predict
-from robust_estimation.navigation.navigator import Navigator
-from robust_estimation.navigation.sensors import SENSORS
-from robust_estimation.navigation.state import State
-from robust_estimation.navigation.step import PULSE, Pulse, Records, Snapshot
+from robust_estimation.navigation import tick
+from robust_estimation.navigation.measurements import Lost
+from robust_estimation.navigation.methods.belief import Belief
+from robust_estimation.navigation.motion.propagation import propagate
+from robust_estimation.navigation.output.choice import published
+from robust_estimation.navigation.output.ledger import Records
+from robust_estimation.navigation.snapshot import Setup, Snapshot
+from robust_estimation.navigation.start.placing import resized
+from robust_estimation.navigation.state.gaussians import State
+from robust_estimation.navigation.state.model import Quantity
+from robust_estimation.navigation.step import Item, step
 
 MOST_STEPS = 4000
-_RANK = {kind: rank for rank, kind in enumerate((Lost, *SENSORS, Pulse))}
+RECENT_STEPS = 30  # whose snapshots are all kept; of earlier ones, only those of the ticks
+_TICK = 1000  # a tick comes after the readings of its stamp
 
 
 @dataclass(slots=True)
 class _Step:
-    item: Reading | Lost | Pulse
+    item: Item
     after: Snapshot | None = None
+    kept: bool = False  # whether `after` is there to go back to
     records: Records = field(default_factory=list)
 
 
 class Timeline:
-    def __init__(self, navigator: Navigator, retire: Callable[[Records], None]) -> None:
-        self.navigator, self._retire = navigator, retire
+    def __init__(self, setup: Setup, retire: Callable[[Records], None]) -> None:
+        self.setup, self._retire = setup, retire
+        # Of the readings with one stamp, a prediction of it comes first, and the rest in the sensors' order.
+        sensors = enumerate(setup.vehicle.sensors.values())
+        self._ranks = {sensor: -1 if sensor.QUANTITY is Quantity.PREDICTION else rank for rank, sensor in sensors}
         self._keys: list[tuple[float, int]] = []
         self._steps: list[_Step] = []
         self._done = 0  # how many of the steps have been worked out
         self._base: Snapshot | None = None  # before the first of them
-        self._pulses: int | None = None  # the number of the next pulse
-        self._head: State | None = None  # the newest step, predicted on for output
+        self._ticks: int | None = None  # the number of the next tick
+        self._head: State | None = None  # the newest step, propagated for output
         self._next = -math.inf  # no step is waiting before this time
         self.settled = -math.inf  # nothing can be put in at or before this time
         self.reached = -math.inf  # nothing after this time has been worked out
@@ -47,79 +56,93 @@ class Timeline:
     def newest(self) -> Snapshot | None:
         return self._steps[self._done - 1].after if self._done else self._base
 
-    def add(self, item: Reading | Lost | Pulse) -> None:
-        key = (item.t, _RANK.get(type(item), -1))
+    def add(self, item: Item) -> None:
+        key = (item.t, _TICK if item.sensor is None else -2 if type(item.reading) is Lost else self._ranks[item.sensor])
         index = bisect.bisect(self._keys, key)
         self._keys.insert(index, key)
         self._steps.insert(index, _Step(item))
-        self._done, self._next = min(self._done, index), min(self._next, item.t)
+        self._next = min(self._next, item.t)
+        self._undo(index)
 
     def rewind(self, t: float) -> None:
         """What was worked out after t no longer holds."""
-        self._done = min(self._done, bisect.bisect(self._keys, (t, len(_RANK))))
-        self._head, self.reached, self._next = None, t, min(self._next, t)
+        self._undo(bisect.bisect(self._keys, (t, _TICK)))
+        self._head, self.reached = None, t
 
     def run(self, t: float) -> None:
         """Work out every step up to t."""
         keys, steps = self._keys, self._steps
-        if self._pulses is None:
-            self._pulses = math.ceil(min(t, keys[0][0] if keys else t) / PULSE)
-        while self._pulses * PULSE <= t:
-            self.add(Pulse(self._pulses * PULSE))
-            self._pulses += 1
+        if self._ticks is None:
+            self._ticks = math.ceil(min(t, keys[0][0] if keys else t) / tick.PERIOD)
+        while self._ticks * tick.PERIOD <= t:
+            self.add(Item(self._ticks * tick.PERIOD))
+            self._ticks += 1
         while self._done < len(steps) and keys[self._done][0] <= t:
-            step = steps[self._done]
-            step.after, step.records = self.navigator.step(self.newest, step.item)
+            this = steps[self._done]
+            (this.after, this.records), this.kept = step(self.setup, self.newest, this.item), True
+            if self._done >= RECENT_STEPS and (old := steps[self._done - RECENT_STEPS]).item.sensor:
+                old.after, old.kept = None, False
             self._done += 1
             self._head = None
         self.reached = max(self.reached, t)
-        self._next = min(self._pulses * PULSE, keys[self._done][0] if self._done < len(keys) else math.inf)
+        self._next = min(self._ticks * tick.PERIOD, keys[self._done][0] if self._done < len(keys) else math.inf)
 
-    def state(self, t: float) -> State | None:
+    def state(self, t: float, known: float) -> State | None:
         """What to publish for time t, which is no earlier than any asked for before.
 
-        Between steps one Gaussian is carried on, whatever the filter and however many headings it holds.
+        Steps are worked out up to the time `known`. From there one Gaussian is carried on, whatever the filter.
         """
-        if t >= self._next:
-            self.run(t)
+        if known >= self._next:
+            self.run(known)
         if t > self.reached:
             self.reached = t
-        snapshot, method = self.newest, self.navigator.method
+        snapshot, setup = self.newest, self.setup
         if snapshot is None:
             return None
-        head = self._head or headings.collapse(headings.contenders(snapshot.bank), method.output)
+        head = self._head or published(snapshot.bank, setup.method)
         if t > head.t:
-            head = predict(head, self.navigator.leg(snapshot.memory, t), method.noise)
+            head = propagate(head, setup.interval(snapshot, head.t, t), setup.method.output_noise)
         self._head = head
         return head
 
     def settle(self, t: float) -> None:
         """Hand on the records up to t, and forget those steps."""
-        count = max(bisect.bisect(self._keys, (t, len(_RANK))), len(self._keys) - MOST_STEPS)
-        count = min(count, self._done)
+        count = max(bisect.bisect(self._keys, (t, _TICK)), len(self._keys) - MOST_STEPS)
+        count = self._last_kept(min(count, self._done))
         if count:
-            for step in self._steps[:count]:
-                self._retire(step.records)
+            for old in self._steps[:count]:
+                self._retire(old.records)
             self._base, self.settled = self._steps[count - 1].after, self._keys[count - 1][0]
             del self._keys[:count], self._steps[:count]
             self._done -= count
 
     def pending(self) -> Iterator[Records]:
         """The records that a late reading could still change."""
-        return (step.records for step in self._steps[: self._done])
+        return (each.records for each in self._steps[: self._done])
 
-    def hand_over(self, navigator: Navigator) -> None:
+    def hand_over(self, setup: Setup) -> None:
         """Go on with other settings. Each kept belief is carried to the new filter, if it is another."""
-        old, new = self.navigator.method, navigator.method
-        self.navigator, self._head = navigator, None
+        same, shared = type(setup.method) is type(self.setup.method), setup.vehicle.layout(()).size
+        self.setup, self._head = setup, None
 
         def carried(snapshot: Snapshot | None) -> Snapshot | None:
             if snapshot is None:
                 return None
-            return snapshot._replace(
-                bank=headings.each(snapshot.bank, lambda belief, _: new.adopt(old, belief), None)
-            )
+            bank = snapshot.bank if setup.monitor.enabled else snapshot.bank.unguarded()
+            belief = bank.belief if same else Belief(resized(bank.state, setup.method.layout, shared))
+            return snapshot._replace(bank=bank._replace(belief=belief))
 
         self._base = carried(self._base)
-        for step in self._steps[: self._done]:
-            step.after = carried(step.after)
+        for each in self._steps[: self._done]:
+            each.after = carried(each.after)
+
+    def _undo(self, count: int) -> None:
+        """No more than the first `count` steps still hold."""
+        if count < self._done:
+            self._done = self._last_kept(count)
+            self._next = min(self._next, self._keys[self._done][0])
+
+    def _last_kept(self, count: int) -> int:
+        while count and not self._steps[count - 1].kept:
+            count -= 1
+        return count

@@ -9,9 +9,9 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
-from robust_estimation.navigation.decode import decode_transforms
-from robust_estimation.navigation.estimate import Estimate
-from robust_estimation.navigation.rotation import IDENTITY, multiply
+from robust_estimation.navigation.sensors.messages import decode_transforms
+from robust_estimation.navigation.output.estimate import Estimate
+from robust_estimation.navigation.frames.rotation import IDENTITY, multiply
 from robust_estimation.ros.endpoints import passive_subscription, publisher, take
 from robust_estimation.ros.outputs import set_stamp
 from robust_estimation.ros.poses import History, Pose

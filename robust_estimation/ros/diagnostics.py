@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from robust_estimation.navigation.general import TOPICS
-from robust_estimation.navigation.status import RECOVERY, SensorStatus, Status
+from robust_estimation.navigation.sensors import TOPICS
+from robust_estimation.navigation.output.status import RECOVERY, SensorStatus, Status
 from robust_estimation.ros.endpoints import publisher
 from robust_estimation.ros.inputs import Input
 from robust_estimation.ros.journal import describe

@@ -9,7 +9,7 @@ from rclpy.clock import Clock, ClockType
 from std_srvs.srv import Trigger
 
 from robust_estimation.filters._jit import COMPILED
-from robust_estimation.navigation.estimate import Estimate
+from robust_estimation.navigation.output.estimate import Estimate
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.measurements import Measurement
 from robust_estimation.navigation.settings import Settings

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from robust_estimation.navigation.estimate import Estimate
-from robust_estimation.navigation.forecast import SOURCE_SENSORS
+from robust_estimation.navigation.output.estimate import Estimate
+from robust_estimation.navigation.output.forecast import SOURCE_SENSORS
 from robust_estimation.navigation.measurements import Fix, Measurement, SourcePrediction
 from robust_estimation.ros.arguments import Source
 from robust_estimation.ros.filter_node import FilterNode

@@ -11,8 +11,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
 from robust_estimation.errors import InputError
-from robust_estimation.navigation.decode import MESSAGE_TYPES, decoder
-from robust_estimation.navigation.general import TOPICS
+from robust_estimation.navigation.sensors import MESSAGE_TYPES, decoder
+from robust_estimation.navigation.sensors import TOPICS
 from robust_estimation.navigation.measurements import Measurement
 from robust_estimation.ros.endpoints import Mailbox
 

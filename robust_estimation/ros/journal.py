@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from robust_estimation.navigation.status import RECOVERY, Event, Status
+from robust_estimation.navigation.output.status import RECOVERY, Event, Status
 from robust_estimation.ros.silence import Finding
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 600.0  # s

@@ -11,7 +11,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from robust_estimation.configuration import PRESETS, locate
-from robust_estimation.navigation.general import TOPICS
+from robust_estimation.navigation.sensors import TOPICS
 
 
 def common_arguments() -> list[Action]:

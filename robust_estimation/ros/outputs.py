@@ -11,7 +11,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix, NavSatStatus, PointCloud2, PointField
 
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.estimate import Estimate
+from robust_estimation.navigation.output.estimate import Estimate
 from robust_estimation.ros.endpoints import publisher
 
 

@@ -17,8 +17,9 @@ from rosgraph_msgs.msg import Clock
 
 from robust_estimation.errors import InputError
 from robust_estimation.logs.encode import Fields, encode, header
-from robust_estimation.navigation.general import TOPICS
-from robust_estimation.navigation.measurements import SENSOR_OF, Measurement, Transform
+from robust_estimation.navigation.sensors import TOPICS
+from robust_estimation.navigation.measurements import Measurement, Transform
+from robust_estimation.navigation.sensors import SENSOR_OF
 from robust_estimation.ros.inputs import message_class
 from robust_estimation.ros.static_frames import LATCHED, TFMessage
 

@@ -6,7 +6,7 @@ from collections import deque
 from typing import NamedTuple
 
 from robust_estimation.navigation.measurements import Quaternion, Triple
-from robust_estimation.navigation.rotation import conjugate, exp, log, multiply, plus, rotate, times
+from robust_estimation.navigation.frames.rotation import conjugate, exp, log, multiply, plus, rotate, times
 
 
 class Pose(NamedTuple):

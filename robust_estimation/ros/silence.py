@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from rclpy.node import Node
 
-from robust_estimation.navigation.decode import MESSAGE_TYPES
+from robust_estimation.navigation.sensors import MESSAGE_TYPES
 from robust_estimation.ros.inputs import Input
 
 _PATIENCE = 1.9  # s for discovery and a first message; just short of two rounds of diagnostics

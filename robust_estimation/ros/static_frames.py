@@ -6,8 +6,8 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from robust_estimation.navigation.decode import decode_transforms
-from robust_estimation.navigation.mounting import Mounting
+from robust_estimation.navigation.sensors.messages import decode_transforms
+from robust_estimation.navigation.frames.mounting import Mounting
 from robust_estimation.ros.endpoints import Mailbox
 from robust_estimation.ros.inputs import Sink
 from robust_estimation.ros.parameters import ConfiguredNode

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from robust_estimation.navigation.estimate import Estimate
-from robust_estimation.navigation.general import TOPICS
+from robust_estimation.navigation.output.estimate import Estimate
+from robust_estimation.navigation.sensors import TOPICS
 from robust_estimation.ros.arguments import Source
 from robust_estimation.ros.broadcast import Broadcast
 from robust_estimation.ros.filter_node import FilterNode

@@ -21,7 +21,7 @@ from robust_estimation.logs.reading import open_log
 from robust_estimation.logs.writing import write_log
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.settings import Settings
-from robust_estimation.navigation.status import Event
+from robust_estimation.navigation.output.status import Event
 from support.bags import drive, write_bag
 
 COMMAND = [sys.executable, "-m", "robust_estimation.cli.main"]

@@ -9,7 +9,7 @@ from robust_estimation.evaluation.metrics import score
 from robust_estimation.evaluation.tracks import track_of_fixes
 from robust_estimation.logs.reading import open_log
 from robust_estimation.logs.tracks import read_track
-from robust_estimation.navigation.measurements import SENSOR_OF
+from robust_estimation.navigation.sensors import SENSOR_OF
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ from pyproj import Geod
 from robust_estimation.errors import InputError
 from robust_estimation.evaluation.faults import FAULTS, add_faults, parse_fault
 from robust_estimation.evaluation.simulation import simulate
-from robust_estimation.navigation.measurements import SENSOR_OF, Fix, GnssVelocity, Imu, Pressure
+from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure
+from robust_estimation.navigation.sensors import SENSOR_OF
 
 START = 1.7e9
 SENSORS = ("imu", "gnss", "gnss_velocity", "baro", "range", "odom")

@@ -13,7 +13,7 @@ from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.evaluation.tracks import track_of_estimates
 from robust_estimation.logs.playback import play
 from robust_estimation.navigation.estimator import Estimator
-from robust_estimation.navigation.status import USED, Fusion
+from robust_estimation.navigation.output.status import USED, Fusion
 
 NAME = "</script><script>window.ran = true</script><img src=x onerror='window.ran = true'>"
 QUIET = "gpu quic background-networking component-update sync"

@@ -3,7 +3,7 @@ import pickle
 from robust_estimation.navigation.intake import Intake
 from robust_estimation.navigation.measurements import Fix, Imu, Transform
 from robust_estimation.navigation.settings import Settings
-from robust_estimation.navigation.status import Problems
+from robust_estimation.navigation.output.status import Problems
 from support.hostile import hostile
 
 IMU, FIX = Imu(0.0, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0)), Fix(0.0, 47.4, 8.5, 450.0)

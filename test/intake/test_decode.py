@@ -8,7 +8,7 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_typestore
 
 from robust_estimation.errors import InputError
-from robust_estimation.navigation.decode import MESSAGE_TYPES, decode_transforms, decoder
+from robust_estimation.navigation.sensors import MESSAGE_TYPES, decode_transforms, decoder
 from robust_estimation.navigation.measurements import (
     Fix,
     GnssVelocity,

@@ -7,7 +7,7 @@ from support.launching import included, launch_pytest
 # isort: split
 from robust_estimation.configuration import load_settings
 from robust_estimation.evaluation.simulation import simulate
-from robust_estimation.navigation.general import TOPICS
+from robust_estimation.navigation.sensors import TOPICS
 from support.ros import EPOCH, START_PATIENCE
 
 # isort: split

@@ -15,7 +15,7 @@ from robust_estimation.logs.bags.messages import reader, typestore
 from robust_estimation.logs.bags.writer import build_message
 from robust_estimation.logs.encode import encode
 from robust_estimation.logs.reading import open_log
-from robust_estimation.navigation.decode import decoder
+from robust_estimation.navigation.sensors import decoder
 from robust_estimation.navigation.measurements import Imu, Range, Transform
 from support.bags import START, drive, records_of, write_bag
 

@@ -10,7 +10,7 @@ from robust_estimation.logs.encode import header, xyzw
 from robust_estimation.logs.estimates import Sampler
 from robust_estimation.logs.reading import open_log
 from robust_estimation.logs.tracks import read_track
-from robust_estimation.navigation.estimate import COLUMNS
+from robust_estimation.navigation.output.estimate import COLUMNS
 from robust_estimation.navigation.measurements import Fix
 from support.bags import drive, write_bag
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from robust_estimation.evaluation.simulation import simulate
-from robust_estimation.navigation.general import TOPICS
+from robust_estimation.navigation.sensors import TOPICS
 from support.receivers import errors, fixes, rmse, run
 from support.ros import EPOCH, Probe, seconds
 

@@ -13,7 +13,7 @@ from robust_estimation.logs.playback import play
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.measurements import Imu, SetPose, Transform, Twist
 from robust_estimation.navigation.settings import PARAMETERS, Settings
-from robust_estimation.navigation.status import Event, Fusion
+from robust_estimation.navigation.output.status import Event, Fusion
 from support.field import START, Run
 from support.navigation import HOME, UNIT_COV, Trip, changing, fix_at, preset, trip
 

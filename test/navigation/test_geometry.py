@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from robust_estimation.navigation import geodesy, rotation
 from robust_estimation.navigation import state as at
-from robust_estimation.navigation.geodesy import place_of
+from robust_estimation.navigation.frames.geodesy import place_of
 from support.navigation import busy_state, level_state
 
 PLACES = [(47.4, 8.5, 450.0), (-33.9, -70.7, 3000.0), (0.0, 179.9999, -20.0), (78.2, 15.6, 0.0)]

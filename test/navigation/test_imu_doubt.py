@@ -8,7 +8,7 @@ from robust_estimation.navigation.measurements import Imu
 from robust_estimation.navigation.motion.doubt import FAULT_TIME, Doubt, doubts
 from robust_estimation.navigation.motion.prediction import Leg
 from robust_estimation.navigation.motion.samples import CAPACITY, Samples
-from robust_estimation.navigation.rotation import IDENTITY
+from robust_estimation.navigation.frames.rotation import IDENTITY
 from robust_estimation.navigation.sensors import rest
 from robust_estimation.navigation.settings import Settings
 from support.navigation import level_state

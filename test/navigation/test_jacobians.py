@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from robust_estimation.navigation import output
 from robust_estimation.navigation import state as at
-from robust_estimation.navigation.geodesy import place_of, step_between
+from robust_estimation.navigation.frames.geodesy import place_of, step_between
 from robust_estimation.navigation.measurements import (
     GnssVelocity,
     Imu,
@@ -21,8 +21,8 @@ from robust_estimation.navigation.measurements import (
 )
 from robust_estimation.navigation.motion.noise import process_noise
 from robust_estimation.navigation.motion.prediction import Leg, predict, transition
-from robust_estimation.navigation.mounting import Mounting
-from robust_estimation.navigation.rotation import IDENTITY, from_euler
+from robust_estimation.navigation.frames.mounting import Mounting
+from robust_estimation.navigation.frames.rotation import IDENTITY, from_euler
 from robust_estimation.navigation.sensors import SENSORS, constraints, rest
 from robust_estimation.navigation.settings import Settings
 from support.navigation import HOME, busy_state, fix_at, level_state

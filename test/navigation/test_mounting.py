@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from robust_estimation.evaluation.simulation import Noise
 from robust_estimation.navigation.measurements import Transform
-from robust_estimation.navigation.mounting import Mounting
-from robust_estimation.navigation.rotation import IDENTITY
+from robust_estimation.navigation.frames.mounting import Mounting
+from robust_estimation.navigation.frames.rotation import IDENTITY
 from robust_estimation.navigation.settings import Settings
 from support.field import START
 from support.navigation import RATES, Trip, adding, changing

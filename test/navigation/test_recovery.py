@@ -9,8 +9,8 @@ from robust_estimation.navigation import headings, watchdog
 from robust_estimation.navigation import state as at
 from robust_estimation.navigation.methods.ekf import Ekf, Verdict, fuse
 from robust_estimation.navigation.methods.lockout import RULES, extend, give_way
-from robust_estimation.navigation.mounting import Mounting
-from robust_estimation.navigation.rotation import to_euler
+from robust_estimation.navigation.frames.mounting import Mounting
+from robust_estimation.navigation.frames.rotation import to_euler
 from robust_estimation.navigation.sensors import baro, constraints
 from robust_estimation.navigation.sensors.evidence import Observation
 from robust_estimation.navigation.settings import Settings

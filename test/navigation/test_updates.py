@@ -7,7 +7,7 @@ import pytest
 
 from robust_estimation.navigation import state as at
 from robust_estimation.navigation.methods.robust_ekf import RobustEkf
-from robust_estimation.navigation.mounting import Mounting
+from robust_estimation.navigation.frames.mounting import Mounting
 from robust_estimation.navigation.sensors.evidence import Evidence, Observation
 from robust_estimation.navigation.settings import Settings
 from support.navigation import level_state

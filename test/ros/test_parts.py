@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from robust_estimation.navigation.status import Event, Problem, Status
+from robust_estimation.navigation.output.status import Event, Problem, Status
 from robust_estimation.ros.arguments import split_arguments
 from support.ros import Probe
 

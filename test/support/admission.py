@@ -3,7 +3,7 @@
 from robust_estimation.navigation.intake import Intake
 from robust_estimation.navigation.measurements import Transform
 from robust_estimation.navigation.settings import Settings
-from robust_estimation.navigation.status import Problems
+from robust_estimation.navigation.output.status import Problems
 
 
 class Admitted:

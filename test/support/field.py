@@ -8,10 +8,10 @@ import numpy as np
 from robust_estimation.evaluation import earth
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.logs.playback import play
-from robust_estimation.navigation.estimate import COLUMNS
+from robust_estimation.navigation.output.estimate import COLUMNS
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.settings import Settings
-from robust_estimation.navigation.status import Event
+from robust_estimation.navigation.output.status import Event
 
 SOAK = os.environ.get("ROBUST_ESTIMATION_SOAK") == "1"  # the long versions, which CI has no time for
 START = 1.7e9

@@ -11,7 +11,7 @@ from robust_estimation.evaluation import earth
 from robust_estimation.evaluation.faults import add_faults, parse_fault
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.navigation import state as at
-from robust_estimation.navigation.geodesy import place_of
+from robust_estimation.navigation.frames.geodesy import place_of
 from robust_estimation.navigation.measurements import Fix
 from support.field import START, Run
 

@@ -6,7 +6,7 @@ from robust_estimation.evaluation import earth
 from robust_estimation.logs.log import Log
 from robust_estimation.logs.paired import PairedLog
 from robust_estimation.logs.playback import play
-from robust_estimation.navigation.estimate import COLUMNS
+from robust_estimation.navigation.output.estimate import COLUMNS
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.measurements import Fix
 from robust_estimation.navigation.settings import Settings

@@ -6,9 +6,9 @@ from scipy.integrate import quad
 from scipy.stats import multivariate_normal, norm
 
 from robust_estimation.navigation import state as at
-from robust_estimation.navigation.alignment import blank
-from robust_estimation.navigation.geodesy import metres_per_radian, place_of, step_between
-from robust_estimation.navigation.rotation import from_euler
+from robust_estimation.navigation.start.alignment import blank
+from robust_estimation.navigation.frames.geodesy import metres_per_radian, place_of, step_between
+from robust_estimation.navigation.frames.rotation import from_euler
 from robust_estimation.navigation.sensors.evidence import Observation
 from robust_estimation.navigation.settings import Settings
 from robust_estimation.navigation.terrain.cloud import Carried, Cloud

@@ -13,10 +13,10 @@ from robust_estimation.evaluation.hills import Hills
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.evaluation.simulation.sensors import pressure_at
 from robust_estimation.logs.playback import play
-from robust_estimation.navigation.estimate import COLUMNS
+from robust_estimation.navigation.output.estimate import COLUMNS
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.measurements import Fix, Pressure, Range, Twist
-from robust_estimation.navigation.status import RECOVERY, Event
+from robust_estimation.navigation.output.status import RECOVERY, Event
 from support.field import SOAK, assert_sound
 from support.hostile import hostile
 

@@ -14,13 +14,14 @@ from robust_estimation.evaluation.checkup.profile import Profile, Sample
 from robust_estimation.evaluation.checkup.track import Track
 from robust_estimation.logs.bags.bag_log import BagLog
 from robust_estimation.logs.log import Log
-from robust_estimation.navigation.intake import Intake
+from robust_estimation.navigation.intake.admission import Intake
+from robust_estimation.navigation.vehicle import Vehicle
 from robust_estimation.navigation.intake.units import DEGREE, GRAVITY
-from robust_estimation.navigation.measurements import SENSOR_OF, Fix, Imu, Transform
-from robust_estimation.navigation.mounting import Mounting
+from robust_estimation.navigation.measurements import Fix, Imu, Transform
+from robust_estimation.navigation.sensors import SENSOR_OF
 from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.settings import PARAMETERS, Settings
-from robust_estimation.navigation.status import Problems
+from robust_estimation.navigation.output.status import Problems
 
 _SHORTEST = 2.0  # s
 _MANY = 0.1  # of a sensor's messages
@@ -67,12 +68,13 @@ class _Survey:
         self.problems = Problems()
         self.profiles: dict[str, Profile] = {}
         self._settings = settings
-        self._mounting, self._motion, self._track = Mounting(settings), Motion(), Track()
+        self._vehicle = Vehicle(settings.kinds, settings, self.problems)
+        self._mounting, self._motion, self._track = self._vehicle.mounting, Motion(), Track()
         self._forces = Sample()
         self._located = self._oriented = False
 
     def read(self, log: Log, show_progress: Callable[[float], None] | None) -> None:
-        intake, epoch = Intake(self._settings, self.problems), 0
+        intake, epoch = Intake(self._vehicle.sensors, self.problems), 0
         for count, (arrival, raw) in enumerate(log.records()):
             if show_progress and count % 2000 == 0:
                 show_progress(log.progress())
@@ -126,7 +128,7 @@ class _Survey:
                 findings.add("repeats", sensor=sensor, share=share)
 
     def find_motion(self, findings: Findings) -> None:
-        if self._mounting.rotation("imu") is None:
+        if self._vehicle.imus[0].rotation is None:
             self._motion.find_tilt(findings)
         self._track.find(findings)
         self._motion.find_wander(findings, self._settings["gnss.sd_scale"])

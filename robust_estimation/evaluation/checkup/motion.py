@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from robust_estimation.evaluation import earth
 from robust_estimation.evaluation.checkup.findings import Findings
 from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.navigation.alignment import ON_ITS_SIDE
+from robust_estimation.navigation.start.alignment import ON_ITS_SIDE
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Lost, Reading, Twist
 
 _MOST_SECONDS = 7200

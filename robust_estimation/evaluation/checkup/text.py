@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from robust_estimation.configuration import dump_settings
 from robust_estimation.evaluation.checkup.examination import Checkup
 from robust_estimation.evaluation.checkup.profile import Profile
-from robust_estimation.navigation.measurements import SENSOR_OF
+from robust_estimation.navigation.sensors import SENSOR_OF
 
 _HEADINGS = ("sensor", "from", "messages", "rate", "gaps", "delay", "frame", "stated accuracy")
 _UNITS = {"gnss_velocity": "m/s", "odom": "m/s", "baro": "Pa"}

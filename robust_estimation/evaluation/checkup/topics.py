@@ -8,7 +8,7 @@ from itertools import islice
 from robust_estimation.evaluation.checkup.findings import Findings
 from robust_estimation.logs.bags.bag_log import BagLog
 from robust_estimation.logs.log import Topic
-from robust_estimation.navigation.decode import MESSAGE_TYPES, decoder
+from robust_estimation.navigation.sensors import MESSAGE_TYPES, decoder
 
 _COMPARED = 200  # messages
 _RESTAMPED = 0.03  # s

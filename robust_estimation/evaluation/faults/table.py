@@ -16,7 +16,8 @@ import numpy as np
 from robust_estimation.errors import InputError
 from robust_estimation.evaluation.faults import changes
 from robust_estimation.logs.log import Record
-from robust_estimation.navigation.measurements import SENSOR_OF, Measurement, Transform
+from robust_estimation.navigation.measurements import Measurement, Transform
+from robust_estimation.navigation.sensors import SENSOR_OF
 
 Fault = Callable[[Iterable[Record]], Iterator[Record]]
 Warn = Callable[[str], None]

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING
 
 from robust_estimation.evaluation.probe import NIS_CAP
 from robust_estimation.evaluation.report.series import Series
-from robust_estimation.navigation.estimate import COLUMNS, Estimate
-from robust_estimation.navigation.measurements import SENSOR_OF, Fix
-from robust_estimation.navigation.status import REJECTED, USED, Event, Fusion, Status
+from robust_estimation.navigation.output.estimate import COLUMNS, Estimate
+from robust_estimation.navigation.measurements import Fix
+from robust_estimation.navigation.sensors import SENSOR_OF
+from robust_estimation.navigation.output.status import REJECTED, USED, Event, Fusion, Status
 
 if TYPE_CHECKING:
     from robust_estimation.navigation.estimator import Estimator

@@ -19,7 +19,7 @@ from robust_estimation.evaluation.report.recorder import Part, Recorder
 from robust_estimation.evaluation.report.series import Series, thinned
 from robust_estimation.evaluation.report.verdict import judge
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.status import LOST, REJECTED, USED
+from robust_estimation.navigation.output.status import LOST, REJECTED, USED
 
 _AXES = {
     "gnss": ("east", "north"),

@@ -9,7 +9,7 @@ from robust_estimation.evaluation.metrics import Score
 from robust_estimation.evaluation.probe import BlindScore
 from robust_estimation.evaluation.report.page import BAD, DOUBTFUL, GOOD
 from robust_estimation.evaluation.report.recorder import Recorder
-from robust_estimation.navigation.status import RECOVERY, REJECTED, RESET, USED
+from robust_estimation.navigation.output.status import RECOVERY, REJECTED, RESET, USED
 
 _HEADLINES = {
     GOOD: "The estimate looks sound",

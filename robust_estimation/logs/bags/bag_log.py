@@ -13,7 +13,7 @@ from robust_estimation.logs.bags.messages import TRANSFORMS, UNREADABLE, deseria
 from robust_estimation.logs.bags.poses import ROWS
 from robust_estimation.logs.bags.topics import named, select
 from robust_estimation.logs.log import Log, Record, Topic
-from robust_estimation.navigation.decode import decode_transforms
+from robust_estimation.navigation.sensors.messages import decode_transforms
 from robust_estimation.navigation.parameter import Values
 
 _EARTH_FRAMES = ("map", "utm", "earth", "ecef", "enu")

@@ -11,7 +11,7 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from robust_estimation.navigation.decode import decoder
+from robust_estimation.navigation.sensors import decoder
 from robust_estimation.navigation.measurements import Imu, Reading
 
 TRANSFORMS = "tf2_msgs/msg/TFMessage"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from robust_estimation.navigation.decode import decoder
+from robust_estimation.navigation.sensors import decoder
 from robust_estimation.navigation.measurements import Fix
 
 _FIX = "sensor_msgs/msg/NavSatFix"

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 from robust_estimation.errors import InputError
 from robust_estimation.logs.log import Topic, choice
-from robust_estimation.navigation.decode import MESSAGE_TYPES
-from robust_estimation.navigation.general import TOPICS
+from robust_estimation.navigation.sensors import MESSAGE_TYPES
+from robust_estimation.navigation.sensors import TOPICS
 from robust_estimation.navigation.parameter import Values
 
 _BY_NAME_ONLY = ("set_pose", "source")  # their types say nothing of their purpose

@@ -3,60 +3,54 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from robust_estimation.navigation.intake.channel import Channel
-from robust_estimation.navigation.intake.cleaner import Cleaner
 from robust_estimation.navigation.intake.clock import Clock
-from robust_estimation.navigation.intake.elevation import PressureCleaner, RangeCleaner
-from robust_estimation.navigation.intake.inertial import ImuCleaner
-from robust_estimation.navigation.intake.position import FixCleaner, PoseCleaner, PredictionCleaner
 from robust_estimation.navigation.intake.reports import Reporter
-from robust_estimation.navigation.intake.velocity import GnssVelocityCleaner, TwistCleaner
-from robust_estimation.navigation.measurements import SENSOR_OF, Lost, Reading
-from robust_estimation.navigation.parameter import Values
-from robust_estimation.navigation.status import Problems, SensorStatus
+from robust_estimation.navigation.measurements import Lost, Reading
+from robust_estimation.navigation.output.status import Problems, SensorStatus
+from robust_estimation.navigation.sensors.base import Sensor
 
 
 class Intake:
-    """Cleans readings, keeps the sensors' clock, and files what it finds wrong in `problems`."""
+    """Has each sensor check its readings, keeps the sensors' clock, and files what is wrong in `problems`."""
 
-    def __init__(self, settings: Values, problems: Problems) -> None:
-        reports = {sensor: Reporter(sensor, problems) for sensor in SENSOR_OF.values()}
-        fixes = FixCleaner(reports["gnss"])
-        self._cleaners: dict[str, Cleaner] = {
-            "imu": ImuCleaner(reports["imu"], fixes.receivers),
-            "gnss": fixes,
-            "gnss_velocity": GnssVelocityCleaner(reports["gnss_velocity"]),
-            "baro": PressureCleaner(reports["baro"]),
-            "range": RangeCleaner(reports["range"]),
-            "odom": TwistCleaner(reports["odom"]),
-            "set_pose": PoseCleaner(reports["set_pose"]),
-            "source": PredictionCleaner(reports["source"]),
-        }
-        self._channels = {sensor: Channel(report) for sensor, report in reports.items()}
+    def __init__(self, sensors: Mapping[str, Sensor[Any]], problems: Problems) -> None:
+        self._sensors, self._problems = sensors, problems
+        self._channels = {name: Channel(sensor.report, sensor.device) for name, sensor in sensors.items()}
         self._clock = Clock(tuple(self._channels.values()), Reporter("time", problems))
         self.now = -math.inf  # the sensors' clock: the newest stamp that was believed
         self.placed: float | None = None  # the last message's time on that clock, whatever its values
+        self.sensor = next(iter(sensors.values()))  # the one that the last message was for
         self.epoch = 0  # goes up when `now` has jumped, so that the filter must start afresh
-        self.configure(settings)
+        self.configure()
 
     @property
     def epoch_cause(self) -> str:
         return self._clock.epoch_cause
 
-    def configure(self, settings: Values) -> None:
-        self._routes = {}
-        for kind, sensor in SENSOR_OF.items():
-            self._cleaners[sensor].configure(settings)
-            delay = settings.get(f"{sensor}.delay", 0.0)
-            delay += settings["gnss.delay"] if sensor == "gnss_velocity" else 0.0
-            enabled = settings[f"{sensor}.enabled"]
-            self._routes[kind] = self._channels[sensor], self._cleaners[sensor].clean, enabled, delay
+    def configure(self) -> None:
+        """Take up the sensors' settings. A reading that names no sensor is for the first one of its kind."""
+        self._routes: dict[type, dict[str, tuple[Sensor[Any], Channel, bool, float]]] = {}
+        for name, sensor in self._sensors.items():
+            routes = self._routes.setdefault(sensor.READING, {})
+            routes[name] = sensor, self._channels[name], sensor.settings["enabled"], sensor.delay
+            routes.setdefault("", routes[name])
 
     def admit(self, reading: Reading, arrival: float | None) -> Reading | Lost | None:
         """The reading made clean, `Lost` if it holds none, or None if it is dropped."""
-        channel, clean, enabled, delay = self._routes[type(reading)]
+        try:
+            self.sensor, channel, enabled, delay = self._routes[type(reading)][reading.sensor]
+        except KeyError:
+            message = (
+                f"a {type(reading).__name__} came for the sensor {reading.sensor!r:.40}, which is not of that kind "
+                "or not known: list it in the parameter sensors, and set its kind"
+            )
+            self._problems.report("unknown_sensor", "", message, max(self.now, 0.0))
+            self.placed = None
+            return None
         clock, stamp = self._clock, reading.t
         channel.received += 1
         t = clock.place(channel, stamp, stamp if arrival is None else arrival) if enabled else None
@@ -67,7 +61,7 @@ class Intake:
         if t is not None:
             if t != stamp or "/" in reading.frame:
                 reading = reading._replace(t=t, frame=reading.frame.lstrip("/"))
-            result = clean(reading)
+            result = self.sensor.check(reading)
         if t is None or result is None or (t <= channel.newest and t in channel.stamps):
             channel.dropped += 1
             return None
@@ -87,5 +81,5 @@ class Intake:
 
     def _restart(self) -> None:
         self.epoch = self._clock.epoch
-        for cleaner in self._cleaners.values():
-            cleaner.restart()
+        for sensor in self._sensors.values():
+            sensor.restart()

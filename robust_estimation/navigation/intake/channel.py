@@ -8,7 +8,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from robust_estimation.navigation.intake.reports import Reporter
-from robust_estimation.navigation.status import SensorStatus
+from robust_estimation.navigation.output.status import SensorStatus
 
 _REMEMBERED = 4096  # stamps: the window of late readings, at up to 1.8 kHz
 _RATE_SAMPLES = 50
@@ -30,9 +30,9 @@ class Run:
 class Channel:
     """`Intake` keeps the counts and `stamps`; `Clock` keeps the rest."""
 
-    def __init__(self, report: Reporter) -> None:
+    def __init__(self, report: Reporter, device: str) -> None:
         self.sensor = report.sensor
-        self.device = self.sensor.removesuffix("_velocity")  # one receiver has one clock
+        self.device = device  # one receiver has one clock
         self.report = report
         self.received = 0
         self.dropped = 0

@@ -4,26 +4,16 @@ from __future__ import annotations
 
 import math
 
-from robust_estimation.navigation.intake.cleaner import MAX_TURN_RATE, Cleaner
+from robust_estimation.navigation.intake.velocities import MAX_TURN_RATE
 from robust_estimation.navigation.intake.covariance import usable_covariance
 from robust_estimation.navigation.intake.receivers import Receivers
 from robust_estimation.navigation.intake.reports import Reporter
 from robust_estimation.navigation.intake.stuck import Stuck
 from robust_estimation.navigation.intake.units import GRAVITY, ForceUnit, RateUnit, summarise
 from robust_estimation.navigation.measurements import Covariance, Imu, Quaternion, Triple
-from robust_estimation.navigation.parameter import Parameter, Values
+from robust_estimation.navigation.parameter import Values
 
-PARAMETERS = [
-    Parameter("imu.accel_scale", 1.0, "Turns its acceleration into m/s^2: 9.80665 for g.", "", 1e-6, 1e3),
-    Parameter("imu.gyro_scale", 1.0, "Turns its turn rate into rad/s: 0.0174533 for deg/s.", "", 1e-6, 1e3),
-    Parameter(
-        "imu.gravity_removed",
-        False,
-        "Whether its driver takes gravity out. It is put back along the orientation that the IMU states.",
-    ),
-    Parameter("imu.check_units", True, "Whether it is converted or withheld when its values look wrong."),
-]
-
+_DECLARED = ("accel_scale", "gyro_scale", "accel_signs", "gyro_signs", "gravity_removed", "check_units")
 MAX_FORCE = 400.0  # m/s^2
 _BLOCK = 1.0  # s of readings that are judged together
 _MOST_IN_BLOCK = 4000
@@ -31,22 +21,24 @@ _FIRST_LOOK = 10  # readings
 _ORIENTATION_FLOOR = 1e-6  # rad^2
 
 
-class ImuCleaner(Cleaner):
-    def __init__(self, report: Reporter, receivers: Receivers) -> None:
-        super().__init__(report)
-        self._receivers = receivers
+class ImuCleaner:
+    def __init__(self, report: Reporter) -> None:
+        self.report = report
         self._declared: list[object] = []
         self._stated_cov: Covariance | None = None
         self._cov: Covariance | None = None
         self.restart()
 
-    def configure(self, settings: Values) -> None:
-        declared = [settings[parameter.name] for parameter in PARAMETERS]
+    def configure(self, settings: Values, receivers: Receivers) -> None:
+        """`settings` are the IMU's own. The track of `receivers` shows the unit of its turn rate."""
+        self._receivers, declared = receivers, [settings[name] for name in _DECLARED]
         if declared != self._declared:
             self._declared = declared
-            self._force = ForceUnit(self.report, settings["imu.accel_scale"], settings["imu.gravity_removed"])
-            self._rate = RateUnit(self.report, settings["imu.gyro_scale"])
-            self._check_units = settings["imu.check_units"]
+            self._force = ForceUnit(self.report, settings["accel_scale"], settings["gravity_removed"])
+            self._rate = RateUnit(self.report, settings["gyro_scale"])
+            self._check_units = settings["check_units"]
+            signs = settings["accel_signs"], settings["gyro_signs"]
+            self._signs = signs if min(*signs[0], *signs[1]) < 1 else None
             self._as_it_is = False
             self.restart()
 
@@ -56,10 +48,12 @@ class ImuCleaner(Cleaner):
         self._stuck = Stuck()
 
     def clean(self, reading: Imu) -> Imu | None:
-        t, force, rate, orientation, cov, _ = reading
+        if self._signs:
+            reading = reading._replace(force=_signed(reading.force, self._signs[0]), rate=_signed(reading.rate, self._signs[1]))
+        t, force, rate, orientation, cov, _, _ = reading
         strength, turn = math.hypot(*force), math.hypot(*rate)
         if not strength + turn < 1e9:
-            self.refuse(t, (*force, *rate), f"{strength:.3g} m/s^2 and {turn:.3g} rad/s")
+            self.report.refuse(t, (*force, *rate), f"{strength:.3g} m/s^2 and {turn:.3g} rad/s")
             return None
         self._block.append(reading)
         if t >= self._block_end or len(self._block) >= _MOST_IN_BLOCK:
@@ -98,7 +92,7 @@ class ImuCleaner(Cleaner):
             return reading
         x, y, z, w = orientation
         unit = x / norm, y / norm, z / norm, w / norm
-        return Imu(reading.t, reading.force, reading.rate, unit, self._cov, reading.frame)
+        return reading._replace(orientation=unit, orientation_cov=self._cov)
 
     def _convert(self, reading: Imu) -> Imu | None:
         t = reading.t
@@ -124,6 +118,10 @@ class ImuCleaner(Cleaner):
 
 def _scaled(vector: Triple, scale: float) -> Triple:
     return vector[0] * scale, vector[1] * scale, vector[2] * scale
+
+
+def _signed(vector: Triple, signs: Triple) -> Triple:
+    return vector[0] * signs[0], vector[1] * signs[1], vector[2] * signs[2]
 
 
 def _with_gravity(force: Triple, orientation: Quaternion) -> Triple:

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from robust_estimation.navigation.status import Problems
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from robust_estimation.navigation.output.status import Problems
 
 # A problem's key is its sensor's name, an underscore, and one of these.
 MESSAGES = {
@@ -19,29 +23,29 @@ MESSAGES = {
         "{sensor} states a variance of {variance:.0e}, which no sensor achieves, so it is raised to a floor: "
         "have its driver state its real accuracy"
     ),
-    "in_g": "imu acceleration is in g, and is converted: set imu.accel_scale to {scale:.6g}",
+    "in_g": "{sensor} acceleration is in g, and is converted: set {sensor}.accel_scale to {scale:.6g}",
     "no_gravity": (
-        "imu acceleration averages {mean:.2g} m/s^2 where gravity alone gives 9.8, so the IMU is not used: "
-        "set imu.gravity_removed to true if its driver takes gravity out, "
-        "or imu.accel_scale if it has another unit (9.80665 for g)"
+        "{sensor} acceleration averages {mean:.2g} m/s^2 where gravity alone gives 9.8, so the IMU is not used: "
+        "set {sensor}.gravity_removed to true if its driver takes gravity out, "
+        "or {sensor}.accel_scale if it has another unit (9.80665 for g)"
     ),
     "has_gravity": (
-        "imu acceleration holds gravity already, so none is added: set imu.gravity_removed to false"
+        "{sensor} acceleration holds gravity already, so none is added: set {sensor}.gravity_removed to false"
     ),
     "no_orientation": (
-        "imu has no orientation with which to put gravity back, so the IMU is not used: "
-        "set imu.topic to the driver's raw output, and imu.gravity_removed to false"
+        "{sensor} has no orientation with which to put gravity back, so the IMU is not used: "
+        "set {sensor}.topic to the driver's raw output, and {sensor}.gravity_removed to false"
     ),
-    "in_degrees": "imu turn rate is in degrees a second, and is converted: set imu.gyro_scale to {scale:.6g}",
+    "in_degrees": "{sensor} turn rate is in degrees a second, and is converted: set {sensor}.gyro_scale to {scale:.6g}",
     "spinning": (
-        "imu turn rate is more than the motion bears out, so the IMU is not used for now: "
-        "if it is in degrees a second, set imu.gyro_scale to {scale:.6g}; "
-        "if the vehicle does spin so, set imu.check_units to false"
+        "{sensor} turn rate is more than the motion bears out, so the IMU is not used for now: "
+        "if it is in degrees a second, set {sensor}.gyro_scale to {scale:.6g}; "
+        "if the vehicle does spin so, set {sensor}.check_units to false"
     ),
-    "unit": "baro pressure is in {unit}, and is converted: have its driver publish pascals",
+    "unit": "{sensor} pressure is in {unit}, and is converted: have its driver publish pascals",
     "two_receivers": (
-        "gnss carries two receivers ({evidence}), and only one is followed: "
-        "give each its own topic, and set gnss.topic to the better one"
+        "{sensor} carries two receivers ({evidence}), and only one is followed: "
+        "give each its own topic, set {sensor}.topic to one, and list the other in the parameter sensors"
     ),
     "zero_stamps": (
         "{sensor} stamps stay at zero, so the time of arrival is used: have its driver fill in header.stamp"
@@ -102,3 +106,10 @@ class Reporter:
         """For a fault that is put right, and so needs no reminder."""
         if kind not in self._said:
             self(kind, t, **details)
+
+    def refuse(self, t: float, values: Iterable[float], what: str) -> Any:
+        """For a reading that is dropped for these values. Gives None, for a check to return."""
+        if all(map(math.isfinite, values)):
+            self("impossible", t, what=what)
+        else:
+            self("not_finite", t)

@@ -8,34 +8,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from robust_estimation.filters.arrays import Vector
 from robust_estimation.filters.convolutional import convolve
-from robust_estimation.navigation import state as at
 from robust_estimation.navigation.cadence import Cadence
-from robust_estimation.navigation.methods.ekf import Ekf, Verdict, fuse
-from robust_estimation.navigation.methods.wander import confined
-from robust_estimation.navigation.motion.prediction import Leg, predict
-from robust_estimation.navigation.mounting import Mounting
+from robust_estimation.navigation.methods.belief import Belief
+from robust_estimation.navigation.methods.ekf import Ekf
 from robust_estimation.navigation.parameter import Parameter, Values
-from robust_estimation.navigation.sensors.evidence import Change, Evidence
-from robust_estimation.navigation.state import State
-from robust_estimation.navigation.status import LOST
+from robust_estimation.navigation.state.gaussians import Mask
+from robust_estimation.navigation.state.innovation import Innovation
+from robust_estimation.navigation.state.layout import ATTITUDE, POSITION, VELOCITY
+from robust_estimation.navigation.state.model import MeasurementModel
+from robust_estimation.navigation.vehicle import Vehicle
 
 NEUTRAL = 1e12  # a rate that adds nothing
 LONGEST_PERIOD = 1.0  # s; also stands in until a sensor has spoken twice
 
-# For each group of states: where it starts, the unit of its rate, the default, and the tuner's range.
+# For each group of states: the unit of its rate, the default, and the tuner's range.
 GROUPS = {
-    "position": (at.POSITION, "s/m^2", NEUTRAL, None),
-    "velocity": (at.VELOCITY, "s^3/m^2", 10.0, (0.1, 1e4)),
-    "attitude": (at.ATTITUDE, "s/rad^2", 1e4, (100.0, 1e8)),
-    "accel_bias": (at.ACCEL_BIAS, "s^5/m^2", NEUTRAL, None),
-    "gyro_bias": (at.GYRO_BIAS, "s^3/rad^2", NEUTRAL, None),
+    "position": ("s/m^2", NEUTRAL, None),
+    "velocity": ("s^3/m^2", 10.0, (0.1, 1e4)),
+    "attitude": ("s/rad^2", 1e4, (100.0, 1e8)),
+    "accel_bias": ("s^5/m^2", NEUTRAL, None),
+    "gyro_bias": ("s^3/rad^2", NEUTRAL, None),
 }
-# The same for each part of a reading.
+# The same for each part of a reading, by its kind.
 PARTS = {
     "gnss": ("1/(m^2 s)", 100.0, (0.01, 1e4)),
     "gnss_height": ("1/(m^2 s)", 100.0, None),
@@ -53,56 +52,44 @@ def _rate(name: str, doc: str, unit: str, default: float, tune: tuple[float, flo
     return Parameter(f"conv_ekf.{name}", default, doc, unit, 1e-6, NEUTRAL, tune=tune)
 
 
-class Paced(NamedTuple):
-    state: State
-    cadences: Mapping[str, Cadence]
-
-
 class ConvEkf(Ekf):
-    PARAMETERS: ClassVar[list[Parameter]] = [
+    """Its hypotheses share the cadence of each part."""
+
+    PARAMETERS = (
         *(
-            _rate(f"alpha.{group}", f"The {group} gains a variance of 1 / (2 alpha) a second.", *row[1:])
+            _rate(f"alpha.{group}", f"The {group} gains a variance of 1 / (2 alpha) a second.", *row)
             for group, row in GROUPS.items()
         ),
         *(
             _rate(f"beta.{part}", f"A {part} reading gains a variance of 1 / (2 beta period).", *row)
             for part, row in PARTS.items()
         ),
-    ]
+    )
 
-    def __init__(self, settings: Values, mounting: Mounting) -> None:
-        super().__init__(settings, mounting)
-        alpha = np.full(at.SIZE, math.inf)
-        for group, (start, *_) in GROUPS.items():
+    def __init__(self, settings: Values, vehicle: Vehicle) -> None:
+        super().__init__(settings, vehicle)
+        starts = [("position", POSITION), ("velocity", VELOCITY), ("attitude", ATTITUDE)]
+        starts += [(bias, imu.entry(bias)) for imu in vehicle.imus for bias in ("accel_bias", "gyro_bias")]
+        alpha = np.full(self.layout.size, math.inf)
+        for group, start in starts:
             alpha[start : start + 3] = settings[f"conv_ekf.alpha.{group}"]
-        inertial, kinematic, steered = (
-            convolve(np.diag(density), alpha).diagonal().copy()
-            for density in (self.noise.inertial, self.noise.kinematic, self.noise.steered)
-        )
-        self.noise = self.noise._replace(inertial=inertial, kinematic=kinematic, steered=steered)
+        self.noise.blocks[0] = convolve(np.diag(self.noise.blocks[0]), alpha).diagonal()
         self._beta = {part: settings[f"conv_ekf.beta.{part}"] for part in PARTS}
 
-    def start(self, state: State) -> Paced:
-        return Paced(state, {})
+    def innovation(self, belief: Belief, model: MeasurementModel) -> Innovation:
+        seen = super().innovation(belief, model)
+        if not model.part or model.part.kind not in self._beta:
+            return seen
+        period = _cadences(belief).get(model.part.name, Cadence()).period
+        rate = self._beta[model.part.kind] * min(period, LONGEST_PERIOD)
+        return seen._replace(noise=seen.noise + convolve(np.zeros_like(seen.noise[0]), rate))
 
-    def state(self, belief: Paced) -> State:
-        return belief.state
+    def update(self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask) -> tuple[Belief, Vector]:
+        if model.part:
+            cadences, name = _cadences(belief), model.part.name
+            belief = belief._replace(shared={**cadences, name: cadences.get(name, Cadence()).after(belief.state.t)})
+        return super().update(belief, model, seen, used)
 
-    def edit(self, belief: Paced, change: Change) -> Paced:
-        return Paced(change(belief.state), belief.cadences)
 
-    def predict(self, belief: Paced, leg: Leg) -> Paced:
-        return Paced(predict(belief.state, leg, self.noise), belief.cadences)
-
-    def update(self, belief: Paced, evidence: Evidence) -> tuple[Paced, Verdict]:
-        if evidence.observe is None:
-            return belief, Verdict(LOST, cause=evidence.cause)
-        (state, cadences), part = belief, evidence.sensor
-        seen = evidence.observe(state)
-        if part in self._beta:
-            cadence = cadences.get(part, Cadence()).after(state.t)
-            cadences = {**cadences, part: cadence}
-            rate = self._beta[part] * min(cadence.period, LONGEST_PERIOD)
-            seen = seen._replace(noise=convolve(seen.noise, rate))
-        state, verdict = fuse(state, seen)
-        return Paced(confined(part, state), cadences), verdict
+def _cadences(belief: Belief) -> Mapping[str, Cadence]:
+    return belief.shared or {}

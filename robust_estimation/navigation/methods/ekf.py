@@ -2,89 +2,85 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Sequence
+from typing import ClassVar
 
-from robust_estimation.filters.arrays import Matrix
-from robust_estimation.filters.correction import correct
-from robust_estimation.navigation.methods.wander import confined
-from robust_estimation.navigation.motion.noise import process_noise
-from robust_estimation.navigation.motion.prediction import Leg, predict
-from robust_estimation.navigation.mounting import Mounting
+import numpy as np
+
+from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.navigation.methods.belief import Belief
+from robust_estimation.navigation.motion.noise import ProcessNoise, usual_mode
+from robust_estimation.navigation.motion.propagation import Interval, propagate
+from robust_estimation.navigation.output.status import LOST
 from robust_estimation.navigation.parameter import Parameter, Values
-from robust_estimation.navigation.sensors.evidence import Change, Evidence, Observation
-from robust_estimation.navigation.state import State
-from robust_estimation.navigation.status import LOST, USED
+from robust_estimation.navigation.state.gaussians import Change, Mask, State
+from robust_estimation.navigation.state.innovation import Innovation, updated
+from robust_estimation.navigation.state.layout import Block
+from robust_estimation.navigation.state.model import MeasurementModel, Part, Quantity, UpdateResult
+from robust_estimation.navigation.vehicle import Vehicle
 
-
-class Verdict(NamedTuple):
-    """What a filter did with one piece of evidence. `cov` is the covariance that it was judged against."""
-
-    outcome: str
-    seen: Observation | None = None
-    cov: Matrix | None = None
-    nis: float = 0.0  # summed over the degrees of freedom
-    log_likelihood: float = 0.0
-    weight: float = 0.0
-    cause: str = ""
-    recovery: str = ""  # the cause, if this evidence made the filter change its mind
+# The new belief, the log likelihood for each hypothesis or for all, and what the likeliest did.
+Judgement = tuple[Belief, Vector | float, UpdateResult]
 
 
 class Ekf:
-    """A filter holds settings only. All that it knows is in a belief, which it never changes in place.
+    """A filter says how hypotheses propagate and take an update. It holds settings only; the rest is its belief."""
 
-    The plain filter's belief is a State. A filter with another kind overrides `start`, `state` and `edit`.
-    Several beliefs live at once while the heading is sought, and old ones are taken up again when a
-    reading comes late.
-    """
+    PARAMETERS: ClassVar[Sequence[Parameter]] = ()
 
-    PARAMETERS: ClassVar[list[Parameter]] = []
+    def __init__(self, settings: Values, vehicle: Vehicle) -> None:
+        self.settings, self.vehicle = settings, vehicle
+        self.guarded = type(self) is not Ekf and settings["integrity.enabled"]
+        self.layout = vehicle.layout(self.states())
+        self.noise = self.output_noise = ProcessNoise(self.layout.noise, np.array([usual_mode(settings)]))
 
-    def __init__(self, settings: Values, mounting: Mounting) -> None:
-        self.settings, self.mounting = settings, mounting
-        self.noise = process_noise(settings)
+    @property
+    def heeds_imu_signs(self) -> bool:
+        """Whether the IMU's vibration, clipping and shocks count as noise."""
+        return self.guarded
 
-    def start(self, state: State) -> Any:
-        return state
+    def states(self) -> list[Block]:
+        """Those that the filter itself owns."""
+        return []
 
-    def adopt(self, other: Ekf, belief: Any) -> Any:
-        """Take over the belief of the filter that ran before the settings changed."""
-        return belief if type(other) is type(self) else self.start(other.state(belief))
+    def may_reject(self, part: Part) -> bool:
+        return True
 
-    def state(self, belief: Any) -> State:
-        """The belief as one Gaussian."""
-        return belief
+    def edit(self, belief: Belief, change: Change) -> Belief:
+        """Apply a change from outside to each Gaussian. It treats each row by that row's own values."""
+        return Belief(change(belief.state), belief.own, belief.shared)
 
-    def output(self, belief: Any) -> State:
-        """What is published, where that differs from what the filter goes on with."""
-        return self.state(belief)
+    def propagate(self, belief: Belief, interval: Interval) -> Belief:
+        return Belief(propagate(belief.state, interval, self.noise), belief.own, belief.shared)
 
-    def edit(self, belief: Any, change: Change) -> Any:
-        """Apply a change from outside, such as an alignment, to each Gaussian of the belief."""
-        return change(belief)
-
-    def predict(self, belief: Any, leg: Leg) -> Any:
-        return predict(belief, leg, self.noise)
-
-    def update(self, belief: Any, evidence: Evidence) -> tuple[Any, Verdict]:
-        if evidence.observe is None:
-            return belief, Verdict(LOST, cause=evidence.cause)
-        state, verdict = fuse(belief, evidence.observe(belief))
-        return confined(evidence.sensor, state), verdict
-
-    def signals(self, belief: Any) -> dict[str, float]:
-        """The filter's own figures. One named `<sensor>.loss` becomes that sensor's loss estimate."""
-        return {}
-
-    def notes(self, belief: Any) -> tuple[str, ...]:
-        """Passing states that deserve a warning."""
-        return ()
-
-    def particles(self, belief: Any) -> Matrix | None:
-        """Rows of places, if the filter has particles."""
+    def judge(self, belief: Belief, model: MeasurementModel) -> Judgement | None:
+        """Take in a reading that is not for the integrity layer to weigh, such as a lost one. None for any other."""
+        if model.innovation is None:
+            return belief, 0.0, UpdateResult(LOST, cause=model.cause)
+        if model.part and model.part.quantity is Quantity.PREDICTION:
+            return belief, 0.0, UpdateResult(LOST, cause="only the filter student_t takes a source in")
         return None
 
+    def innovation(self, belief: Belief, model: MeasurementModel) -> Innovation:
+        assert model.innovation
+        return model.innovation(belief.state)
 
-def fuse(state: State, seen: Observation, weight: float = 1.0) -> tuple[State, Verdict]:
-    """The Kalman correction. `weight` is only reported: the caller has already put it into the noise."""
-    shift, cov, nis, log_likelihood = correct(state.cov, seen.jacobian, seen.residual, seen.noise)
-    return state.corrected(shift, cov), Verdict(USED, seen, state.cov, nis, log_likelihood, weight)
+    def update(self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask) -> tuple[Belief, Vector]:
+        """Update the hypotheses that use the reading. Also gives the weight that each gave it, from 0 to 1."""
+        return Belief(updated(belief.state, seen, seen.noise, used), belief.own, belief.shared), used * 1.0
+
+    def output(self, belief: Belief) -> State:
+        """What is published of each hypothesis, where that differs from what the filter goes on with."""
+        return belief.state
+
+    def signals(self, belief: Belief) -> dict[str, float]:
+        """The filter's own figures, for the likeliest hypothesis. `<sensor>.loss` is that sensor's loss estimate."""
+        return {}
+
+    def notes(self, belief: Belief) -> tuple[str, ...]:
+        """Passing conditions that deserve a warning."""
+        return ()
+
+    def particles(self, belief: Belief) -> Matrix | None:
+        """Rows of places, if the filter has particles."""
+        return None

@@ -1,20 +1,18 @@
-"""Strapdown navigation in the level frame, and how its errors grow.
+"""Strapdown navigation along east, north and up, and how its errors grow (Groves, chapters 5 and 14).
 
-`samples` has a row for each IMU reading, in order: t, specific force, turn rate. Readings are taken as
-instantaneous and joined by straight lines; past the last one, that one is held.
+The IMU's samples are integrated once for each interval, and every hypothesis applies that increment with its
+own attitude and biases. `samples` has a row for each reading, in order: t, specific force, turn rate.
+Readings are taken as instantaneous and joined by straight lines; past the last one, that one is held.
 """
 
 from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.navigation.geodesy import EARTH_RATE, gravity, metres_per_radian, moved
-from robust_estimation.navigation.measurements import Quaternion, Triple
-from robust_estimation.navigation.rotation import (
+from robust_estimation.navigation.frames.geodesy import EARTH_RATE, gravity, metres_per_radian, moved
+from robust_estimation.navigation.frames.rotation import (
     cross,
     exp,
     multiply,
@@ -26,24 +24,23 @@ from robust_estimation.navigation.rotation import (
     triple,
     unit,
 )
-from robust_estimation.navigation.state import (
-    ACCEL_BIAS,
-    ATTITUDE,
-    GYRO_BIAS,
-    POSITION,
-    RATE,
-    SIZE,
-    VELOCITY,
-    attitude,
-    store,
-)
+from robust_estimation.navigation.measurements import Quaternion, Triple
+from robust_estimation.navigation.state.gaussians import attitude, store
+from robust_estimation.navigation.state.layout import ATTITUDE, BIASES, POSITION, RATE, VELOCITY
 
 FORCE_COLUMN, RATE_COLUMN = 1, 4
+
+# An increment is one vector. Its parts lie along the IMU's axes at the start of the interval.
+TURNED = 0  # a quaternion
+PUSH, PUSH_TWICE = 4, 7  # the integral of specific force, and the integral of that
+AXES = 10  # the integral of each of the three axes
+NEWEST_RATE = 19
+INCREMENT = 22
 
 
 @kernel
 def first_after(samples: Matrix, t: float) -> int:
-    """The row of the first sample later than t. Searched from the end, where it nearly always is."""
+    """The row of the first sample later than t. It is sought from the end, where it nearly always is."""
     row = len(samples)
     while row > 0 and samples[row - 1, 0] > t:
         row -= 1
@@ -59,67 +56,73 @@ def _between(samples: Matrix, after: int, t: float, column: int) -> Triple:
 
 
 @kernel
+def integrate(samples: Matrix, mounting: Quaternion, start: float, end: float, increment: Vector) -> None:
+    """Write the increment from `start` to `end`, with no biases taken off."""
+    turned = (0.0, 0.0, 0.0, 1.0)
+    push = push_twice = x_axis = y_axis = z_axis = (0.0, 0.0, 0.0)
+    t, after = start, first_after(samples, start)
+    while t < end:
+        until = min(float(samples[after, 0]), end) if after < len(samples) else end
+        dt, middle = until - t, (t + until) / 2
+        half_turn = exp(times(rotate(mounting, _between(samples, after, middle, RATE_COLUMN)), dt / 2))
+        midway = multiply(turned, half_turn)
+        turned = multiply(midway, half_turn)
+        force = rotate(midway, rotate(mounting, _between(samples, after, middle, FORCE_COLUMN)))
+        push_twice = plus(push_twice, plus(push, force, dt / 2), dt)
+        push = plus(push, force, dt)
+        x_axis = plus(x_axis, rotate(midway, unit(0)), dt)
+        y_axis = plus(y_axis, rotate(midway, unit(1)), dt)
+        z_axis = plus(z_axis, rotate(midway, unit(2)), dt)
+        t, after = until, after + 1
+    newest = rotate(mounting, _between(samples, first_after(samples, end), end, RATE_COLUMN))
+    for index, value in enumerate(turned + push + push_twice + x_axis + y_axis + z_axis + newest):
+        increment[index] = value
+
+
+@kernel
 def _frame_rates(place: Triple, velocity: Triple) -> tuple[Triple, Triple]:
-    """The turn of the level frame: with the Earth, and from travelling over it."""
+    """The turn of the east-north-up frame: with the Earth, and from travelling over it."""
     east, north = metres_per_radian(place)
     axis = (0.0, math.cos(place[1]), math.sin(place[1]))
     return times(axis, EARTH_RATE), plus((-velocity[1] / north, 0.0, 0.0), axis, velocity[0] / east)
 
 
 @kernel
-def inertial_step(
-    mean: Vector, samples: Matrix, mounting: Quaternion, start: float, end: float
-) -> tuple[Vector, Matrix]:
-    """The mean at `end`, and the Jacobian F of its errors. Meant for steps of a fraction of a second."""
-    place, velocity, level_from_imu = triple(mean, POSITION), triple(mean, VELOCITY), attitude(mean)
+def inertial_step(mean: Vector, increment: Vector, dt: float, jacobian: Matrix) -> None:
+    """Move one mean on in place, and complete the first nine rows of the Jacobian F of its errors."""
+    place, velocity, enu_from_imu = triple(mean, POSITION), triple(mean, VELOCITY), attitude(mean)
+    accel_bias, gyro_bias = int(mean[BIASES]), int(mean[BIASES]) + 3
+    push = rotate(enu_from_imu, triple(increment, PUSH))
+    push_twice = rotate(enu_from_imu, triple(increment, PUSH_TWICE))
+
+    # dp' = dv;  dv' = phi x f - R dba;  phi' = -R dbg. The same equations take the biases off the increment.
+    false_push = false_turn = (0.0, 0.0, 0.0)
+    for i in range(3):
+        axis = rotate(enu_from_imu, triple(increment, AXES + 3 * i))
+        false_push = plus(false_push, axis, float(mean[accel_bias + i]))
+        false_turn = plus(false_turn, axis, float(mean[gyro_bias + i]))
+        put(jacobian, POSITION, accel_bias + i, times(axis, -dt / 2))
+        put(jacobian, VELOCITY, accel_bias + i, times(axis, -1.0))
+        put(jacobian, POSITION, gyro_bias + i, times(cross(push, axis), dt / 6))
+        put(jacobian, VELOCITY, gyro_bias + i, times(cross(push, axis), 0.5))
+        put(jacobian, ATTITUDE, gyro_bias + i, times(axis, -1.0))
+    swung = cross(push, false_turn)
+    push = plus(plus(push, false_push, -1.0), swung, 0.5)
+    push_twice = plus(plus(push_twice, false_push, -dt / 2), swung, dt / 6)
+    for i in range(3):
+        jacobian[POSITION + i, VELOCITY + i] = dt
+        put(jacobian, POSITION, ATTITUDE + i, cross(unit(i), push_twice))
+        put(jacobian, VELOCITY, ATTITUDE + i, cross(unit(i), push))
+
     earth, transport = _frame_rates(place, velocity)
     frame_rate = plus(earth, transport, 1.0)
     pull = plus((0.0, 0.0, -gravity(place)), cross(plus(frame_rate, earth, 1.0), velocity), -1.0)
-
-    none = (0.0, 0.0, 0.0)
-    travel = push = push_twice = none  # the integrals of velocity, of specific force, and of that again
-    x_axis = y_axis = z_axis = none  # the integrals of the IMU's axes
-    t, after = start, first_after(samples, start)
-    while t < end:
-        until = min(float(samples[after, 0]), end) if after < len(samples) else end
-        dt, middle = until - t, (t + until) / 2
-        force = rotate(mounting, _between(samples, after, middle, FORCE_COLUMN))
-        rate = rotate(mounting, _between(samples, after, middle, RATE_COLUMN))
-        half_turn = exp(times(plus(rate, triple(mean, GYRO_BIAS), -1.0), dt / 2))
-        midway = multiply(level_from_imu, half_turn)
-        level_from_imu = multiply(midway, half_turn)
-
-        force_level = rotate(midway, plus(force, triple(mean, ACCEL_BIAS), -1.0))
-        acceleration = plus(force_level, pull, 1.0)
-        travel = plus(travel, plus(velocity, acceleration, dt / 2), dt)
-        velocity = plus(velocity, acceleration, dt)
-        push_twice = plus(push_twice, plus(push, force_level, dt / 2), dt)
-        push = plus(push, force_level, dt)
-        x_axis = plus(x_axis, rotate(midway, unit(0)), dt)
-        y_axis = plus(y_axis, rotate(midway, unit(1)), dt)
-        z_axis = plus(z_axis, rotate(midway, unit(2)), dt)
-        t, after = until, after + 1
-
-    span = end - start
-    new = mean.copy()
-    store(new, moved(place, travel), multiply(exp(times(frame_rate, -span)), level_from_imu))
-    new[VELOCITY], new[VELOCITY + 1], new[VELOCITY + 2] = velocity
-    newest = _between(samples, first_after(samples, end), end, RATE_COLUMN)
-    new[RATE], new[RATE + 1], new[RATE + 2] = rotate(mounting, newest)
-
-    # dp' = dv;  dv' = phi x f - R dba;  phi' = -R dbg
-    jacobian = np.eye(SIZE)
-    axes = (x_axis, y_axis, z_axis)
-    for i in range(3):
-        jacobian[POSITION + i, VELOCITY + i] = span
-        put(jacobian, POSITION, ATTITUDE + i, cross(unit(i), push_twice))
-        put(jacobian, VELOCITY, ATTITUDE + i, cross(unit(i), push))
-        put(jacobian, POSITION, ACCEL_BIAS + i, times(axes[i], -span / 2))
-        put(jacobian, VELOCITY, ACCEL_BIAS + i, times(axes[i], -1.0))
-        put(jacobian, POSITION, GYRO_BIAS + i, times(cross(push, axes[i]), span / 6))
-        put(jacobian, VELOCITY, GYRO_BIAS + i, times(cross(push, axes[i]), 0.5))
-        put(jacobian, ATTITUDE, GYRO_BIAS + i, times(axes[i], -1.0))
-    return new, jacobian
+    x, y, z = triple(increment, TURNED)
+    turned = multiply(enu_from_imu, (x, y, z, float(increment[TURNED + 3])))
+    travel = plus(plus(push_twice, velocity, dt), pull, dt * dt / 2)
+    store(mean, moved(place, travel), multiply(exp(plus(times(frame_rate, -dt), false_turn, -1.0)), turned))
+    mean[VELOCITY], mean[VELOCITY + 1], mean[VELOCITY + 2] = plus(plus(velocity, push, 1.0), pull, dt)
+    mean[RATE], mean[RATE + 1], mean[RATE + 2] = triple(increment, NEWEST_RATE)
 
 
 @kernel

@@ -11,6 +11,9 @@ from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.measurements import Imu
 
 CAPACITY = 16384  # half of this is always kept: four seconds at 2 kHz
+BURST = 0.2  # of the mean period; samples that come closer than this were stamped on arrival, in one packet
+LONGEST_PERIOD = 0.25  # s; a longer interval is a gap, and counts as this in the mean
+AVERAGED = 64  # intervals
 _ROW = struct.Struct("7d")
 
 
@@ -19,25 +22,41 @@ class Samples:
         self._bytes = bytearray(CAPACITY * _ROW.size)
         self._rows = np.frombuffer(self._bytes).reshape(CAPACITY, 7)
         self._count = 0
+        self.period = 0.0  # the mean
+        self._burst = 1  # the samples in the newest packet
         self.newest = -math.inf
 
     def add(self, imu: Imu) -> float:
-        """Returns the time of the sample before it."""
+        """Returns the time of the last sample before those that it adds or moves."""
         if self._count == CAPACITY:
             self._count = CAPACITY // 2
             self._rows[: self._count] = self._rows[self._count :]
-        row, before = self._count, self.newest
-        t, (fx, fy, fz), (rx, ry, rz), _, _, _ = imu
+        row, before, t = self._count, self.newest, imu.t
         if t > before:
-            self.newest = t
+            self.newest, step = t, t - before
+            if row:
+                share = 1 / (row if row < AVERAGED else AVERAGED)
+                self.period += share * ((step if step < LONGEST_PERIOD else LONGEST_PERIOD) - self.period)
+            if step < BURST * self.period and self._burst < min(row, AVERAGED):
+                before = self._spread(row, t)
+            else:
+                self._burst = 1
         else:
             row = int(np.searchsorted(self._rows[:row, 0], t))
             self._rows[row + 1 : self._count + 1] = self._rows[row : self._count]
             before = float(self._rows[row - 1, 0]) if row else -math.inf
-        _ROW.pack_into(self._bytes, row * _ROW.size, t, fx, fy, fz, rx, ry, rz)
+        _ROW.pack_into(self._bytes, row * _ROW.size, t, *imu.force, *imu.rate)
         self._count += 1
         return before
 
     def rows(self) -> Matrix:
         """A view, good until the next `add`."""
         return self._rows[: self._count]
+
+    def _spread(self, row: int, t: float) -> float:
+        """The samples of a packet were taken one by one since the packet before it."""
+        first, self._burst = row - self._burst, self._burst + 1
+        before = float(self._rows[first - 1, 0])
+        spacing = min((t - before) / self._burst, 1.2 * self.period)
+        self._rows[first:row, 0] = t - spacing * np.arange(row - first, 0, -1)
+        return before

@@ -1,39 +1,45 @@
-"""One file for each sensor, and the table that finds it by the kind of reading."""
+"""One file for each kind of sensor, and the table of kinds."""
 
-from robust_estimation.navigation.measurements import (
-    Fix,
-    GnssVelocity,
-    Imu,
-    Pressure,
-    Range,
-    SourcePrediction,
-    Twist,
-)
-from robust_estimation.navigation.sensors import (
-    baro,
-    constraints,
-    gnss,
-    gnss_velocity,
-    odom,
-    orientation,
-    source,
-)
-from robust_estimation.navigation.sensors import range as ranging
-from robust_estimation.navigation.sensors.evidence import Sensor
+from __future__ import annotations
 
-# Readings with the same stamp are fused in this order.
-SENSORS: dict[type, type[Sensor]] = {
-    SourcePrediction: source.Source,
-    Fix: gnss.Gnss,
-    GnssVelocity: gnss_velocity.Doppler,
-    Imu: orientation.Orientation,
-    Twist: odom.Odometry,
-    Pressure: baro.Baro,
-    Range: ranging.Rangefinder,
+from collections.abc import Callable
+from typing import Any
+
+from robust_estimation.errors import InputError
+from robust_estimation.navigation.measurements import Reading
+from robust_estimation.navigation.sensors.baro import Barometer
+from robust_estimation.navigation.sensors.base import Sensor
+from robust_estimation.navigation.sensors.gnss import Gnss
+from robust_estimation.navigation.sensors.gnss_velocity import Doppler
+from robust_estimation.navigation.sensors.imu import InertialUnit
+from robust_estimation.navigation.sensors.odom import Odometry
+from robust_estimation.navigation.sensors.range import Rangefinder
+from robust_estimation.navigation.sensors.set_pose import PoseSetter
+from robust_estimation.navigation.sensors.source import Source
+
+KINDS: dict[str, type[Sensor[Any]]] = {
+    "imu": InertialUnit,
+    "gnss": Gnss,
+    "gnss_velocity": Doppler,
+    "baro": Barometer,
+    "range": Rangefinder,
+    "odom": Odometry,
+    "set_pose": PoseSetter,
+    "source": Source,
 }
 
-PARAMETERS = [
-    parameter
-    for module in (gnss, gnss_velocity, baro, ranging, odom, orientation, source, constraints)
-    for parameter in module.PARAMETERS
-]
+# Every vehicle has one of each of these, under the kind's own name. There can be no second of the last two.
+BUILT_IN = ("imu", "gnss", "gnss_velocity", "baro", "range", "odom", "set_pose", "source")
+SINGLE = BUILT_IN[-2:]
+
+TOPICS = {kind: KINDS[kind].TOPIC for kind in BUILT_IN}
+MESSAGE_TYPES = {kind: tuple(sensor.MESSAGES) for kind, sensor in KINDS.items()}
+SENSOR_OF = {KINDS[kind].READING: kind for kind in BUILT_IN}
+
+
+def decoder(sensor: str, message_type: str) -> Callable[[Any], Reading]:
+    """The function that turns a message of that type, from that sensor's topic, into a reading."""
+    if message_type not in KINDS[sensor].MESSAGES:
+        wanted = " or ".join(KINDS[sensor].MESSAGES)
+        raise InputError(f"{sensor} cannot be read from {message_type}: set {sensor}.topic to a {wanted}")
+    return KINDS[sensor].MESSAGES[message_type]

@@ -1,152 +1,150 @@
-"""Position fixes. The level part and the height are judged apart, as either can fail alone."""
+"""Position fixes."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from robust_estimation.filters._jit import kernel
-from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.navigation.geodesy import place_of, step_between
-from robust_estimation.navigation.measurements import Fix, Triple
-from robust_estimation.navigation.mounting import Mounting
+from robust_estimation.filters.arrays import Matrix
+from robust_estimation.navigation.frames.geodesy import place_of
+from robust_estimation.navigation.intake.covariance import Accuracy
+from robust_estimation.navigation.intake.places import BEST_VARIANCE, checked_place
+from robust_estimation.navigation.intake.receivers import Receivers
+from robust_estimation.navigation.measurements import Fix, Lost, Triple
 from robust_estimation.navigation.parameter import Parameter, Values
-from robust_estimation.navigation.sensors.evidence import (
-    Evidence,
-    Memory,
-    Observation,
-    Sensor,
-    lost,
-    pace,
-)
-from robust_estimation.navigation.sensors.receiver import LONGEST_STEP, Receiver
-from robust_estimation.navigation.sensors.scatter import WINDOW
-from robust_estimation.navigation.sensors.wander import Multipath, keep_in_step
-from robust_estimation.navigation.state import WANDER, State, locate
+from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, lever_arm, max_rate
+from robust_estimation.navigation.sensors.gnss_error import Split, Trail
+from robust_estimation.navigation.sensors.messages import stamp
+from robust_estimation.navigation.state.gaussians import State
+from robust_estimation.navigation.state.innovation import Innovation, innovation
+from robust_estimation.navigation.state.layout import Block
+from robust_estimation.navigation.state.model import MeasurementModel, Part, Quantity
+from robust_estimation.navigation.state.points import point
 
-LEVEL, VERTICAL = slice(0, 2), slice(2, 3)
 FROZEN = "frozen: every field repeats while the vehicle moves"
 LEFT_BEHIND = "frozen: its place repeats, though the vehicle has moved on"
 ROUNDING = 3.0  # m that a receiver which rounds its place may lag
 MOVING = 0.5  # m/s
-DISTRUSTING = ("robust_ekf", "beta_pf", "student_t", "vb_loss")  # they take more noise than a receiver states
-CLEAR = Multipath()
-
-PARAMETERS = [
-    Parameter("gnss.sd", 1.5, "Level accuracy of a fix that states none.", "m", 1e-3, 1e4, tune=(0.05, 30.0)),
-    Parameter(
-        "gnss.sd_height", 3.0, "Height accuracy of a fix that states none.", "m", 1e-3, 1e4, tune=(0.1, 60.0)
-    ),
-    Parameter(
-        "gnss.sd_scale", 1.0, "Factor on the accuracy that fixes state.", "", 0.01, 100.0, tune=(0.1, 10.0)
-    ),
-    Parameter("gnss.wander_time", 60.0, "Correlation time of the receiver's slow error.", "s", 0.1, 1e5),
-    pace("gnss", 25.0),
-]
+USUAL_TIME = 100.0  # s in which a worse stated accuracy becomes the usual one
+MOST_DILUTION = 10.0
+_COVARIANCE_TYPE_UNKNOWN = 0
 
 
-class Gnss(Sensor):
-    def __init__(self, settings: Values, mounting: Mounting) -> None:
-        super().__init__(settings, mounting)
-        self._distrusts = settings["filter"] in DISTRUSTING
-        self._window = WINDOW if self._distrusts else 2 * WINDOW  # steadier, where no change is expected
+def decode_fix(message: Any) -> Fix:
+    header, place = message.header, (message.latitude, message.longitude, message.altitude)
+    unknown = message.position_covariance_type == _COVARIANCE_TYPE_UNKNOWN
+    cov = (0.0,) * 9 if unknown else tuple(message.position_covariance.tolist())
+    return Fix(stamp(header), *place, cov, message.status.status >= 0, header.frame_id)
 
-    def read(self, reading: Fix, state: State, memory: Memory) -> list[Evidence]:
-        receiver: Receiver = memory.get("gnss") or Receiver()
-        has_height = math.isfinite(reading.alt)
+
+class Receiver(NamedTuple):
+    """What is remembered of one."""
+
+    fields: tuple[object, ...] = ()  # of the last fix, to know a repeat by
+    moved: float = -math.inf  # when its latitude or longitude last changed
+    frozen: bool = False
+    lost: float = -math.inf  # the stamp of the newest fix, if that was lost
+    trail: Trail = Trail()
+    horizontal: Split = Split()
+    vertical: Split = Split()
+    usual: float = math.nan  # the accuracy that it usually states
+
+    @property
+    def dilution(self) -> float:
+        """How much worse than usual it says that it is. Poor geometry spoils its velocity too."""
+        return min(self.horizontal.claim / self.usual, MOST_DILUTION) if self.horizontal.claim > self.usual else 1.0
+
+
+class Gnss(Sensor[Fix]):
+    """A fix is the antenna's place plus a Gauss-Markov bias, in units of the stated accuracy: z = p + s b.
+
+    The horizontal part and the height are judged apart, as either can fail alone.
+    """
+
+    READING, TOPIC = Fix, "gps/fix"
+    MESSAGES: ClassVar = {"sensor_msgs/msg/NavSatFix": decode_fix}
+    COLUMNS = ("t", "lat", "lon", "alt")
+    PARAMETERS = (
+        Parameter("sd", 1.5, "Horizontal accuracy of a fix that states none.", "m", 1e-3, 1e4, tune=(0.05, 30.0)),
+        Parameter("sd_height", 3.0, "Height accuracy of a fix that states none.", "m", 1e-3, 1e4, tune=(0.1, 60.0)),
+        Parameter("sd_scale", 1.0, "Factor on the accuracy that fixes state.", "", 0.01, 100.0, tune=(0.1, 10.0)),
+        Parameter("wander_time", 60.0, "Correlation time of the receiver's slow error.", "s", 0.1, 1e5),
+        *(lever_arm("antenna"), replace(DELAY, tune=(-0.3, 0.8)), UPDATE, max_rate(25.0)),
+    )
+
+    def __init__(self, name: str, kind: str, rig: Rig) -> None:
+        super().__init__(name, kind, rig)
+        self._accuracy = Accuracy(self.report, BEST_VARIANCE, f"{name}.sd")
+        self.receivers = Receivers(self.report)
+
+    def configure(self, settings: Values) -> None:
+        super().configure(settings)
+        self._height = self.further_part("gnss_height", Quantity.HEIGHT)
+
+    def parts(self) -> list[Part]:
+        return [self.part, self._height]
+
+    def states(self) -> list[Block]:
+        return [Block("bias", [1.0] * 3, time=self.settings["wander_time"])]
+
+    def restart(self) -> None:
+        self.receivers.restart()
+
+    def check(self, reading: Fix) -> Fix | Lost | None:
+        if reading.valid:
+            fix = checked_place(reading, self._accuracy, self.report)
+        else:
+            fix = Lost(reading.t, self.name, "no fix")
+        if isinstance(fix, Fix):
+            return fix if self.receivers.follows(fix) else None
+        return None if self.receivers.is_other_frame(reading) else fix
+
+    def lose(self, lost: Lost, memory: Memory) -> list[MeasurementModel]:
+        memory.keep(self, memory.recall(self, Receiver())._replace(lost=lost.t))
+        return super().lose(lost, memory)
+
+    def measure(self, reading: Fix, state: State, memory: Memory) -> list[MeasurementModel]:
+        t, old, has_height = reading.t, memory.recall(self, Receiver()), math.isfinite(reading.alt)
         fields = (reading.lat, reading.lon, has_height and reading.alt, reading.cov)
-        repeated = fields == receiver.fields
-        left_behind = fields[:2] == receiver.fields[:2] and (
-            receiver.frozen or state.speed * (reading.t - receiver.moved) > ROUNDING
-        )
-        if (repeated or left_behind) and _moving(state, receiver.frozen):
-            memory["gnss"], memory["gnss.lost"] = receiver._replace(frozen=True), reading.t
-            return [lost("gnss", reading, FROZEN if repeated else LEFT_BEHIND)]
+        repeated, stayed = fields == old.fields, fields[:2] == old.fields[:2]
+        left_behind = stayed and (old.frozen or state.speed(0) * (t - old.moved) > ROUNDING)
+        # A parked receiver repeats honestly. One found frozen stays so until the vehicle may be at rest.
+        if (repeated or left_behind) and state.speed(0) > max(MOVING, state.speed_sd(0) * (0.5 if old.frozen else 2)):
+            memory.keep(self, old._replace(frozen=True, lost=t))
+            return [MeasurementModel(self.part, reading, None, FROZEN if repeated else LEFT_BEHIND)]
 
         east, north, mixed, up = self._claim(reading)
-        level_sd, place = math.sqrt((east + north) / 2), place_of(reading.lat, reading.lon, reading.alt)
-        if not repeated:  # a repeat tells nothing of the noise
-            memory["gnss"] = receiver = receiver.after(
-                reading.t, place, fields, level_sd, math.sqrt(up), self._window
-            )
-        level, vertical = receiver.level, receiver.vertical
-        white = 1.0 if repeated else (level.white / level_sd) ** 2
-        noise = ((white * east, white * mixed), (white * mixed, white * north))
-        if self._distrusts and level.excess:
-            noise = ((level.excess**2, 0.0), (0.0, level.excess**2))
+        sd, place = math.sqrt((east + north) / 2), place_of(reading.lat, reading.lon, reading.alt)
+        trail, bend, lift = (old.trail, math.nan, math.nan) if repeated else old.trail.to(t, place)
+        horizontal, vertical = old.horizontal.after(sd, bend), old.vertical.after(math.sqrt(up), lift)
+        change = math.exp(min(t - old.trail.t, 1.0) / USUAL_TIME)
+        usual = min(max(sd, old.usual / change**10), old.usual * change) if old.usual > 0 else sd
+        moved = old.moved if stayed else t
+        memory.keep(self, Receiver(fields, moved, False, -math.inf, trail, horizontal, vertical, usual))
 
-        arm = self.mounting.arm("gnss")
-        multipath = self._multipath(receiver, place, state, memory)
-        share = level.wander / level_sd
-        wander = (
-            max(share * math.sqrt(east), multipath.sd),
-            max(share * math.sqrt(north), multipath.sd),
-            vertical.wander,
-        )
-        rough = multipath.sd > level.wander
-        prepare = keep_in_step(wander, rough, state)
-        parts = [
-            Evidence(
-                "gnss",
-                reading,
-                partial(observe, place, arm, LEVEL, np.array(noise)),
-                prepare=prepare,
-                multipath=rough,
-            )
-        ]
+        white = 1.0 if repeated else horizontal.white**2  # a repeat adds next to nothing
+        noise = np.array(((white * east, white * mixed), (white * mixed, white * north)))
+        seen = partial(self._innovation, place, slice(0, 2), horizontal, noise)
+        models = [MeasurementModel(self.part, reading, seen)]
         if has_height:
-            variance = (vertical.excess if self._distrusts and vertical.excess else vertical.white) ** 2
-            parts.append(
-                Evidence(
-                    "gnss_height", reading, partial(observe, place, arm, VERTICAL, np.array(((variance,),)))
-                )
-            )
-        return parts
+            seen = partial(self._innovation, place, slice(2, 3), vertical, vertical.white**2 * up)
+            models.append(MeasurementModel(self._height, reading, seen))
+        return models
 
-    def _multipath(self, receiver: Receiver, place: Triple, state: State, memory: Memory) -> Multipath:
-        """It can be seen only against dead reckoning, and not through outliers or a bout of noise."""
-        t, multipath = receiver.t, memory.get("gnss.multipath", CLEAR)
-        reckoned = state.inertial or t - memory.get("speed", -math.inf) < LONGEST_STEP
-        if not (self._distrusts and reckoned and multipath.due(t)):
-            return multipath
-        if not receiver.strays and receiver.level.measured < 2 * min(receiver.level.claims):
-            offset = step_between(state.point(self.mounting.arm("gnss")).place, place)
-            multipath = multipath.after(t, offset, receiver.level, self.settings["gnss.wander_time"])
-            memory["gnss.multipath"] = multipath
-        return multipath
+    def _innovation(self, place: Triple, axes: slice, split: Split, noise: Matrix, state: State) -> Innovation:
+        antenna, bias, sd = point(state, self.arm), self.entry("bias"), split.bias * split.claim
+        residual = antenna.step_to(place) - sd * state.mean[:, bias : bias + 3]
+        for axis in range(axes.start, axes.stop):
+            antenna.jacobian[:, axis, bias + axis] = sd
+        return innovation(residual[:, axes], antenna.jacobian[:, axes], noise)
 
     def _claim(self, fix: Fix) -> tuple[float, float, float, float]:
         """Variance east and north, their covariance, and variance up."""
         if fix.cov is None:
-            return (
-                self.settings["gnss.sd"] ** 2,
-                self.settings["gnss.sd"] ** 2,
-                0.0,
-                self.settings["gnss.sd_height"] ** 2,
-            )
-        scale = self.settings["gnss.sd_scale"] ** 2
+            return self.settings["sd"] ** 2, self.settings["sd"] ** 2, 0.0, self.settings["sd_height"] ** 2
+        scale = self.settings["sd_scale"] ** 2
         return scale * fix.cov[0], scale * fix.cov[4], scale * fix.cov[1], scale * fix.cov[8]
-
-
-def _moving(state: State, frozen: bool) -> bool:
-    """A parked receiver repeats honestly. One found frozen stays so until the vehicle may be at rest."""
-    return state.speed > max(MOVING, (0.5 if frozen else 2.0) * state.speed_sd)
-
-
-def observe(place: Triple, arm: Triple, axes: slice, noise: Matrix, state: State) -> Observation:
-    """A fix is the antenna's place plus the receiver's wander."""
-    return Observation(*_fix(state.mean, state.headed, place, arm, axes.start, axes.stop), noise)
-
-
-@kernel
-def _fix(
-    mean: Vector, headed: bool, place: Triple, arm: Triple, first: int, stop: int
-) -> tuple[Vector, Matrix]:
-    antenna, _, _, jacobian = locate(mean, arm, headed)
-    residual = np.array(step_between(antenna, place))
-    for axis in range(3):
-        residual[axis] -= mean[WANDER + axis]
-        jacobian[axis, WANDER + axis] = 1.0
-    return residual[first:stop], jacobian[first:stop]

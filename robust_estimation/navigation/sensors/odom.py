@@ -1,109 +1,165 @@
-"""Velocity from wheels, vision or air data, along the body or east-north-up."""
+"""Velocity from wheels, vision or air data."""
 
 from __future__ import annotations
 
 import math
 from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.navigation.measurements import Quaternion, Triple, Twist
-from robust_estimation.navigation.parameter import Parameter
-from robust_estimation.navigation.rotation import IDENTITY, multiply, rotate, skew, to_matrix
-from robust_estimation.navigation.sensors.evidence import Evidence, Memory, Observation, Sensor, pace, stated
-from robust_estimation.navigation.state import (
-    ATTITUDE,
-    ODOM_DRIFT,
-    ODOM_SCALE,
-    SIZE,
-    TURN,
-    TURN_BIAS,
-    VELOCITY,
-    State,
+from robust_estimation.filters.arrays import Matrix
+from robust_estimation.navigation.frames.conversions import to_matrix
+from robust_estimation.navigation.frames.rotation import rotate
+from robust_estimation.navigation.intake.covariance import Accuracy, usable_variance
+from robust_estimation.navigation.intake.velocities import BEST_VARIANCE, MAX_TURN_RATE, Filler, possible
+from robust_estimation.navigation.measurements import Twist
+from robust_estimation.navigation.parameter import Parameter, Values
+from robust_estimation.navigation.sensors.base import (
+    DELAY,
+    UPDATE,
+    Memory,
+    Rig,
+    Sensor,
+    lever_arm,
+    max_rate,
+    stated,
 )
+from robust_estimation.navigation.sensors.messages import split, stamp, xyz
+from robust_estimation.navigation.state.gaussians import State
+from robust_estimation.navigation.state.innovation import Innovation, innovation, scalar
+from robust_estimation.navigation.state.layout import ATTITUDE, TURN, VELOCITY, Block
+from robust_estimation.navigation.state.model import Jump, MeasurementModel, Part, Quantity
+from robust_estimation.navigation.state.points import along_axes, point
 
-PARAMETERS = [
-    Parameter("odom.world_frame", False, "Whether the twist is east-north-up, not along the body."),
-    Parameter("odom.sd", 0.1, "Noise of a velocity that states none.", "m/s", 1e-3, 100.0, tune=(0.01, 2.0)),
-    Parameter("odom.scale_sd", 0.02, "How far the speed's scale may be off, as a share.", "", 0.0, 0.5),
-    Parameter("odom.drift_sd", 0.0, "Size of a slow error east and north, such as wind.", "m/s", 0.0, 50.0),
-    Parameter("odom.drift_time", 300.0, "Correlation time of that error.", "s", 1.0, 1e5),
-    Parameter(
-        "odom.yaw_rate_sd",
-        0.02,
-        "Noise of a yaw rate that states none.",
-        "rad/s",
-        1e-5,
-        10.0,
-        tune=(1e-3, 0.3),
-    ),
-    Parameter("odom.yaw_rate_bias_sd", 0.001, "How far the yaw rate may be biased.", "rad/s", 0.0, 1.0),
-    pace("odom", 25.0),
-]
+ROLLING = 0.05  # m/s from which a speed along the body is of no use without a heading
+UPRIGHT = 0.7  # the least cosine between its z axis and the body's at which its yaw rate is used
+AGEING = 3600.0  # s in which its scale and its bias may change by as much as they were off at first
+_IGNORE = 1e3  # a variance from which on drivers mean "not measured"
 
 
-class Odometry(Sensor):
-    def read(self, reading: Twist, state: State, memory: Memory) -> list[Evidence]:
-        velocity = np.array(reading.velocity, dtype=float)
-        noise = stated(reading.cov, (self.settings["odom.sd"],) * 3)
-        body_from_sensor = None if reading.world else self.mounting.rotation("odom") or IDENTITY
-        if body_from_sensor:
-            memory["odom.body"] = reading.t
-            if not state.inertial and math.isnan(velocity[1]):  # nothing else ties the path to the heading
-                velocity[1] = noise[0, 1] = noise[1, 0] = 0.0
-                noise[1, 1] = noise[0, 0] + (min(self.settings["motion.sideslip"], 0.3) * velocity[0]) ** 2
-
-        axes = np.flatnonzero(np.isfinite(velocity))
-        arm, parts = self.mounting.arm("odom"), []
-        if len(axes):
-            memory["speed"] = reading.t
-            seen = partial(observe, velocity[axes], axes, arm, body_from_sensor, noise[axes][:, axes].copy())
-            moves = bool(body_from_sensor) and bool(np.abs(velocity[axes]).max() > 0.05)
-            parts.append(Evidence("odom", reading, seen, heading=moves))
-        upright = rotate(body_from_sensor or IDENTITY, (0.0, 0.0, 1.0))[2]
-        if (
-            not state.inertial and math.isfinite(reading.yaw_rate) and abs(upright) > 0.7
-        ):  # a gyro does better
-            variance = reading.yaw_rate_variance or self.settings["odom.yaw_rate_sd"] ** 2
-            prepare = None if reading.t - memory.get("odom.turn", -math.inf) < 1.0 else _any_turn
-            seen = partial(observe_turn, reading.yaw_rate / upright, variance)
-            parts.append(Evidence("yaw_rate", reading, seen, prepare=prepare))
-            memory["odom.turn"] = reading.t
-        return parts
+def _decode(message: Any) -> Twist:
+    header, twist = message.header, message.twist
+    return Twist(stamp(header), xyz(twist.linear), twist.angular.z, frame=header.frame_id)
 
 
-def _any_turn(state: State) -> State:
-    return state.forgetting({TURN: 1.0})
+def _decode_with_cov(message: Any) -> Twist:
+    header, twist = message.header, message.twist.twist
+    cov, variance = split(message.twist.covariance)
+    return Twist(stamp(header), xyz(twist.linear), twist.angular.z, cov, variance, None, header.frame_id)
 
 
-def observe(
-    measured: Vector,
-    axes: NDArray[np.intp],
-    arm: Triple,
-    body_from_sensor: Quaternion | None,
-    noise: Matrix,
-    state: State,
-) -> Observation:
-    """The point's velocity less the drift, scaled, along the sensor's axes if it has any."""
-    point = state.point(arm)
-    east, north, up = point.velocity
-    through = (east - state.mean[ODOM_DRIFT], north - state.mean[ODOM_DRIFT + 1], up)
-    velocity, jacobian = np.array(through), point.jacobian[VELOCITY:ATTITUDE]
-    jacobian[0, ODOM_DRIFT] = jacobian[1, ODOM_DRIFT + 1] = -1.0
-    if body_from_sensor:
-        sensor_from_level = to_matrix(multiply(point.level_from_body, body_from_sensor)).T
-        velocity = sensor_from_level @ velocity
-        jacobian = sensor_from_level @ (jacobian + skew(through) @ point.jacobian[ATTITUDE:])
-    scale = 1 + state.mean[ODOM_SCALE]
-    jacobian *= scale
-    jacobian[:, ODOM_SCALE] = velocity
-    return Observation(measured - scale * velocity[axes], jacobian[axes], noise)
+def _decode_odometry(message: Any) -> Twist:
+    return _decode_with_cov(message)._replace(frame=message.child_frame_id)
 
 
-def observe_turn(rate: float, variance: float, state: State) -> Observation:
-    jacobian = np.zeros((1, SIZE))
-    jacobian[0, TURN] = jacobian[0, TURN_BIAS] = 1.0
-    residual = rate - state.mean[TURN] - state.mean[TURN_BIAS]
-    return Observation(np.array((residual,)), jacobian, np.array(((variance,),)))
+class Odometry(Sensor[Twist]):
+    """The velocity of a point through the air or water, or over the ground, times a scale: z = (1 + s) (v - w).
+
+    Its yaw rate is the vehicle's plus a bias. That drives the kinematic model; a gyro does better.
+    """
+
+    READING, TOPIC, QUANTITY = Twist, "odom", Quantity.VELOCITY
+    MESSAGES: ClassVar = {
+        "nav_msgs/msg/Odometry": _decode_odometry,
+        "geometry_msgs/msg/TwistWithCovarianceStamped": _decode_with_cov,
+        "geometry_msgs/msg/TwistStamped": _decode,
+    }
+    COLUMNS = ("t", "speed")
+    JUMPS = (Jump("scale", 0.001, "its scale is far off, and is learnt anew"),)
+    PARAMETERS = (
+        Parameter("world_frame", False, "Whether the twist is east-north-up, not along the body."),
+        Parameter("sd", 0.1, "Noise of a velocity that states none.", "m/s", 1e-3, 100.0, tune=(0.01, 2.0)),
+        Parameter("scale_sd", 0.02, "How far the speed's scale may be off, as a share.", "", 0.0, 0.5),
+        Parameter("drift_sd", 0.0, "Size of a slow error east and north, such as wind.", "m/s", 0.0, 50.0),
+        Parameter("drift_time", 300.0, "Correlation time of that error.", "s", 1.0, 1e5),
+        Parameter(
+            "yaw_rate_sd", 0.02, "Noise of a yaw rate that states none.", "rad/s", 1e-5, 10.0, tune=(1e-3, 0.3)
+        ),
+        Parameter("yaw_rate_bias_sd", 0.001, "How far the yaw rate may be biased.", "rad/s", 0.0, 1.0),
+        *(lever_arm("measured point"), DELAY, UPDATE, max_rate(25.0)),
+    )
+
+    def __init__(self, name: str, kind: str, rig: Rig) -> None:
+        super().__init__(name, kind, rig)
+        self._accuracy = Accuracy(self.report, BEST_VARIANCE, f"{name}.sd")
+        self._sideways, self._vertical, self._turning = Filler(), Filler(), Filler()
+
+    def configure(self, settings: Values) -> None:
+        super().configure(settings)
+        self._turn = self.further_part("yaw_rate", Quantity.TURN)
+
+    def parts(self) -> list[Part]:
+        return [self.part, self._turn]
+
+    def states(self) -> list[Block]:
+        scale, bias = self.settings["scale_sd"], self.settings["yaw_rate_bias_sd"]
+        return [
+            Block("scale", [scale], walk=scale / math.sqrt(AGEING)),
+            Block("drift", [self.settings["drift_sd"]] * 2, time=self.settings["drift_time"]),
+            Block("yaw_rate_bias", [bias], walk=bias / math.sqrt(AGEING)),
+        ]
+
+    def check(self, reading: Twist) -> Twist | None:
+        t, (x, y, z), cov, yaw_variance = reading.t, reading.velocity, reading.cov, reading.yaw_rate_variance
+        world = self.settings["world_frame"] if reading.world is None else reading.world
+        if not possible(t, (x, y, z), 2 if world else 1, self.report):
+            return None
+        if abs(reading.yaw_rate) > MAX_TURN_RATE:
+            return self.report.refuse(t, [reading.yaw_rate], f"a turn rate of {reading.yaw_rate:.3g} rad/s")
+        variances = cov[::4] if cov is not None and len(cov) == 9 else (0.0, 0.0, 0.0)
+        x, y = _axis(x, variances[0], None), _axis(y, variances[1], None if world else self._sideways)
+        z = self._vertical.measured(_axis(z, variances[2], None)) if world else _axis(z, variances[2], self._vertical)
+        yaw_rate = _axis(reading.yaw_rate, yaw_variance or 0.0, self._turning)
+        if math.isnan(x) or (world and math.isnan(y)):
+            return None  # its driver says that it has no velocity
+        cov, yaw_variance = self._accuracy.covariance(cov, (x, y, z), t), usable_variance(yaw_variance, 1e-8)
+        return Twist(t, (x, y, z), yaw_rate, cov, yaw_variance, world, reading.frame, reading.sensor)
+
+    def measure(self, reading: Twist, state: State, memory: Memory) -> list[MeasurementModel]:
+        axes = [axis for axis in range(3) if math.isfinite(reading.velocity[axis])]
+        moves = not reading.world and max(abs(reading.velocity[axis]) for axis in axes) > ROLLING
+        forward = not reading.world and 1 not in axes
+        speed = partial(self._speed, reading, axes)
+        models = [MeasurementModel(self.part, reading, speed, needs_heading=moves, forward=forward)]
+        rotation = None if reading.world else self.rig.mounting.rotation(self.name)
+        upright = rotate(rotation, (0.0, 0.0, 1.0))[2] if rotation else 1.0
+        if math.isfinite(reading.yaw_rate) and abs(upright) > UPRIGHT and not state.inertial.all():
+            variance = reading.yaw_rate_variance or self.settings["yaw_rate_sd"] ** 2
+            turn = partial(self._yaw_rate, reading.yaw_rate / upright, variance)
+            models.append(MeasurementModel(self._turn, reading, turn))
+        return models
+
+    def relative_velocity(self, state: State, arm: tuple[float, float, float]) -> tuple[Matrix, Matrix, Matrix]:
+        """Of a point through the air or water: east, north and up; the body's attitude; and the point's Jacobian."""
+        _, velocity, enu_from_body, jacobian = point(state, arm)
+        drift = self.entry("drift")
+        velocity[:, :2] -= state.mean[:, drift : drift + 2]
+        jacobian[:, VELOCITY, drift] = jacobian[:, VELOCITY + 1, drift + 1] = -1.0
+        return velocity, enu_from_body, jacobian
+
+    def _speed(self, reading: Twist, axes: list[int], state: State) -> Innovation:
+        velocity, enu_from_sensor, rows = self.relative_velocity(state, self.arm)
+        jacobian = rows[:, VELOCITY:ATTITUDE]
+        if not reading.world:
+            if rotation := self.rig.mounting.rotation(self.name):
+                enu_from_sensor = enu_from_sensor @ to_matrix(rotation)
+            velocity, jacobian = along_axes(enu_from_sensor, velocity, rows)
+        chosen = slice(len(axes)) if axes[-1] < len(axes) else axes
+        scale = 1 + state.mean[:, self.blocks["scale"]]
+        jacobian = jacobian[:, chosen] * scale[:, :, None]
+        jacobian[:, :, self.entry("scale")] = velocity[:, chosen]
+        noise = stated(reading.cov, (self.settings["sd"],) * 3)[chosen][:, chosen]
+        return innovation([reading.velocity[axis] for axis in axes] - scale * velocity[:, chosen], jacobian, noise)
+
+    def _yaw_rate(self, rate: float, variance: float, state: State) -> Innovation:
+        bias = self.entry("yaw_rate_bias")
+        residual = rate - state.mean[:, TURN] - state.mean[:, bias]
+        return scalar(state, residual, {TURN: 1.0, bias: 1.0}, variance)._replace(valid=~state.inertial)
+
+
+def _axis(value: float, variance: float, filler: Filler | None) -> float:
+    """NaN if it is marked as not measured: by a huge variance, or by none and a value that is always zero."""
+    if _IGNORE <= variance < math.inf:
+        return math.nan
+    return value if variance > 0 or filler is None else filler.measured(value)

@@ -18,7 +18,7 @@ from robust_estimation.filters.correction import whitener
 from robust_estimation.filters.weights import effective_sample_size, normalise, systematic_resample
 from robust_estimation.navigation.motion.noise import ProcessNoise
 from robust_estimation.navigation.motion.prediction import Leg, spread, transition
-from robust_estimation.navigation.rotation import IDENTITY
+from robust_estimation.navigation.frames.rotation import IDENTITY
 from robust_estimation.navigation.sensors.evidence import Observation
 from robust_estimation.navigation.state import POSITION, SIZE, State
 

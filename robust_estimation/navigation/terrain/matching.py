@@ -13,9 +13,9 @@ import numpy as np
 
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.weights import beta_log_weights
-from robust_estimation.navigation.geodesy import metres_per_radian, moved
+from robust_estimation.navigation.frames.geodesy import metres_per_radian, moved
 from robust_estimation.navigation.measurements import Triple
-from robust_estimation.navigation.rotation import rotate, skew, times
+from robust_estimation.navigation.frames.rotation import rotate, skew, times
 from robust_estimation.navigation.sensors.evidence import Observation
 from robust_estimation.navigation.state import ATTITUDE, MAP_ERROR, MAP_OFFSET, VELOCITY, YAW, State
 from robust_estimation.navigation.terrain.cloud import Cloud, reweighed

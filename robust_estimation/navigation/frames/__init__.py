@@ -1,0 +1,1 @@
+"""Geodesy, rotations, and where the sensors sit on the vehicle."""

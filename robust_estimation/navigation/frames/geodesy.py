@@ -1,0 +1,95 @@
+"""WGS 84. A place is geodetic: (longitude, latitude, height) in radians and metres, to match east, north, up.
+
+These are closed forms of our own because the kernels call them; the tests hold them against pyproj.
+"""
+
+from __future__ import annotations
+
+import math
+
+from robust_estimation.filters._jit import kernel
+from robust_estimation.navigation.measurements import Quaternion, Triple
+from robust_estimation.navigation.frames.rotation import conjugate, exp, multiply, rotate
+
+RADIUS = 6378137.0
+ECCENTRICITY2 = 6.69437999014e-3
+EARTH_RATE = 7.292115e-5  # rad/s
+HIGHEST_LATITUDE = math.radians(89.99)  # east and north have no meaning at a pole
+
+
+def place_of(lat: float, lon: float, alt: float) -> Triple:
+    """From degrees."""
+    return math.radians(lon), min(max(math.radians(lat), -HIGHEST_LATITUDE), HIGHEST_LATITUDE), float(alt)
+
+
+@kernel
+def wrap(angle: float) -> float:
+    return (angle + math.pi) % (2 * math.pi) - math.pi
+
+
+@kernel
+def metres_per_radian(place: Triple) -> tuple[float, float]:
+    """Of longitude and of latitude."""
+    _, lat, height = place
+    w = 1 - ECCENTRICITY2 * math.sin(lat) ** 2
+    normal = RADIUS / math.sqrt(w)
+    return (normal + height) * math.cos(lat), normal * (1 - ECCENTRICITY2) / w + height
+
+
+@kernel
+def gravity(place: Triple) -> float:
+    """Somigliana's normal gravity with the free-air correction."""
+    sin2 = math.sin(place[1]) ** 2
+    surface = 9.7803253359 * (1 + 1.931852652e-3 * sin2) / math.sqrt(1 - ECCENTRICITY2 * sin2)
+    return surface - 3.086e-6 * place[2]
+
+
+@kernel
+def moved(place: Triple, step_enu: Triple) -> Triple:
+    """The place that a short step leads to."""
+    east, north = metres_per_radian(place)
+    lat = min(max(place[1] + step_enu[1] / north, -HIGHEST_LATITUDE), HIGHEST_LATITUDE)
+    return wrap(place[0] + step_enu[0] / east), lat, place[2] + step_enu[2]
+
+
+@kernel
+def step_between(start: Triple, end: Triple) -> Triple:
+    """The inverse of `moved`."""
+    east, north = metres_per_radian(start)
+    return wrap(end[0] - start[0]) * east, (end[1] - start[1]) * north, end[2] - start[2]
+
+
+@kernel
+def _ecef(place: Triple) -> Triple:
+    lon, lat, height = place
+    normal = RADIUS / math.sqrt(1 - ECCENTRICITY2 * math.sin(lat) ** 2)
+    across = (normal + height) * math.cos(lat)
+    return (
+        across * math.cos(lon),
+        across * math.sin(lon),
+        (normal * (1 - ECCENTRICITY2) + height) * math.sin(lat),
+    )
+
+
+@kernel
+def _ecef_from_enu(place: Triple) -> Quaternion:
+    return multiply(exp((0.0, 0.0, place[0] + math.pi / 2)), exp((math.pi / 2 - place[1], 0.0, 0.0)))
+
+
+@kernel
+def to_map(origin: Triple, place: Triple) -> tuple[Triple, Quaternion]:
+    """A place's position in the tangent plane at `origin`, and the rotation map_from_enu there."""
+    map_from_ecef = conjugate(_ecef_from_enu(origin))
+    here, there = _ecef(place), _ecef(origin)
+    position = rotate(map_from_ecef, (here[0] - there[0], here[1] - there[1], here[2] - there[2]))
+    return position, multiply(map_from_ecef, _ecef_from_enu(place))
+
+
+def from_map(origin: Triple, position: Triple) -> Triple:
+    """The inverse of `to_map`, by Newton's method."""
+    place = origin
+    for _ in range(8):
+        (x, y, z), map_from_enu = to_map(origin, place)
+        miss = (position[0] - x, position[1] - y, position[2] - z)
+        place = moved(place, rotate(conjugate(map_from_enu), miss))
+    return place

@@ -1,0 +1,1 @@
+"""Weighted hypotheses about who is wrong, and since when. They serve every filter."""

@@ -1,0 +1,148 @@
+"""The one mechanism that guards every filter: readings weigh the hypotheses, and each takes in what it believes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import chdtri
+
+from robust_estimation.navigation.integrity import branches
+from robust_estimation.navigation.integrity.bank import (
+    BELIEVED,
+    FORMER,
+    HEARD,
+    LYING,
+    MISFIT,
+    SINCE,
+    STATUS,
+    WEIGHT,
+    Bank,
+)
+from robust_estimation.navigation.integrity.jumps import Jumps, Story
+from robust_estimation.navigation.integrity.weighing import best_believer, constrained, predictions, weigh
+from robust_estimation.navigation.methods.ekf import Ekf
+from robust_estimation.navigation.output.status import REJECTED, USED
+from robust_estimation.navigation.parameter import Parameter, Values
+from robust_estimation.navigation.state.gaussians import Change
+from robust_estimation.navigation.state.innovation import Innovation
+from robust_estimation.navigation.state.model import MeasurementModel, Part, Quantity, UpdateResult
+
+_PATIENCE = "How long a lie that no other sensor contradicts may last before it is followed."
+PARAMETERS = [
+    Parameter("integrity.enabled", True, "Whether faults are looked for. With false, or with ekf, a filter runs bare."),
+    Parameter("integrity.patience", 30.0, _PATIENCE, "s", 0.5, 600.0),
+    Parameter("robust_ekf.patience", 30.0, "Another name for integrity.patience.", "s", 0.5, 600.0),
+]
+
+SURPRISE = 0.005  # the share of sound readings that make us ask whether the state has jumped
+DISCOUNTED = 0.15  # a reading that a filter gives less weight than this counts as rejected
+INDISTINCT = 1.5  # the misfit below which an estimate that coasts can no longer tell a lie from the truth
+CONTRADICTED = 3.0  # the recent loss of log weight that shows another sensor to be against a hypothesis
+OVERRULED = 4.0  # the log weight by which a hypothesis is put behind the one that is followed
+_SURPRISING = {size: float(chdtri(size, SURPRISE)) for size in (1, 2, 3)}
+
+
+class Monitor:
+    def __init__(self, settings: Values, parts: Sequence[Part], method: Ekf) -> None:
+        self.parts, self.method, self.enabled = parts, method, method.guarded
+        self.index = {part.name: index for index, part in enumerate(parts)}
+        self.stories: list[Story] = []
+        self._patience = settings["integrity.patience"]
+        self._devices = [np.array([other.device == part.device for other in parts]) for part in parts]
+        self._jumps = [Jumps(part, index, method.layout, self.stories) for index, part in enumerate(parts)]
+        self._fallible = [self.enabled and method.may_reject(part) for part in parts]
+
+    def edit(self, bank: Bank, change: Change) -> Bank:
+        """Apply a change from outside, such as an alignment, to every hypothesis."""
+        return Bank(self.method.edit(bank.belief, change), bank.tags, bank.faults)
+
+    def fuse(self, bank: Bank, model: MeasurementModel) -> tuple[Bank, UpdateResult | None]:
+        """There is no result for a constraint, nor for a reading that the likeliest hypothesis cannot predict."""
+        method, part = self.method, model.part
+        if judged := method.judge(bank.belief, model):
+            belief, log_likelihoods, result = judged
+            tags = bank.tags.copy()
+            tags[:, WEIGHT] += log_likelihoods
+            return Bank(belief, tags, bank.faults), result
+        seen, index = method.innovation(bank.belief, model), self.index[part.name] if part else -1
+        spreads, fits = predictions(bank.state.cov, *seen, bank.faults, index)
+        if part is None:
+            tags = constrained(bank.tags, fits, seen.valid, seen.residual.shape[1])
+            return Bank(method.update(bank.belief, model, seen, seen.valid)[0], tags, bank.faults), None
+        if not seen.valid.any():
+            return bank, None
+        if self.enabled:
+            believer = best_believer(bank.tags, bank.faults, seen.valid, index)
+            if believer < 0 or fits[believer, 2] > _SURPRISING[seen.residual.shape[1]]:
+                bank, seen = self._with_jumps(bank, seen, index, believer)
+                spreads, fits = predictions(bank.state.cov, *seen, bank.faults, index)
+
+        belief, device = bank.belief, self._devices[index]
+        parents, tags, faults, noise, used, sound = weigh(
+            bank.tags, bank.faults, index, device, self._fallible[index], belief.state.t, seen.residual, seen.noise, seen.valid, spreads, fits
+        )
+        leader, grown, stated = parents[0], len(parents) > len(fits), seen.noise
+        result = (seen.residual[leader], spreads[leader], fits.item(leader, 0), fits.item(leader, 1))
+        if grown or leader:
+            belief, seen = belief.take(parents), seen.take(parents)
+        belief, weights = method.update(belief, model, Innovation(seen.residual, seen.jacobian, noise, seen.valid), used)
+        bank = Bank(belief, tags, faults).tidied(merging=False) if grown else Bank(belief, tags, faults)
+        if not seen.valid[0]:
+            return bank, None
+        weight = min(weights.item(0), 1.0) * stated.item(leader, 0, 0) / noise.item(0) if used[0] else 0.0
+        taken = used[0] and weights[0] >= DISCOUNTED
+        cause = "" if taken else f"{'an outlier' if used[0] else 'taken for a fault'}, at {math.sqrt(result[2]):.1f} sigma"
+        return bank, UpdateResult(USED if taken else REJECTED, *result, weight, cause, sound if self.enabled else None)
+
+    def _with_jumps(self, bank: Bank, seen: Innovation, index: int, believer: int) -> tuple[Bank, Innovation]:
+        rows, before = list(range(len(bank.tags))), bank
+        if math.isnan(bank.faults[0, index, HEARD]):
+            return bank, seen
+        for row in {believer, 0} - {-1}:
+            believes = row == believer
+            if (believes or before.faults[0, index, STATUS] == LYING) and seen.valid[row]:
+                if new := self._jumps[index].branches(before, row, seen, believes):
+                    bank = bank.joined(new)
+                    rows += [row] * len(new.tags)
+        return bank, seen.take(rows)
+
+    def branch(self, bank: Bank, turn: int) -> Bank:
+        """Start the hypotheses of one `branches.PERIOD`. The sensors of position take it in turns to be left out."""
+        t, records = bank.state.t, bank.faults[0]
+        live = [
+            index
+            for index in range(len(self.parts))
+            if self._fallible[index] and t - records[index, HEARD] < branches.PERIOD and records[index, STATUS] != LYING
+        ]
+        suspects = [index for index in live if self.parts[index].quantity is Quantity.POSITION]
+        if suspects:
+            suspect = suspects[turn % len(suspects)]
+            device = self._devices[suspect]
+            along = [index for index in live if device[index] and self.parts[index].quantity is Quantity.VELOCITY]
+            bank = branches.coasting(bank, [suspect, *along], device, self._patience)
+        return branches.other_roughness(bank) if bank.state.inertial[0] else bank
+
+    def relent(self, bank: Bank) -> Bank:
+        """Follow a lie that has outlasted our patience or our means to tell, unless another sensor contradicts it.
+
+        The patience is no longer than the estimate had rested on that sensor, so a bad start is soon shed.
+        """
+        t, tags, status = bank.state.t, bank.tags, bank.faults[:, :, STATUS]
+        for index in np.flatnonzero(status[0] == LYING).tolist():
+            record = bank.faults[0, index]
+            lasted = record[HEARD] - record[SINCE]
+            tired = lasted > min(self._patience, record[SINCE] - record[BELIEVED])
+            if not (tired or (lasted > 1.0 and record[MISFIT] < INDISTINCT)):
+                continue
+            recent = tags[:, WEIGHT] - tags[:, FORMER]
+            unopposed = (status <= status[0]).all(axis=1, where=~self._devices[index])
+            follower = best_believer(tags, bank.faults, unopposed & (recent > recent[0] - CONTRADICTED), index)
+            if follower >= 0:
+                tags, faults = tags.copy(), bank.faults.copy()
+                tags[follower, [WEIGHT, FORMER]] += OVERRULED - tags[follower, WEIGHT]
+                if tired:
+                    faults[follower, index, BELIEVED] = t
+                return Bank(bank.belief, tags, faults)
+        return bank

@@ -1,0 +1,88 @@
+"""What users are told of the hypotheses: each sensor's probability of being sound, and each change of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from robust_estimation.navigation.integrity.bank import (
+    EXCESS,
+    HEARD,
+    IMU_SINCE,
+    LYING,
+    NOISY,
+    SINCE,
+    STATUS,
+    STORY,
+    STORY_TIME,
+    USUAL,
+    Bank,
+)
+from robust_estimation.navigation.integrity.monitor import Monitor
+from robust_estimation.navigation.output.status import FAULT, RECOVERY, Event
+from robust_estimation.navigation.state.layout import DRIVER
+from robust_estimation.navigation.vehicle import Vehicle
+
+SETTLED = 1.0  # s for which the likeliest hypothesis must have held a story before it is told
+STEADY = 20.0  # s after which a fault is one of the set-up, and is reported with its remedy
+_SET_ASIDE = (
+    "{name} predicts the motion worse than no IMU would, so it is set aside: check its mounting ({name}.rotation), "
+    "the signs of its axes ({name}.accel_signs, {name}.gyro_signs), its rate, and that it is damped against vibration"
+)
+
+
+class Told(NamedTuple):
+    """What has been said so far."""
+
+    faults: frozenset[str] = frozenset()
+    story: float = -math.inf  # the time of the last jump
+    aside: float = 0.0  # s for which the first IMU has been set aside, in all
+
+
+def soundness(bank: Bank, monitor: Monitor, vehicle: Vehicle) -> dict[str, float]:
+    """For each part that has been heard, and each IMU that is not waiting behind another."""
+    chances, state = bank.probabilities, bank.state
+    sound = (chances @ (bank.faults[:, :, STATUS] != LYING)).tolist()
+    found = {part.name: min(sound[i], 1.0) for i, part in enumerate(monitor.parts) if bank.faults[0, i, HEARD] > -math.inf}
+    for number, imu in enumerate(vehicle.imus, start=1):
+        drivers = state.mean[:, DRIVER]
+        if len(imu.samples.rows()) and (drivers == number).any():
+            found[imu.name] = min(float(chances @ ((drivers > 0) & (drivers <= number))), 1.0)
+    return found
+
+
+def tell(bank: Bank, told: Told, monitor: Monitor, vehicle: Vehicle, first_imu: int, dt: float) -> tuple[Told, list[Event]]:
+    """`first_imu` is the number of the first IMU that is ready to drive the motion, or 0."""
+    t, tags = bank.state.t, bank.tags[0].tolist()
+    faults = dict(_faults(bank, monitor, vehicle))
+    aside = told.aside
+    if first_imu and bank.state.mean[0, DRIVER] != first_imu:
+        name, aside = vehicle.imus[first_imu - 1].name, aside + dt
+        driver = int(bank.state.mean[0, DRIVER])
+        successor = vehicle.imus[driver - 1].name if driver else "the kinematic model"
+        faults[name] = tags[IMU_SINCE], f"{successor} predicts the motion better, and takes over"
+        if aside > STEADY / 2:
+            vehicle.problems.report(f"{name}_set_aside", name, _SET_ASIDE.format(name=name), t)
+    known = {name for name, (since, _) in faults.items() if name in told.faults or t - since >= SETTLED}
+    events = [Event(t, FAULT, name, faults[name][1], since=faults[name][0]) for name in sorted(known - told.faults)]
+    story = told.story
+    if story < tags[STORY_TIME] <= t - SETTLED:
+        story, (sensor, cause) = tags[STORY_TIME], monitor.stories[int(tags[STORY])]
+        events.append(Event(t, RECOVERY, sensor, cause, since=story))
+    for name in sorted(told.faults - known - {event.sensor for event in events}):
+        events.append(Event(t, RECOVERY, name, "it agrees with the others again, and is used"))
+    return Told(frozenset(known), story, aside), events
+
+
+def _faults(bank: Bank, monitor: Monitor, vehicle: Vehicle) -> Iterator[tuple[str, tuple[float, str]]]:
+    """The parts that the likeliest hypothesis leaves out, with when and why. Steady noise is reported on the way."""
+    for part, record in zip(monitor.parts, bank.faults[0, :, : EXCESS + 1].tolist(), strict=True):
+        if record[STATUS] == LYING and record[HEARD] > record[SINCE]:
+            yield part.name, (record[SINCE], f"its {part.quantity.value} does not fit the motion or the other sensors, and is left out")
+        elif record[STATUS] == NOISY and record[HEARD] - record[SINCE] > STEADY:
+            message = (
+                f"{part.name} is noisier than it states, with residuals of {math.sqrt(record[USUAL]):.2g} in SI units, "
+                f"and is weighed so: check it, or raise the deviation in the parameters of {part.sensor}"
+            )
+            vehicle.problems.report(f"{part.name}_noisy", part.sensor, message, bank.state.t)

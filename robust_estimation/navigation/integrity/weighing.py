@@ -1,0 +1,230 @@
+"""One reading weighs the hypotheses, and each may change its story about the part that gave it.
+
+A part is sound, noisier than it states, or lying. The new weight of each story is its old one, times the prior
+chance of the change, times the density that it gave the reading.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._small import transformed
+from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.filters.correction import whitener
+from robust_estimation.navigation.integrity import offset
+from robust_estimation.navigation.integrity.bank import (
+    BELIEVED,
+    BRANCHED,
+    CHANGED,
+    EXCESS,
+    FORMER,
+    HEARD,
+    LYING,
+    MIMICRY,
+    MISFIT,
+    MODEL,
+    NOISY,
+    SINCE,
+    SOUND,
+    SPARED,
+    STATUS,
+    STORY_TIME,
+    TRACKED,
+    USUAL,
+    WEIGHT,
+)
+from robust_estimation.navigation.integrity.densities import DOF, NEVER, any_size, either, hazard, student
+from robust_estimation.navigation.state.gaussians import Mask
+from robust_estimation.navigation.state.sums import write
+
+PROBATION = 2.0  # s for which a new hypothesis is spared
+WORTH_TRYING = -7.0  # the least weight at which a change of story is followed up beside the likelier one
+NOISY_SHARE = 0.3  # of the faults that begin
+LEAST_MIMICRY, MOST_MIMICRY = -7.0, 3.0  # log odds, so that a lie may change its manner at a price
+RELAPSE = 5.0  # s for which a lie that has paused may go on where it was
+USUAL_TIME, MISFIT_TIME = 10.0, 1.0  # s over which those are averaged
+
+
+@kernel
+def _fit(spread: Matrix, excess: float, residual: Vector) -> tuple[float, float]:
+    """The normalised square and the log density of a residual, with `excess` added on each axis."""
+    size = len(residual)
+    white = whitener(spread + excess * np.eye(size) if excess else spread)
+    nis = log_det = 0.0
+    for i in range(size):
+        along = 0.0
+        for j in range(i + 1):
+            along += white[i, j] * residual[j]
+        nis, log_det = nis + along * along, log_det - 2 * math.log(white[i, i])
+    return nis, student(nis, log_det, size)
+
+
+@kernel
+def predictions(
+    covs: Matrix, residuals: Matrix, jacobians: Matrix, noises: Matrix, valid: Mask, faults: Matrix, part: int
+) -> tuple[Matrix, Matrix]:
+    """For each hypothesis: the residual's covariance; and its fit as a sound part's and as a noisy one's."""
+    spreads, fits = noises.copy(), np.zeros((len(covs), 4))
+    for row in range(len(covs)):
+        if valid[row]:
+            write(spreads[row], noises[row] + transformed(jacobians[row], covs[row]))
+            nis, density = _fit(spreads[row], 0.0, residuals[row])
+            fits[row, 0], fits[row, 1] = nis, density
+            if part >= 0 and faults[row, part, STATUS] == NOISY:
+                nis, density = _fit(spreads[row], faults[row, part, EXCESS], residuals[row])
+            fits[row, 2], fits[row, 3] = nis, density
+    return spreads, fits
+
+
+@kernel
+def constrained(tags: Matrix, fits: Matrix, valid: Mask, size: int) -> Matrix:
+    """The tags after a constraint. It is no reading, so a hypothesis can lose by it and never gain."""
+    tags = tags.copy()
+    for row in range(len(tags)):
+        if valid[row]:
+            tags[row, WEIGHT] -= (DOF + size) / 2 * math.log1p(max(fits[row, 0] - size, 0.0) / DOF)
+    return tags
+
+
+@kernel
+def best_believer(tags: Matrix, faults: Matrix, valid: Mask, part: int) -> int:
+    """The likeliest hypothesis that takes the part's readings in, or -1."""
+    best = -1
+    for row in range(len(tags)):
+        if valid[row] and faults[row, part, STATUS] != LYING and (best < 0 or tags[row, WEIGHT] > tags[best, WEIGHT]):
+            best = row
+    return best
+
+
+@kernel
+def _stories(
+    record: Vector, residual: Vector, width: float, least: float, fit: Vector, mimicked: float, t: float
+) -> tuple[float, float, float]:
+    """The log chance of the reading under each status, for one hypothesis. Its `record` of the part takes it in."""
+    size, status, squared = len(residual), record[STATUS], 0.0
+    for axis in range(size):
+        squared += residual[axis] ** 2
+    if math.isnan(record[HEARD]):
+        record[HEARD] = record[CHANGED] = record[SINCE] = record[BELIEVED] = t - 1.0
+        record[USUAL], record[TRACKED] = least, -math.inf
+    dt, usual = min(t - record[HEARD], 1.0) + 1e-6, max(record[USUAL], least)
+    change, record[HEARD] = hazard(dt, max(t - record[CHANGED] - dt, 0.0)), t
+    record[MISFIT] += min(dt / MISFIT_TIME, 1.0) * (min(fit[0] / size, 100.0) - record[MISFIT])
+
+    sound = fit[1]
+    noisy = lying = any_size(squared, max(width, usual), size)
+    if status == LYING:
+        tracked = offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
+        odds = record[MIMICRY]
+        lying = either(tracked, mimicked + odds) - either(0.0, odds)
+        record[MIMICRY], record[TRACKED] = min(max(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY), t
+        return sound + math.log(change * (1 - NOISY_SHARE)), noisy + math.log(change * NOISY_SHARE), lying + math.log(1 - change)
+    if t - record[TRACKED] < RELAPSE:
+        lying = either(lying, offset.follow(record[MODEL:].copy(), residual, usual, t - record[TRACKED])) - math.log(2)
+    lying += math.log(change * (1 - NOISY_SHARE))
+    record[USUAL] += dt / USUAL_TIME * (min(squared / size, 9 * usual) - record[USUAL])
+    if status == SOUND:
+        return sound + math.log(1 - change), noisy + math.log(change * NOISY_SHARE), lying
+    return sound + math.log(change * NOISY_SHARE), fit[3] + math.log(1 - change), lying
+
+
+@kernel
+def _retell(faults: Matrix, part: int, device: Mask, status: int, residual: Vector, width: float, least: float, t: float) -> float:
+    """Bring one hypothesis's record in line with the status that it takes. Gives the reading's excess variance."""
+    record, squared = faults[part], (residual * residual).sum() / len(residual)
+    changed, usual = record[STATUS] != status, max(record[USUAL], least)
+    if changed:
+        if status == LYING:
+            if t - record[TRACKED] < RELAPSE:
+                offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
+            else:
+                offset.begin(record[MODEL:], residual, usual, True)
+            record[MIMICRY], record[TRACKED] = LEAST_MIMICRY, t
+        record[STATUS], record[SINCE], record[EXCESS] = status, t, squared
+        for other in range(len(faults)):
+            if device[other]:
+                faults[other, CHANGED] = t
+    if status != NOISY:
+        return 0.0
+    excess = record[EXCESS]
+    share = max(0.05, 1 / (2 + 5 * (t - record[SINCE])))
+    record[EXCESS] = max(excess + share * (min(squared, 9 * (excess + width)) - width - excess), least)
+    return excess
+
+
+@kernel
+def weigh(
+    tags: Matrix,
+    faults: Matrix,
+    part: int,
+    device: Mask,
+    fallible: bool,
+    t: float,
+    residuals: Matrix,
+    noises: Matrix,
+    valid: Mask,
+    spreads: Matrix,
+    fits: Matrix,
+) -> tuple[NDArray[np.intp], Matrix, Matrix, Matrix, Mask, float]:
+    """The hypotheses after a reading, with the likeliest first.
+
+    Gives the row that each comes from, the tags, the faults, the noise and whether each uses the reading, and the
+    probability that the part is not lying. One that cannot predict the reading fares as the others do.
+    """
+    count, size = residuals.shape
+    faults, scores, widths = faults.copy(), np.full((count, 3), NEVER), np.zeros((count, 2))
+    before = after = believers = mimicked = NEVER
+    for row in range(count):
+        if valid[row] and faults[row, part, STATUS] != LYING:
+            believers = either(believers, tags[row, WEIGHT])
+            mimicked = either(mimicked, tags[row, WEIGHT] + fits[row, 3])
+    mimicked = mimicked - believers if believers > NEVER / 2 else NEVER
+    for row in range(count):
+        if valid[row]:
+            status, heard = int(faults[row, part, STATUS]), faults[row, part, HEARD] <= t
+            widths[row, 0], widths[row, 1] = np.trace(spreads[row]) / size, np.trace(noises[row]) / size
+            chances = _stories(faults[row, part], residuals[row], widths[row, 0], widths[row, 1], fits[row], mimicked, t)
+            before = either(before, tags[row, WEIGHT])
+            for new in range(3):
+                # A jump that was supposed for this very reading is pointless unless the reading is then believed.
+                if new == status or (fallible and heard and tags[row, STORY_TIME] != t):
+                    scores[row, new] = tags[row, WEIGHT] + chances[new]
+                    after = either(after, scores[row, new])
+    for row in range(count):
+        if not valid[row]:
+            scores[row, int(faults[row, part, STATUS])] = tags[row, WEIGHT] + after - before
+
+    top, leader = scores.max(), int(np.argmax(scores))
+    chosen, total, lying = [leader], 0.0, 0.0
+    for row in range(count):
+        for new in range(3):
+            followed = new == faults[row, part, STATUS] or scores[row, new] == scores[row].max()
+            if (followed or scores[row, new] > top + WORTH_TRYING) and 3 * row + new != leader:
+                chosen.append(3 * row + new)
+            total += math.exp(scores[row, new] - top)
+            lying += math.exp(scores[row, new] - top) * (new == LYING)
+
+    parents, used = np.empty(len(chosen), np.intp), np.empty(len(chosen), np.bool_)
+    new_tags, new_noises = np.empty((len(chosen), tags.shape[1])), np.empty((len(chosen), size, size))
+    new_faults = np.empty((len(chosen), faults.shape[1], faults.shape[2]))
+    for index, choice in enumerate(chosen):
+        row, status = choice // 3, choice % 3
+        parents[index], used[index] = row, valid[row] and status != LYING
+        write(new_tags[index : index + 1], tags[row : row + 1])
+        write(new_faults[index], faults[row])
+        write(new_noises[index], noises[row])
+        tag = new_tags[index]
+        tag[WEIGHT], tag[FORMER] = scores[row, status] - top, tag[FORMER] + after - before - top
+        if status != faults[row, part, STATUS]:
+            heir = scores[row, status] == scores[row].max()
+            tag[SPARED] = max(t + PROBATION, tag[SPARED] if heir else -math.inf)
+            tag[BRANCHED] = tag[BRANCHED] if heir and status == LYING else math.nan
+        if valid[row]:
+            excess = _retell(new_faults[index], part, device, status, residuals[row], widths[row, 0], widths[row, 1], t)
+            for axis in range(size):
+                new_noises[index, axis, axis] += excess
+    return parents, new_tags, new_faults, new_noises, used, 1 - lying / total

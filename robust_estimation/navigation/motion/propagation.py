@@ -1,0 +1,159 @@
+"""Propagation over one interval: either motion model, the slow states that both share, and the covariance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.navigation.measurements import Quaternion
+from robust_estimation.navigation.motion.imu_noise import ImuNoise, rate_variance, shown_variances
+from robust_estimation.navigation.motion.inertial import INCREMENT, inertial_step, integrate
+from robust_estimation.navigation.motion.kinematic import LEVELLING_TIME, kinematic_step
+from robust_estimation.navigation.motion.noise import (
+    TURN_CHANGE,
+    TURN_TIME,
+    UNSEEN_TILT,
+    UNSEEN_TURN,
+    ProcessNoise,
+)
+from robust_estimation.navigation.state.gaussians import State
+from robust_estimation.navigation.state.layout import (
+    ATTITUDE,
+    CLIMB,
+    DRIVER,
+    MOUNT,
+    NO_HEADING,
+    POSITION,
+    RATE_VARIANCE,
+    ROUGHNESS,
+    TURN,
+    VAGUE_HEADING,
+    VELOCITY,
+    YAW,
+)
+from robust_estimation.navigation.state.sums import transform_into
+
+# These variances follow an increment: configured and shown, of velocity and attitude, and of the newest rate.
+_ACCEL, _GYRO, _SHOWN_ACCEL, _SHOWN_GYRO, _RATE, _LENGTH = range(INCREMENT, INCREMENT + 6)
+
+
+class Feed(NamedTuple):
+    """One IMU's recent readings."""
+
+    samples: Matrix
+    mounting: Quaternion  # takes them to the IMU axes of the state
+    noise: ImuNoise
+
+
+class Interval(NamedTuple):
+    """What is known of the motion up to the time `end`, which is a fraction of a second away."""
+
+    end: float
+    increments: Matrix  # a row for each IMU
+    steered: bool  # odometry is measuring the turn
+
+
+def interval(feeds: Sequence[Feed], start: float, end: float, steered: bool) -> Interval:
+    increments = np.zeros((len(feeds), _LENGTH))
+    for row, (samples, mounting, noise) in enumerate(feeds):
+        if len(samples):
+            _integrate(samples, mounting, start, end, noise[:], increments, row)
+    return Interval(end, increments, steered)
+
+
+def propagate(state: State, over: Interval, noise: ProcessNoise) -> State:
+    (t, mean, cov), (end, increments, steered) = state, over
+    return State(end, *_propagate(mean, cov, end - t, increments, steered, noise.blocks, noise.modes))
+
+
+def transition(state: State, row: int, over: Interval, noise: ProcessNoise) -> tuple[Matrix, Matrix]:
+    """For one hypothesis: the Jacobian F of its errors over the interval, and the noise Q that they gain."""
+    size, dt = state.cov.shape[1], over.end - state.t
+    mean, mode, gained = state.mean[row].copy(), noise.modes[0], np.zeros((size, size))
+    top, kept, variances = _step(mean, dt, over.increments, over.steered, noise.blocks, mode)
+    _add_noise(gained, variances, dt)
+    return np.concatenate((top, np.diag(kept)[MOUNT:])), gained
+
+
+@kernel
+def _integrate(
+    samples: Matrix,
+    mounting: Quaternion,
+    start: float,
+    end: float,
+    noise: tuple[float, ...],
+    increments: Matrix,
+    row: int,
+) -> None:
+    increment = increments[row]
+    integrate(samples, mounting, start, end, increment)
+    increment[_ACCEL], increment[_GYRO] = noise[0] ** 2 * (end - start), noise[1] ** 2 * (end - start)
+    increment[_SHOWN_ACCEL], increment[_SHOWN_GYRO] = shown_variances(samples, mounting, start, end, noise)
+    increment[_RATE] = rate_variance(samples, end, noise[1])
+
+
+@kernel
+def _step(
+    mean: Vector, dt: float, increments: Matrix, steered: bool, blocks: Matrix, mode: Vector
+) -> tuple[Matrix, Vector, Vector]:
+    """Move one mean on in place. Gives F's first nine rows, the rest of its diagonal, and Q's diagonal."""
+    size, distance = blocks.shape[1], dt * math.hypot(mean[VELOCITY], mean[VELOCITY + 1])
+    top, kept, gained = np.zeros((MOUNT, size)), np.ones(size), blocks[0] * dt + blocks[1] * distance
+    for i in range(MOUNT):
+        top[i, i] = 1.0
+    if mean[DRIVER]:
+        increment = increments[int(mean[DRIVER]) - 1]
+        inertial_step(mean, increment, dt, top)
+        mean[RATE_VARIANCE], factor = increment[_RATE], mode[5] ** 2
+        for i in range(3):
+            gained[VELOCITY + i] += mean[ROUGHNESS] * (factor * increment[_ACCEL] + increment[_SHOWN_ACCEL])
+            gained[ATTITUDE + i] += mean[ROUGHNESS] * (factor * increment[_GYRO] + increment[_SHOWN_GYRO])
+    else:
+        kinematic_step(mean, dt, mode[3], mode[4], top)
+        for i in range(2):
+            gained[VELOCITY + i] += mode[0] ** 2 * dt
+            gained[ATTITUDE + i] += 2 * UNSEEN_TILT**2 / LEVELLING_TIME * dt
+        gained[CLIMB] += mode[1] ** 2 * dt
+        gained[YAW] += 0.0 if steered else UNSEEN_TURN**2 * dt
+        gained[TURN] += (TURN_CHANGE if steered else mode[2]) ** 2 * dt
+    for i in range(TURN, size):
+        decay = 1 / TURN_TIME if i == TURN else blocks[2, i]
+        if decay > 0.0:
+            kept[i] = math.exp(-decay * dt)
+            mean[i] *= kept[i]
+            gained[i] *= (1 - kept[i] ** 2) / max(2 * decay * dt, 1e-300)
+    return top, kept, gained
+
+
+@kernel
+def _add_noise(cov: Matrix, gained: Vector, dt: float) -> None:
+    for i in range(len(gained)):
+        cov[i, i] += gained[i]
+    for axis in range(3):  # white acceleration, integrated twice
+        p, v = POSITION + axis, VELOCITY + axis
+        cov[p, p] += gained[v] * dt * dt / 3
+        cov[p, v] += gained[v] * dt / 2
+        cov[v, p] += gained[v] * dt / 2
+
+
+@kernel
+def _propagate(
+    means: Matrix, covs: Matrix, dt: float, increments: Matrix, steered: bool, blocks: Matrix, modes: Matrix
+) -> tuple[Matrix, Matrix]:
+    """F P F' + Q for each row. A heading that is too vague to linearise about is kept out of it."""
+    means, new = means.copy(), np.empty_like(covs)
+    for row in range(len(means)):
+        top, kept, gained = _step(means[row], dt, increments, steered, blocks, modes[row % len(modes)])
+        heading = covs[row, YAW, YAW]
+        if heading >= VAGUE_HEADING:
+            top[YAW, :] = top[:, YAW] = 0.0
+        transform_into(new[row], top, kept, covs[row])
+        _add_noise(new[row], gained, dt)
+        if heading >= VAGUE_HEADING:
+            new[row, YAW, YAW] = min(new[row, YAW, YAW] + heading, NO_HEADING)
+    return means, new

@@ -1,0 +1,1 @@
+"""What comes out: estimates, the status, and events."""

@@ -1,0 +1,62 @@
+"""How a receiver's stated accuracy divides into white noise and a Gauss-Markov bias.
+
+The first averages out and the second does not. Second differences of the fixes see the white noise alone, and
+need no model of the vehicle.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from robust_estimation.navigation.frames.geodesy import step_between
+from robust_estimation.navigation.measurements import Triple
+
+LONGEST_STEP = 2.5  # s between fixes that a second difference may span
+WINDOW, FEWEST = 31, 5  # second differences whose median is taken
+WILD = 3.0  # stated deviations beyond which one shows a false fix or the motion, and not the noise
+LEAST_WHITE, LEAST_BIAS = 0.1, 0.3  # as shares of the stated deviation
+BIAS_CHANGE = 0.01  # the most that the bias's share moves at one fix, lest that be taken for news of the bias
+HYSTERESIS = 1.25  # the factor by which the stated deviation must change before the bias's follows
+MEDIAN_LENGTH = {1: 0.6745, 2: 1.1774}  # of a standard normal vector, by its dimension
+
+
+class Split(NamedTuple):
+    """For the horizontal axes or for the height. `white` and `bias` are shares of the stated deviation."""
+
+    sizes: tuple[float, ...] = ()
+    white: float = 0.7
+    bias: float = 0.9
+    claim: float = math.inf  # the stated deviation, held steady
+
+    def after(self, claim: float, size: float) -> Split:
+        """With one more fix. `size` is its second difference as a deviation, or NaN."""
+        steady = self.claim if claim / HYSTERESIS < self.claim < claim * HYSTERESIS else claim
+        sizes = (*self.sizes[1 - WINDOW :], size / claim) if size < WILD * claim else self.sizes
+        if len(sizes) < FEWEST:
+            return Split(sizes, self.white, self.bias, steady)
+        white = min(max(sorted(sizes)[len(sizes) // 2], LEAST_WHITE), 1.0)
+        rest = max(math.sqrt(1 - white**2), LEAST_BIAS)
+        bias = self.bias + min(max(0.1 * (rest - self.bias), -BIAS_CHANGE), BIAS_CHANGE)
+        return Split(sizes, white, bias, steady)
+
+
+class Trail(NamedTuple):
+    """The last fix, and the step that led to it."""
+
+    t: float = -math.inf
+    place: Triple = (0.0, 0.0, 0.0)
+    step: Triple = (0.0, 0.0, 0.0)
+    step_time: float = math.inf
+
+    def to(self, t: float, place: Triple) -> tuple[Trail, float, float]:
+        """With one more fix; then the horizontal and the vertical second difference, as deviations."""
+        (lon, lat, height), dt = self.place, t - self.t
+        step = step_between((lon, lat, 0.0), (place[0], place[1], place[2] - height))
+        trail = Trail(t, place, step, dt)
+        if not (0 < dt < LONGEST_STEP and 0 < self.step_time < LONGEST_STEP):
+            return trail, math.nan, math.nan
+        ratio = dt / self.step_time
+        gain = math.hypot(1, 1 + ratio, ratio)
+        east, north, up = ((late - ratio * early) / gain for early, late in zip(self.step, step, strict=True))
+        return trail, math.hypot(east, north) / MEDIAN_LENGTH[2], abs(up) / MEDIAN_LENGTH[1]

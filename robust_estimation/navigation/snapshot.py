@@ -1,0 +1,92 @@
+"""All that the engine knows at one time, and the working copy of that while one step is taken."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from robust_estimation.navigation.integrity.bank import Bank
+from robust_estimation.navigation.integrity.monitor import Monitor
+from robust_estimation.navigation.integrity.reporting import Told
+from robust_estimation.navigation.measurements import Triple
+from robust_estimation.navigation.methods import METHODS
+from robust_estimation.navigation.motion.propagation import Feed, Interval, interval
+from robust_estimation.navigation.output.ledger import Records, Update
+from robust_estimation.navigation.output.status import RECOVERY, Event
+from robust_estimation.navigation.parameter import Values
+from robust_estimation.navigation.sensors.base import Memory
+from robust_estimation.navigation.sensors.imu import Mount
+from robust_estimation.navigation.state.gaussians import Change
+from robust_estimation.navigation.state.model import MeasurementModel
+from robust_estimation.navigation.vehicle import Vehicle
+
+FRESH = 1.0  # s for which a sensor counts as present after a reading
+_UNALIGNED = Mount()
+
+
+class Motion(NamedTuple):
+    """What is remembered of the motion. The times are those at which each thing last held."""
+
+    positioned: float = -math.inf  # a reading gave the position
+    steered: float = -math.inf  # odometry measured the turn
+    forward: float = -math.inf  # odometry measured the forward speed alone
+    rolled: float = -math.inf  # odometry measured a velocity along the body, and that was not zero
+    wheels: str = ""  # the sensor that did so
+    moved: float = math.inf  # the vehicle was not at rest
+    aligned: float = -math.inf  # an IMU that had been set aside was tried again
+    waiting: bool = True  # no IMU has been aligned since the start, or since all fell silent
+    guessed: bool = False  # the heading is only the course, and the vehicle may be reversing
+    lost: bool = False  # the state became impossible, and is to start again from the next position
+    arms: tuple[Triple, ...] = ()  # of the sensors
+    told: Told = Told()
+
+
+class Snapshot(NamedTuple):
+    t: float
+    bank: Bank
+    memory: Memory
+    motion: Motion
+
+
+class Setup:
+    """The filter and its guard, for one set of settings."""
+
+    def __init__(self, settings: Values, vehicle: Vehicle, origin: Triple | None) -> None:
+        self.settings, self.vehicle, self.origin = settings, vehicle, origin
+        self.method = METHODS[settings["filter"]](settings, vehicle)
+        self.monitor = Monitor(settings, vehicle.parts, self.method)
+        self._imus = [(imu, imu.noise(self.method.heeds_imu_signs)) for imu in vehicle.imus]
+
+    def feeds(self, memory: Memory) -> list[Feed]:
+        return [Feed(imu.samples.rows(), memory.recall(imu, _UNALIGNED).used, noise) for imu, noise in self._imus]
+
+    def interval(self, snapshot: Snapshot, start: float, end: float) -> Interval:
+        return interval(self.feeds(snapshot.memory), start, end, end - snapshot.motion.steered < FRESH)
+
+
+class Work:
+    """A snapshot that is being taken on to the time t."""
+
+    def __init__(self, setup: Setup, before: Snapshot, t: float) -> None:
+        self.setup, self.t = setup, t
+        self.bank, self.memory, self.motion = before.bank, before.memory.copy(), before.motion
+        self.records: Records = []
+        if t > before.t:
+            belief = setup.method.propagate(self.bank.belief, setup.interval(before, before.t, t))
+            self.bank = Bank(belief, self.bank.tags, self.bank.faults)
+
+    def edit(self, change: Change) -> None:
+        self.bank = self.setup.monitor.edit(self.bank, change)
+
+    def fuse(self, model: MeasurementModel) -> None:
+        self.bank, result = self.setup.monitor.fuse(self.bank, model)
+        if result and model.part:
+            self.records.append(Update(self.t, model.part.name, model.reading, result))
+            if result.recovery:
+                self.announce(RECOVERY, model.part.name, result.recovery)
+
+    def announce(self, kind: str, sensor: str, cause: str) -> None:
+        self.records.append(Event(self.t, kind, sensor, cause))
+
+    def remember(self, **changes: object) -> None:
+        self.motion = self.motion._replace(**changes)  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""The first position, tilt and heading."""

@@ -1,0 +1,71 @@
+"""A reading set against the state of each hypothesis, and the Kalman update that follows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._small import transformed
+from robust_estimation.filters.arrays import Matrix
+from robust_estimation.filters.correction import correct
+from robust_estimation.navigation.state.gaussians import Mask, Rows, State, shift
+from robust_estimation.navigation.state.sums import write
+
+
+class Innovation(NamedTuple):
+    """A row for each hypothesis: reading less prediction, the prediction's Jacobian, and the reading's noise."""
+
+    residual: Matrix
+    jacobian: Matrix
+    noise: Matrix
+    valid: Mask  # whether the hypothesis can predict this reading at all
+
+    def take(self, rows: Rows) -> Innovation:
+        return Innovation(self.residual[rows], self.jacobian[rows], self.noise[rows], self.valid[rows])
+
+
+def innovation(residual: Matrix, jacobian: Matrix, noise: Any, valid: Mask | None = None) -> Innovation:
+    """`noise` is one covariance, or one for each hypothesis."""
+    count, size = residual.shape
+    noises = np.empty((count, size, size))
+    noises[:] = noise
+    valid = np.ones(count, bool) if valid is None else valid
+    return Innovation(np.ascontiguousarray(residual), np.ascontiguousarray(jacobian), noises, valid)
+
+
+def scalar(state: State, residual: Matrix, slopes: Mapping[int, Any], variance: Any) -> Innovation:
+    """For a reading of one number. `slopes` has the prediction's derivative by each entry that it holds."""
+    jacobian = np.zeros((len(residual), 1, state.cov.shape[1]))
+    for index, slope in slopes.items():
+        jacobian[:, 0, index] = slope
+    return innovation(residual[:, None], jacobian, np.reshape(variance, (-1, 1, 1)))
+
+
+def updated(state: State, seen: Innovation, noise: Matrix, used: Mask) -> State:
+    """The Kalman update with this noise, of the hypotheses that use the reading."""
+    return State(state.t, *_update(state.mean, state.cov, seen.residual, seen.jacobian, noise, used))
+
+
+@kernel
+def _update(
+    means: Matrix, covs: Matrix, residuals: Matrix, jacobians: Matrix, noises: Matrix, used: Mask
+) -> tuple[Matrix, Matrix]:
+    means, covs = means.copy(), covs.copy()
+    for row in range(len(means)):
+        if used[row]:
+            error, cov, _, _ = correct(covs[row], jacobians[row], residuals[row], noises[row])
+            shift(means[row], error)
+            write(covs[row], cov)
+    return means, covs
+
+
+@kernel
+def spreads(covs: Matrix, jacobians: Matrix) -> Matrix:
+    """H P H' for each hypothesis."""
+    result = np.empty((len(covs), jacobians.shape[1], jacobians.shape[1]))
+    for row in range(len(covs)):
+        write(result[row], transformed(jacobians[row], covs[row]))
+    return result

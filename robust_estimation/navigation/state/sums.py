@@ -1,0 +1,56 @@
+"""Sums on the rows of a covariance. Loops are far quicker than array expressions only when compiled."""
+
+from __future__ import annotations
+
+from robust_estimation.filters._jit import COMPILED, kernel
+from robust_estimation.filters._small import product
+from robust_estimation.filters.arrays import Matrix, Vector
+
+
+@kernel
+def add_scaled(total: Vector, weight: float, other: Vector) -> None:
+    """total += weight other."""
+    if COMPILED:
+        for i in range(len(total)):
+            total[i] += weight * other[i]
+    else:
+        total += weight * other
+
+
+@kernel
+def transform_into(new: Matrix, top: Matrix, kept: Vector, cov: Matrix) -> None:
+    """new = F cov F', where F has the rows `top`, and below them only the diagonal `kept`."""
+    count, size = len(top), len(cov)
+    half = product(top, cov)
+    if COMPILED:
+        for i in range(count, size):
+            for j in range(size):
+                new[i, j] = kept[i] * kept[j] * cov[i, j]
+        for i in range(count):
+            for j in range(count, size):
+                new[i, j] = new[j, i] = half[i, j] * kept[j]
+            for j in range(i + 1):
+                new[i, j] = 0.0
+            for k in range(size):
+                if top[i, k] != 0.0:
+                    for j in range(i + 1):
+                        new[i, j] += top[i, k] * half[j, k]
+            for j in range(i):
+                new[j, i] = new[i, j]
+    else:
+        corner = half @ top.T
+        new[:] = cov * kept * kept[:, None]
+        new[:count] = half * kept
+        new[:, :count] = new[:count].T
+        new[:count, :count] = 0.5 * (corner + corner.T)
+
+
+@kernel
+def write(target: Matrix, source: Matrix) -> None:
+    """target[:] = source, which Numba is slow both to compile and to run."""
+    if COMPILED:
+        for i in range(len(target)):
+            for j in range(target.shape[1]):
+                target[i, j] = source[i, j]
+    else:
+        target[:] = source

@@ -1,0 +1,229 @@
+"""The regular step that no reading causes: it chooses the motion model, applies constraints and tends the hypotheses."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from robust_estimation.navigation.integrity import branches
+from robust_estimation.navigation.integrity.bank import IMU_SINCE, WEIGHT
+from robust_estimation.navigation.integrity.plausibility import aged
+from robust_estimation.navigation.integrity.reporting import tell
+from robust_estimation.navigation.motion import constraints, rest
+from robust_estimation.navigation.motion.inertial import average, first_after
+from robust_estimation.navigation.motion.propagation import Feed
+from robust_estimation.navigation.output.status import RECOVERY, RESET
+from robust_estimation.navigation.sensors.imu import Mount
+from robust_estimation.navigation.sensors.odom import Odometry
+from robust_estimation.navigation.snapshot import FRESH, Work
+from robust_estimation.navigation.start import alignment, heading
+from robust_estimation.navigation.state.gaussians import State
+from robust_estimation.navigation.state.layout import ATTITUDE, DRIVER, NO_HEADING, VELOCITY, YAW
+
+PERIOD = 0.2  # s; this also bounds the length of a propagation interval
+IMU_TIMEOUT = 1.0  # s of silence after which the kinematic model takes over
+HAND_OVER = 0.1  # s by which a second IMU's newest reading must be later than the first's, to take over
+PARKED = 3.0  # s at rest after which the search for the heading is put off
+NO_IMU_SHARE, OTHER_IMU_SHARE = 0.01, 0.1  # of the times that the motion model needs mending
+SECOND_TRY = -6.0  # the log weight with which an IMU that was set aside is tried again
+_TILTED = (
+    "{name} is tilted by {degrees:.0f} degrees and has no transform, so its mounting was found from gravity: "
+    "publish it on /tf_static or set {name}.rotation"
+)
+
+
+def run(work: Work) -> None:
+    setup = work.setup
+    _follow_arms(work)
+    ready = _choose_imu(work, setup.feeds(work.memory))
+    feeds = setup.feeds(work.memory)
+    _constrain(work, feeds)
+    bank, monitor = work.bank, setup.monitor
+    if monitor.enabled:
+        forces = np.array([average(feed.samples, feed.mounting, work.t - PERIOD, work.t)[1] for feed in feeds])
+        usual = setup.settings["motion.accel_noise"], setup.settings["motion.climb_noise"]
+        bank = monitor.relent(bank._replace(tags=aged(bank.tags, bank.state.mean, forces, *usual, PERIOD)))
+    work.bank = bank.tidied()
+    if monitor.enabled:
+        turn, remainder = divmod(round(work.t / PERIOD), round(branches.PERIOD / PERIOD))
+        if not remainder:
+            work.bank = monitor.branch(work.bank, turn)
+            _challenge(work, feeds, ready)
+        told, events = tell(work.bank, work.motion.told, monitor, setup.vehicle, ready[0] if ready else 0, PERIOD)
+        work.records += events
+        work.remember(told=told)
+
+
+def seek_heading(work: Work, row: int) -> None:
+    """This hypothesis becomes one for each heading, and the others that have none are dropped."""
+    bank, vehicle, facings = work.bank, work.setup.vehicle, [0.0]
+    driver = int(bank.state.mean[row, DRIVER])
+    if driver and work.setup.settings["motion.no_slip"] and not vehicle.imus[driver - 1].rotation:
+        # Without odometry, facing backward is the same as reversing.
+        rolling = work.t - max(work.motion.rolled, work.motion.forward) < FRESH
+        facings = [0.0, math.pi / 2, math.pi, -math.pi / 2] if rolling else [0.0, math.pi / 2]
+    seat = vehicle.imus[driver - 1].arm if driver else (0.0, 0.0, 0.0)
+    reach = math.dist(vehicle.mounting.arm("gnss")[:2], seat[:2])
+    others = ~bank.state.inertial if row else bank.state.headed & (not work.motion.guessed)
+    work.bank = heading.sought(bank, row, facings, reach).joined(bank.take(others)).tidied(merging=False)
+    if not row:
+        work.remember(guessed=False)
+
+
+def _follow_arms(work: Work) -> None:
+    """A lever arm that is learnt late, or set anew, has misled the position by as much as it changed."""
+    arms, old = work.setup.vehicle.mounting.arms(), work.motion.arms
+    if arms is not old:
+        work.remember(arms=arms)
+        if change := max((math.dist(*pair) for pair in zip(arms, old, strict=False)), default=0.0):
+            imus = work.setup.vehicle.imus
+            work.edit(lambda state: alignment.reseated([imu.arm for imu in imus], state).inflated(dict.fromkeys(range(ATTITUDE), change**2)))
+
+
+def _driver(work: Work, number: int) -> alignment.Driver:
+    imu, on_wheels = work.setup.vehicle.imus[number - 1], work.setup.settings["motion.no_slip"]
+    mount_sd = (alignment.KNOWN_MOUNT_SD if imu.rotation else alignment.MOUNT_SD) * on_wheels
+    return alignment.Driver(number, imu.entry("accel_bias"), imu.arm, mount_sd)
+
+
+def _to_kinematic(work: Work, state: State) -> State:
+    turning = work.t - work.motion.steered < FRESH or work.setup.settings["motion.turn_noise"] > 0
+    return alignment.to_kinematic(turning, state)
+
+
+def _choose_imu(work: Work, feeds: list[Feed]) -> list[int]:
+    """Hand on the hypotheses whose IMU has stopped or was moved. Gives the numbers of the IMUs that are ready."""
+    t, imus = work.t, work.setup.vehicle.imus
+    newest = [feed.samples[row - 1, 0] if (row := first_after(feed.samples, t)) else -math.inf for feed in feeds]
+    live = [number for number, last in enumerate(newest, start=1) if last > max(t - IMU_TIMEOUT, max(newest) - HAND_OVER - imus[number - 1].samples.period)]
+    moved = [number for number in live if _mount(work, number).aligned and _mount(work, number).given != imus[number - 1].rotation]
+    for number in moved:
+        work.memory.keep(imus[number - 1], Mount())
+    ready = [number for number in live if number not in moved and (_mount(work, number).aligned or _level(work, feeds, number))]
+
+    bank = work.bank
+    drivers = bank.state.mean[:, DRIVER].tolist()
+    if gone := [row for row, driver in enumerate(drivers) if driver and driver not in ready]:
+        state = bank.state.take(gone)
+        if moved:
+            new = _to_kinematic(work, state).forgetting({YAW: NO_HEADING}).inflated(dict.fromkeys(range(ATTITUDE), 1.0))
+        else:
+            new = alignment.taken_over_by(_driver(work, ready[0]), state) if ready else _to_kinematic(work, state)
+        handed = bank.take(gone)
+        work.bank = handed._replace(belief=handed.belief.anew(new)).joined(bank.take([row for row in range(len(drivers)) if row not in gone])).tidied()
+        if not gone[0]:
+            name, successor = imus[int(drivers[0]) - 1].name, imus[ready[0] - 1].name if ready and not moved else "the kinematic model"
+            cause = "its mounting has changed" if moved else "it is silent"
+            work.announce(RESET, name, f"{cause}, so {successor} takes over")
+    if moved or not ready:
+        work.remember(waiting=True)
+    elif work.motion.waiting:
+        _align(work, feeds, ready[0])
+    return ready
+
+
+def _mount(work: Work, number: int) -> Mount:
+    return work.memory.recall(work.setup.vehicle.imus[number - 1], Mount())
+
+
+def _level(work: Work, feeds: list[Feed], number: int) -> alignment.Levelling | None:
+    """The IMU's tilt, if it shows. The first time, its mounting is settled too."""
+    imu, mount = work.setup.vehicle.imus[number - 1], _mount(work, number)
+    found = alignment.level(feeds[number - 1].samples, work.t, mount.used if mount.aligned else imu.rotation)
+    if found and not mount.aligned:
+        work.memory.keep(imu, Mount(imu.rotation, found.mounting, True))
+        if found.tilt:
+            message = _TILTED.format(name=imu.name, degrees=math.degrees(found.tilt))
+            work.setup.vehicle.problems.report(f"{imu.name}_tilted", imu.name, message, work.t)
+    return found
+
+
+def _align(work: Work, feeds: list[Feed], number: int) -> None:
+    """An IMU that has just come takes over every hypothesis. One that was set aside must win its place back."""
+    found, bank, first = _level(work, feeds, number), work.bank, work.motion.waiting
+    if found is None:
+        return
+    imu = work.setup.vehicle.imus[number - 1]
+    keep = not work.motion.guessed and (imu.rotation or not any(found.mounting[:3]))
+    change = partial(alignment.to_inertial, found, _driver(work, number), bool(keep), work.setup.method.layout)
+    if first:
+        kinematic = bank.take(~bank.state.inertial)
+        work.bank = kinematic._replace(belief=kinematic.belief.anew(change(kinematic.state))).tidied()
+        work.bank.tags[:, IMU_SINCE] = work.t
+        if work.motion.aligned > -math.inf:
+            work.announce(RECOVERY, imu.name, "the IMU is taken up again")
+        work.remember(guessed=False)
+    else:
+        new = bank.branch(0, change(bank.state.take([0])), SECOND_TRY, heading.SEARCH_TIME)
+        new.tags[0, IMU_SINCE] = work.t
+        work.bank = bank.take(~bank.state.inertial).joined(new)
+    work.remember(waiting=False, aligned=work.t)
+    row = 0 if first else len(work.bank.tags) - 1
+    if not (work.bank.state.headed[row] or (first and (found.calm or work.setup.settings["motion.no_slip"]))):
+        seek_heading(work, row)  # at once: in a banked turn, a reading with no heading would spoil the tilt
+
+
+def _challenge(work: Work, feeds: list[Feed], ready: list[int]) -> None:
+    """Set each other motion model against the leader's."""
+    bank = work.bank
+    leader, driver = bank.state.take([0]), int(bank.state.mean[0, DRIVER])
+    if driver:
+        bank = branches.standing(bank, _to_kinematic(work, leader), NO_IMU_SHARE)
+        for number in ready:
+            if number != driver:
+                bank = branches.standing(bank, alignment.taken_over_by(_driver(work, number), leader), OTHER_IMU_SHARE)
+        work.bank = bank
+    elif ready and not (bank.tags[bank.state.inertial, WEIGHT] > 3 * SECOND_TRY).any():
+        # The longer it has been set aside in all, the less often it is tried.
+        if work.t - work.motion.aligned > 0.2 * work.motion.told.aside:
+            _align(work, feeds, ready[round(work.t / branches.PERIOD) % len(ready)])
+
+
+def _constrain(work: Work, feeds: list[Feed]) -> None:
+    settings, sensors, state = work.setup.settings, work.setup.vehicle.sensors, work.bank.state
+    inertial = state.inertial.tolist()
+    if not all(inertial):
+        wheels = sensors.get(work.motion.wheels)
+        if isinstance(wheels, Odometry) and work.t - work.motion.forward < FRESH:
+            work.fuse(constraints.forward_only(wheels.relative_velocity, wheels.arm, settings["motion.sideslip"]))
+        elif not inertial[0] and work.t - work.motion.rolled > FRESH:
+            before = state.cov[0, YAW, YAW]
+            work.edit(partial(heading.along_course, settings["motion.sideslip"]))
+            if work.bank.state.cov[0, YAW, YAW] != before:
+                work.remember(guessed=True)
+    if not any(inertial):
+        return
+    row = max((row for row, has in enumerate(inertial) if has), key=lambda row: work.bank.tags[row, WEIGHT])
+    if state.speed(row) < 1.0 or not state.headed[row]:
+        _when_slow(work, feeds[int(state.mean[row, DRIVER]) - 1], row)
+    else:
+        work.remember(moved=work.t)
+    air = sensors["odom"]
+    if settings["motion.no_slip"]:
+        work.fuse(constraints.no_slip(settings["motion.slip_sd"]))
+    elif settings["motion.wings"] and state.speed(row) > constraints.FLYING and isinstance(air, Odometry):
+        work.fuse(constraints.no_sideslip(air.relative_velocity))
+
+
+def _when_slow(work: Work, feed: Feed, row: int) -> None:
+    """Hold a vehicle that is at rest, and seek the heading of one that has begun to move."""
+    t, state, on_wheels = work.t, work.bank.state, work.setup.settings["motion.no_slip"]
+    still, headed = rest.stillness(state, row, feed, PERIOD), state.headed[row]
+    resting = rest.resting(state, row, still)
+    work.remember(moved=min(work.motion.moved, t) if resting else t)
+    rested = t - work.motion.moved
+    if resting and (on_wheels or not headed or rested > rest.NOT_HOVERING):
+        work.edit(partial(rest.held_heading, still, PERIOD))
+        work.fuse(rest.zero_rate(still, feed, t, PERIOD, rested))
+    if resting and on_wheels and rest.standing(state, row):
+        work.fuse(rest.ZERO_VELOCITY)
+    if headed:
+        if rested > PARKED and not row and heading.undecided(work.bank):
+            work.bank = heading.given_up(work.bank)  # a parked vehicle cannot decide it
+    elif still.pushed or state.speed(row) > max(0.5 if on_wheels else 1.0, 4 * state.speed_sd(row)):
+        seek_heading(work, row)
+    elif not still.quiet:  # a push too slight to steer by, which may be in any direction
+        loose = 2 * still.push**2 * PERIOD
+        work.edit(lambda state: state.inflated(dict.fromkeys((VELOCITY, VELOCITY + 1), loose * ~state.headed)))
