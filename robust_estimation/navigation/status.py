@@ -19,6 +19,7 @@ class Fusion(NamedTuple):
     `orientation`. `residual` is reading minus prediction and `sd` the deviation that was predicted for
     it; both are empty for a lost sample. `nis` is the normalised innovation squared for each degree of
     freedom, so about 1 when all is well. `weight` runs from 0 (ignored) to 1 (believed as stated).
+    `sound` is the probability that the sensor is sound just after this reading; None with integrity off.
     """
 
     t: float
@@ -31,6 +32,7 @@ class Fusion(NamedTuple):
     weight: float = 0.0
     cause: str = ""
     reading: Reading | Lost | None = None
+    sound: float | None = None
 
 
 class Event(NamedTuple):
@@ -42,6 +44,7 @@ class Event(NamedTuple):
     cause: str
     end: float | None = None
     count: int = 1  # type: ignore[assignment]  # hides tuple.count, which no one needs here
+    since: float | None = None  # when a fault began, which may be well before it was noticed
 
 
 # Told each record once it is final, which is when no late reading can change it any more.
@@ -74,6 +77,7 @@ class SensorStatus:
     nis: float | None = None  # recent mean for each degree of freedom
     loss: float | None = None  # share of samples lost, where the filter estimates it
     stale: bool = False
+    sound: float | None = None  # the probability that it is sound; None with integrity off
 
 
 @dataclass(frozen=True)
