@@ -48,13 +48,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=0.0,
         help="leave the start of each run out of its error",
     )
+    parser.add_argument(
+        "--ignore-height",
+        action="store_true",
+        help="rank by the horizontal error alone, as for a planar estimator",
+    )
     evaluation_options.add_faults(parser)
     evaluation_options.add_jobs(parser)
     options.add_out(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from robust_estimation.evaluation.comparison.ranking import failures, ranking
+    from robust_estimation.evaluation.comparison.ranking import failures, headline, ranking
     from robust_estimation.evaluation.comparison.results import BASES, caveats, write_results
     from robust_estimation.evaluation.comparison.runs import Comparison, run_all
     from robust_estimation.evaluation.faults import parse_fault
@@ -65,7 +70,9 @@ def run(args: argparse.Namespace) -> int:
     if not args.settle >= 0:
         raise InputError(f"--settle cannot be {args.settle}: give zero or more seconds")
     logs, candidates = list(dict.fromkeys(args.logs)), _candidates(args)
-    comparison = Comparison(logs, candidates, args.truth, args.faults, args.settle, args.align)
+    comparison = Comparison(
+        logs, candidates, args.truth, args.faults, args.settle, args.align, not args.ignore_height
+    )
     with results_folder(args.out) as folder:
         finished = {}
         with progress_bar("compare") as show:
@@ -80,7 +87,8 @@ def run(args: argparse.Namespace) -> int:
     notices = dict.fromkeys(f"{result.log}: {message}" for result in runs for message in result.warnings)
     for problem in (*notices, *failures(runs)):
         warn(problem)
-    for line in (*ranking(comparison, runs).lines(), "", BASES[comparison.basis], *caveats(comparison, runs)):
+    verdict = (headline(comparison, runs), BASES[comparison.basis], *caveats(comparison, runs))
+    for line in (*ranking(comparison, runs).lines(), "", *verdict):
         print(printable(line))
     print(printable(f"The report is {args.out / 'report.html'}"))
     return 0

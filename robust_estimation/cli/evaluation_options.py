@@ -22,8 +22,8 @@ def add_faults(parser: argparse.ArgumentParser) -> None:
         metavar="NAME[:OPTION=VALUE,...]",
         action="append",
         default=[],
-        help="make a sensor lie, as in outage:start=30,duration=20; may be repeated; "
-        "`robust-estimation simulate --list-faults` names them all",
+        help="make a sensor lie, as in outage:start=30,duration=20, or lies for random ones; "
+        "may be repeated; `robust-estimation simulate --list-faults` names them all",
     )
 
 

@@ -64,11 +64,60 @@ def test_added_faults_are_judged_by_the_fixes_as_they_were(logs, tmp_path):
     assert robust["worst_m"] < 10 < plain["worst_m"]
 
 
+@pytest.mark.parametrize("truth", [(), ("--truth", "truth.csv")])
+def test_a_lie_costs_the_plain_filter_dearly_against_its_honest_twin(logs, tmp_path, capsys, truth):
+    lie = "lies:start=15,shape=step,smallest=200,longest=5"
+    summary = compare(tmp_path, logs / "clean", *FLAGS, "--filter", "ekf,robust_ekf", "--fault", lie, *truth)
+    plain, robust = summary["runs"]
+    assert plain["lie_cost"] == pytest.approx(plain["score"]["rmse"] / plain["twin"]["rmse"])
+    assert plain["twin"]["rmse"] < 3
+    assert 1 <= robust["lie_cost"] < 1.5 and plain["lie_cost"] > 10
+    assert f"{plain['lie_cost']:.2f} for ekf" in capsys.readouterr().out
+
+
+def test_a_log_that_ends_before_the_first_lie_gets_no_cost(logs, tmp_path, capsys):
+    summary = compare(tmp_path, logs / "clean", *FLAGS, "--filter", "ekf", "--fault", "lies:start=42")
+    assert summary["runs"][0]["lie_cost"] is None
+    assert "no lie was told" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("errors", "flags", "ranks", "words"),
+    [
+        (
+            {"a": (2.48, 1), "b": (2.47, 1), "c": (3, 1)},
+            (),
+            {"b": 1, "a": 1, "c": 3},
+            "b.csv (recorded) and a",
+        ),
+        ({"a": (2.0, 45), "b": (2.5, 2)}, (), {"b": 1, "a": 2}, "2.50 m horizontally and 2.00 m in height"),
+        ({"a": (2.0, 45), "b": (2.5, 2)}, ("--ignore-height",), {"a": 1, "b": 2}, "best, at 2.00 m;"),
+        ({"a": (3.0, 45), "b": (2.0, 45.5)}, (), {"b": 1, "a": 2}, "b.csv (recorded) is best"),
+        ({"a": (2.0, 0), "b": (2.08, 0), "c": (2.16, 0)}, (), {"a": 1, "b": 1, "c": 3}, " tie, "),
+    ],
+)
+def test_a_tie_is_a_tie_and_height_counts(logs, tmp_path, capsys, monkeypatch, errors, flags, ranks, words):
+    monkeypatch.chdir(tmp_path)
+    truth = drive().truth
+    places = np.column_stack([truth["lat"], truth["lon"], truth["alt"]])
+    for name, (east, up) in errors.items():
+        rows = np.c_[truth["t"], earth.moved(places, (east, 0, up))]
+        np.savetxt(f"{name}.csv", rows, delimiter=",", header="t,lat,lon,alt", comments="")
+    others = [word for name in errors for word in ("--other", f"{name}.csv")]
+    ours = ("--filter", "ekf", "--fault", "jump:start=0,size=300")  # which comes last
+    summary = compare(
+        tmp_path / "out", logs / "clean", *FLAGS, *ours, *others, "--truth", "truth.csv", *flags
+    )
+    assert {row["name"][0]: row["rank"] for row in summary["ranking"][:-1]} == ranks
+    assert words in capsys.readouterr().out
+
+
 def test_with_no_truth_parameter_files_are_ranked_by_drift(logs, tmp_path):
     deaf = tmp_path / "deaf.yaml"
     deaf.write_text("/**:\n  ros__parameters:\n    imu.enabled: false\n")
     summary = compare(tmp_path / "out", logs / "clean", "--config", deaf, "--config", "car")
     assert (summary["basis"], [row["name"] for row in summary["ranking"]]) == ("outages", ["car", str(deaf)])
+    assert all(0 < row["height_m"] < 30 for row in summary["ranking"])
 
 
 def test_a_recorded_estimator_is_scored_in_its_own_frame_and_kept_from_ours(tmp_path):

@@ -4,6 +4,7 @@ from pyproj import Geod
 
 from robust_estimation.errors import InputError
 from robust_estimation.evaluation.faults import FAULTS, add_faults, parse_fault
+from robust_estimation.evaluation.faults.table import honest_twin
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.navigation.measurements import SENSOR_OF, Fix, GnssVelocity, Imu, Pressure
 
@@ -92,6 +93,57 @@ def test_late_stamps_come_late_too(clean):
     assert late == [(m.t + 0.25, m._replace(t=m.t + 0.25)) for m in of(Fix, clean)]
 
 
+def parked(minutes):
+    """A receiver at rest on the equator, at 5 Hz."""
+    stamps = np.arange(0, 60 * minutes, 0.2).tolist()
+    return [(t, m) for t in stamps for m in (Fix(t, 0.0, 10.0, 5.0), GnssVelocity(t, (0.0, 0.0, 0.0)))]
+
+
+def false_fixes(records):
+    """Rows of time, metres east and north of the parked receiver, and whether the fix claims 2 cm."""
+    rows = [
+        (m.t, (m.lon - 10) * 111319.49, m.lat * 110574.28, m.cov is not None and m.cov[0] == 0.02**2)
+        for m in of(Fix, records)
+        if (m.lat, m.lon) != (0, 10)
+    ]
+    return np.array(rows)
+
+
+def test_random_lies_have_their_stated_sizes_lengths_and_manners():
+    told = list(add_faults(parked(200), ["lies:start=0,shape=step"]))
+    rows, heard = false_fixes(told), np.array([m.t for m in of(Fix, told)])
+    spells = [rows[rows[:, 0] // 60 == minute] for minute in range(200)]
+    sizes = np.array([np.hypot(*spell[0, 1:3]) for spell in spells])
+    lengths = np.array([np.ptp(spell[:, 0]) for spell in spells])
+    assert 30 <= sizes.min() < 35 and 450 < sizes.max() <= 500
+    assert np.median(sizes) == pytest.approx(np.sqrt(30 * 500), rel=0.25)
+    assert lengths.min() < 3 and 18 < lengths.max() <= 20
+    assert np.mean([spell[0, 3] for spell in spells]) == pytest.approx(0.2, abs=0.08)
+    assert np.mean([np.diff(spell[:, 0]).max() > 0.3 for spell in spells]) == pytest.approx(0.3, abs=0.09)
+    assert np.sum(np.diff(heard) > 0.9) / 200 == pytest.approx(0.25, abs=0.09)
+
+
+def test_the_velocity_backs_half_of_the_ramps_with_their_own_speed():
+    told = list(add_faults(parked(60), ["lies:start=0,shape=ramp"]))
+    rows, velocity = false_fixes(told), {m.t: m.velocity[:2] for m in of(GnssVelocity, told)}
+    backed = 0
+    for minute in range(60):
+        first, *_, last = rows[rows[:, 0] // 60 == minute]
+        if any(velocity[last[0]]):
+            backed += 1
+            assert velocity[last[0]] == pytest.approx((last - first)[1:3] / (last - first)[0], rel=1e-3)
+    assert 20 <= backed <= 40
+
+
+def test_the_honest_twin_lacks_just_the_false_fixes_and_their_velocities():
+    log = parked(20)
+    told, honest = list(parse_fault("lies:seed=3")(log)), list(honest_twin("lies:seed=3")(log))
+    false = set(false_fixes(told)[:, 0].tolist())
+    assert len(false) > 500
+    assert honest == [record for record in told if record[0] not in false]
+    assert set(honest) < set(log)
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -102,6 +154,8 @@ def test_late_stamps_come_late_too(clean):
         ("outage:30", "start"),
         ("outage:sensor=radar", "baro"),
         ("outage:every=0", "every"),
+        ("lies:shape=zigzag", "swing"),
+        ("lies:smallest=0", "smallest"),
     ],
 )
 def test_a_mistaken_fault_is_refused_with_what_would_do(text, words):

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean, geometric_mean
-from typing import Any
+from typing import Any, NamedTuple
 
 from robust_estimation.evaluation.comparison.runs import Comparison, Run
 from robust_estimation.evaluation.tables import Table
+
+# Errors that differ by less are a tie: another stretch of the same log moves them by more than that.
+TIE_SHARE, TIE_METRES = 0.05, 0.01
 
 
 def _typical(errors: list[float]) -> float:
@@ -20,7 +24,9 @@ _FIGURES: dict[str, tuple[Callable[[Run], Any], Callable[[list[float]], float]]]
     "error_m": (lambda run: run.score and run.score.rmse, _typical),
     "drift_m": (lambda run: run.blind and run.blind.drift_median, _typical),
     "worst_m": (lambda run: run.score.max if run.score else run.blind and run.blind.drift_max, max),
-    "height_m": (lambda run: run.score and run.score.rmse_height, _typical),
+    "height_m": (lambda run: run.height_error, _typical),
+    "lie_cost": (lambda run: run.lie_cost, _typical),
+    "twin_m": (lambda run: run.twin and run.twin.rmse, _typical),
     "relative_m": (lambda run: run.score and run.score.relative_rmse, _typical),
     "coverage": (lambda run: run.score and run.score.coverage, fmean),
     "nees": (lambda run: run.score and run.score.nees, fmean),
@@ -31,23 +37,88 @@ _FIGURES: dict[str, tuple[Callable[[Run], Any], Callable[[list[float]], float]]]
 }
 
 
+class Standing(NamedTuple):
+    """One candidate's errors in metres, over the logs that it managed."""
+
+    name: str
+    logs: int
+    horizontal: float
+    height: float | None  # None where height does not count
+    total: float
+
+    def describe(self) -> str:
+        if self.height is None:
+            return f"{self.horizontal:.2f} m"
+        return f"{self.horizontal:.2f} m horizontally and {self.height:.2f} m in height"
+
+
+def standings(comparison: Comparison, runs: Sequence[Run]) -> list[list[Standing]]:
+    """Groups of candidates that tie, the best first. One that managed fewer logs ranks below the rest.
+
+    The error in three dimensions decides. Where that ties, the horizontal error does, so that an offset
+    in height that all share cannot hide it.
+    """
+    done = [run for run in runs if not run.failure]
+    flat = {run.log for run in done if run.height_error is None or not comparison.heed_height}
+    found = []
+    for name in dict.fromkeys(run.candidate for run in done):
+        own = [run for run in done if run.candidate == name]
+        heights = {run.log: run.height_error or 0.0 for run in own if run.log not in flat}
+        horizontal = _typical([run.error or 0.0 for run in own])
+        total = _typical([math.hypot(run.error or 0.0, heights.get(run.log, 0.0)) for run in own])
+        height = _typical(list(heights.values())) if heights else None
+        found.append(Standing(name, len(own), horizontal, height, total))
+    return [
+        tied
+        for logs in sorted({each.logs for each in found}, reverse=True)
+        for close in _ties([each for each in found if each.logs == logs], lambda each: each.total)
+        for tied in _ties(close, lambda each: each.horizontal)
+    ]
+
+
+def _ties(found: list[Standing], error: Callable[[Standing], float]) -> Iterator[list[Standing]]:
+    """Each is measured against the best of its group, so that a chain of near ties is no tie."""
+    rest = sorted(found, key=error)
+    while rest:
+        limit = error(rest[0]) + max(TIE_SHARE * error(rest[0]), TIE_METRES)
+        count = max(sum(error(each) <= limit for each in rest), 1)
+        yield rest[:count]
+        rest = rest[count:]
+
+
 def ranking(comparison: Comparison, runs: Sequence[Run]) -> Table:
-    """Best first, by the geometric mean over logs. One that managed fewer logs ranks below the rest."""
-    done = {
-        candidate.name: [run for run in runs if run.candidate == candidate.name and not run.failure]
-        for candidate in comparison.candidates
-    }
-    order = sorted(
-        done, key=lambda name: (-len(done[name]), _typical([run.error or 0.0 for run in done[name]]))
-    )
+    """Best first, with figures joined over logs. Candidates that tie share a rank."""
+    ranks: dict[str, int | None] = {}
+    for group in standings(comparison, runs):
+        ranks |= dict.fromkeys((each.name for each in group), len(ranks) + 1)
+    ranks |= {each.name: None for each in comparison.candidates if each.name not in ranks}
     rows = []
-    for rank, name in enumerate(order, start=1):
+    for name, rank in ranks.items():
+        done = [run for run in runs if run.candidate == name and not run.failure]
         figures = []
         for read, join in _FIGURES.values():
-            values = [value for run in done[name] if (value := read(run)) is not None]
+            values = [value for run in done if (value := read(run)) is not None]
             figures.append(join(values) if values else None)
-        rows.append([rank if done[name] else None, name, len(done[name]), *figures])
+        rows.append([rank, name, len(done), *figures])
     return Table(["rank", "name", "logs", *_FIGURES], rows).without_empty_columns()
+
+
+def headline(comparison: Comparison, runs: Sequence[Run]) -> str:
+    """Who is best, in one sentence."""
+    best, *others = standings(comparison, runs)
+    if len(best) > 1:
+        text = f"{_names(best)} tie, at about {best[0].describe()}"
+    else:
+        text = f"{best[0].name} is {'best, ' if others else ''}at {best[0].describe()}"
+    if others:
+        verb = "are next, at about" if len(others[0]) > 1 else "is next, at"
+        text += f"; {_names(others[0])} {verb} {others[0][0].describe()}"
+    return text + "."
+
+
+def _names(group: Sequence[Standing]) -> str:
+    *first, last = (each.name for each in group)
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def every_run(runs: Sequence[Run]) -> Table:

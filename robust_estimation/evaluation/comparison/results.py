@@ -7,7 +7,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from robust_estimation.evaluation.comparison.ranking import every_run, failures, ranking
+from robust_estimation.evaluation.comparison.ranking import (
+    TIE_SHARE,
+    every_run,
+    failures,
+    headline,
+    ranking,
+    standings,
+)
 from robust_estimation.evaluation.comparison.runs import FIXES, OUTAGES, TRUTH, Comparison, Run
 from robust_estimation.evaluation.report.chart import COLOURS, PALE, Chart
 from robust_estimation.evaluation.report.page import DOUBTFUL, GOOD, Page
@@ -17,7 +24,7 @@ FORMAT_VERSION = 1
 _MOST_DRAWN = 12  # logs; a browser slows down under more charts
 
 BASES = {
-    TRUTH: "Ranked by horizontal RMS error against the truth.",
+    TRUTH: "Ranked by RMS distance from the reference that --truth names.",
     FIXES: "With no truth, ranked by RMS distance from the log's own fixes, as they were recorded. "
     "That favours an estimator that follows them closely.",
     OUTAGES: "With no truth, ranked by the median drift when fixes are hidden for 10 s of every 30. "
@@ -41,6 +48,8 @@ def write_results(folder: Path, comparison: Comparison, runs: Sequence[Run]) -> 
                 "name": run.candidate,
                 "score": run.score and asdict(run.score),
                 "blind": run.blind and asdict(run.blind),
+                "twin": run.twin and asdict(run.twin),
+                "lie_cost": run.lie_cost,
                 "failure": run.failure,
                 "warnings": list(run.warnings),
             }
@@ -52,25 +61,33 @@ def write_results(folder: Path, comparison: Comparison, runs: Sequence[Run]) -> 
 
 
 def caveats(comparison: Comparison, runs: Sequence[Run]) -> Iterator[str]:
+    heeded = any(each.height is not None for group in standings(comparison, runs) for each in group)
+    yield f"Height {'counts' if heeded else 'does not count'}. Errors within {100 * TIE_SHARE:g} % are a tie."
+    if 0 < sum(run.blind.outages for run in runs if run.blind) / len(comparison.candidates) < 5:
+        yield "Fewer than five outages fitted in, so the order may be chance: give more or longer logs."
     if comparison.faults:
         spared = " The recorded estimator did not meet them." if comparison.recorded else ""
         yield f"Faults were added: {'; '.join(comparison.faults)}.{spared}"
+    if any(run.twin for run in runs):
+        header, rows = ranking(comparison, runs)
+        cost = header.index("lie_cost")
+        costs = ", ".join(f"{row[cost]:.2f} for {row[1]}" for row in rows if row[cost])
+        yield (
+            f"The cost of a lie is {costs}. That is the horizontal error over that of the honest twin "
+            "(twin_m), from which the false fixes are withheld: 1 is the best."
+        )
     if any(run.score and run.score.alignment != "none" for run in runs):
         yield "The tracks were fitted to the truth's frame, so a constant offset does not show."
 
 
 def _page(comparison: Comparison, runs: Sequence[Run], table: Table) -> Page:
-    ranked = [row for row in table.rows if row[0]]
-    (_, best, logs, error, *_), problems = ranked[0], failures(runs)
-    headline = f"{best} is best, at {error:.2f} m"
-    if len(ranked) > 1:
-        headline += f"; {ranked[1][1]} is next, at {ranked[1][3]:.2f} m"
+    logs, problems = table.rows[0][2], failures(runs)
     page = Page(f"Comparison on {comparison.logs[0] if len(comparison.logs) == 1 else f'{logs} logs'}")
     findings = [BASES[comparison.basis], *caveats(comparison, runs), *problems]
-    page.verdict(DOUBTFUL if problems else GOOD, headline + ".", findings)
+    page.verdict(DOUBTFUL if problems else GOOD, headline(comparison, runs), findings)
     page.section(
         "Ranking",
-        "Coverage is the share of the truth inside the stated 95 % bound. An honest NEES is 1."
+        "Coverage is the share of the reference inside the stated 95 % bound. An honest NEES is 1."
         * (comparison.basis != OUTAGES),
     )
     page.table(*table)
@@ -79,7 +96,10 @@ def _page(comparison: Comparison, runs: Sequence[Run], table: Table) -> Page:
     by_log = {log: done for log, done in by_log.items() if done}
 
     chart = Chart(
-        "On each log", "error (m)" if comparison.basis != OUTAGES else "drift (m)", "log", height=300
+        "On each log",
+        f"horizontal {'drift' if comparison.basis == OUTAGES else 'error'} (m)",
+        "log",
+        height=300,
     )
     chart.layout["xaxis"]["dtick"] = max(1, len(by_log) // 20)
     number = {log: k for k, log in enumerate(by_log, start=1)}

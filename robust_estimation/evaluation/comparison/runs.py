@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
@@ -15,14 +15,15 @@ import numpy as np
 
 from robust_estimation.errors import InputError
 from robust_estimation.evaluation.faults import add_faults, parse_fault
+from robust_estimation.evaluation.faults.table import has_twin, honest_twin
 from robust_estimation.evaluation.metrics import Score, score_pairs
 from robust_estimation.evaluation.pairing import Track, pair
-from robust_estimation.evaluation.probe import BlindScore, probe
+from robust_estimation.evaluation.probe import AFTER_OUTAGE, BlindScore, Outages, forecast, summarise
 from robust_estimation.evaluation.report.series import thinned
 from robust_estimation.evaluation.tracks import track_of_estimates, track_of_fixes
 from robust_estimation.evaluation.workers import workers
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.logs.log import Log
+from robust_estimation.logs.log import Log, Record
 from robust_estimation.logs.playback import play
 from robust_estimation.logs.reading import open_log
 from robust_estimation.logs.tracks import read_track
@@ -50,6 +51,7 @@ class Comparison:
     faults: Sequence[str] = ()
     settle: float = 0.0
     align: str = "auto"
+    heed_height: bool = True
 
     @property
     def recorded(self) -> list[str]:
@@ -74,11 +76,24 @@ class Run:
     warnings: Sequence[str] = ()
     errors: Matrix | None = None  # rows of time and horizontal error
     track: Matrix | None = None  # rows of time, east and north, then the truth's east and north
+    twin: Score | None = None  # of the same run with the false readings withheld
+    height_drift: float | None = None  # m, the median across outages
 
     @property
     def error(self) -> float | None:
-        """What it is ranked by, in metres."""
+        """The horizontal error or drift, in metres."""
         return self.score.rmse if self.score else self.blind.drift_median if self.blind else None
+
+    @property
+    def height_error(self) -> float | None:
+        return self.score.rmse_height if self.score else self.height_drift
+
+    @property
+    def lie_cost(self) -> float | None:
+        """The error over the honest twin's. Beating the twin is luck, and earns nothing."""
+        if self.score is None or self.twin is None:
+            return None
+        return max(self.score.rmse / max(self.twin.rmse, 1e-9), 1.0)
 
 
 def run_all(comparison: Comparison, jobs: int) -> Iterator[Run]:
@@ -112,27 +127,60 @@ def run_one(comparison: Comparison, path: Path, candidate: Candidate) -> Run:
 
 def _run(comparison: Comparison, log: Log, path: Path, candidate: Candidate) -> Run:
     if comparison.basis == OUTAGES:
-        blind = probe(log.records(), candidate.settings)
-        if blind.drift_median is None:
-            raise InputError(f"{blind.describe()}: give a log of over 40 s with fixes, or --truth")
-        return Run(path, candidate.name, blind=blind, warnings=log.warnings)
+        return _run_blind(log, path, candidate)
 
     truth = read_track(comparison.truth, log) if comparison.truth else track_of_fixes(log.records())
+    align = _alignment(comparison, log, truth)
     estimate: Track
+    twin = None
     if candidate.recorded:
         estimate, cpu_time = read_track(candidate.recorded, log), None
     else:
         estimator = Estimator(candidate.settings)
         _warm_up()
-        faults = [parse_fault(text, warn=log.warn) for text in comparison.faults]
+        texts = sorted(comparison.faults, key=has_twin)  # lies come last, so the twin meets the same others
+        records = _Counted(add_faults(log.records(), [parse_fault(text, warn=log.warn) for text in texts]))
         began = time.process_time()
-        estimate = track_of_estimates(play(add_faults(log.records(), faults), estimator))
+        estimate = track_of_estimates(play(records, estimator))
         cpu_time = time.process_time() - began
-    pairs = pair(estimate, truth, comparison.settle, _alignment(comparison, log, truth))
+        if any(map(has_twin, texts)):
+            honest = _Counted(add_faults(log.records(), map(honest_twin, texts)))
+            twin_track = track_of_estimates(play(honest, Estimator(candidate.settings)))
+            if honest.count < records.count:
+                twin = score_pairs(pair(twin_track, truth, comparison.settle, align))
+            else:
+                log.warn("no lie was told, so none has a cost: give a longer log, or --fault lies:start=10")
+    pairs = pair(estimate, truth, comparison.settle, align)
     slots = min(1000, math.ceil(_POINTS / 4 / len(comparison.logs) / len(comparison.candidates)))
     errors = thinned(pairs.t, np.hypot(*pairs.error[:, :2].T), slots=slots)
     track = thinned(pairs.t, *pairs.position[:, :2].T, *pairs.true_position[:, :2].T, peaks=2, slots=slots)
-    return Run(path, candidate.name, score_pairs(pairs), None, None, cpu_time, log.warnings, errors, track)
+    return Run(
+        path, candidate.name, score_pairs(pairs), None, None, cpu_time, log.warnings, errors, track, twin
+    )
+
+
+def _run_blind(log: Log, path: Path, candidate: Candidate) -> Run:
+    outages = Outages()
+    tables = forecast(log.records(), candidate.settings, outages)
+    blind = summarise(tables, outages.length)
+    if blind.drift_median is None:
+        raise InputError(f"{blind.describe()}: give a log of over 40 s with fixes, or --truth")
+    heights = tables.get("gnss_height", np.empty((0, 4)))
+    misses = heights[np.isin(heights[:, 0], tables[AFTER_OUTAGE][:, 0]) & np.isfinite(heights[:, 3]), 3]
+    drift = float(np.median(misses)) if len(misses) else None
+    return Run(path, candidate.name, blind=blind, warnings=log.warnings, height_drift=drift)
+
+
+class _Counted:
+    """Records that are counted as they pass."""
+
+    def __init__(self, records: Iterable[Record]) -> None:
+        self._records, self.count = records, 0
+
+    def __iter__(self) -> Iterator[Record]:
+        for record in self._records:
+            self.count += 1
+            yield record
 
 
 @cache

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from robust_estimation.errors import InputError
-from robust_estimation.evaluation.faults import changes
+from robust_estimation.evaluation.faults import changes, lies
 from robust_estimation.logs.log import Record
 from robust_estimation.navigation.measurements import SENSOR_OF, Measurement, Transform
 
@@ -40,7 +40,7 @@ class Kind:
         """Its timing, then its own options."""
         _, *own = inspect.signature(self.change).parameters.values()
         timing = {"start": self.start, "duration": self.duration, "every": self.every}
-        return timing | {option.name: option.default for option in own}
+        return timing | {option.name: option.default for option in own if option.kind != option.KEYWORD_ONLY}
 
     @property
     def description(self) -> str:
@@ -69,9 +69,11 @@ FAULTS = {
     "vibration": Kind(changes.vibration, ("imu",)),
     "silence": Kind(changes.outage, ("imu",), duration=5.0, any_sensor=True),
     "late_stamps": Kind(changes.late_stamps, _RECEIVER, 0.0, math.inf, any_sensor=True),
+    "lies": Kind(lies.lies, _RECEIVER, 45.0, math.inf, 60.0),
 }
 _LIMITS = {"share": (0, 1), "every": (1e-3, math.inf), "duration": (0, math.inf), "freedom": (0.5, 1e9)}
 _LIMITS |= {"size": (-1e6, 1e6), "speed": (-1e3, 1e3), "delay": (0, 1e3)}
+_LIMITS |= dict.fromkeys(("smallest", "largest", "shortest", "longest"), (1e-3, 1e6))
 
 
 def fault(name: str, warn: Warn | None = None, /, **options: Any) -> Fault:
@@ -79,6 +81,10 @@ def fault(name: str, warn: Warn | None = None, /, **options: Any) -> Fault:
 
     `warn` is told if a stream ends without a reading that the fault could act on.
     """
+    return _fault(name, warn, options, honest=False)
+
+
+def _fault(name: str, warn: Warn | None, options: dict[str, Any], honest: bool) -> Fault:
     if name not in FAULTS:
         raise InputError(f"there is no fault {name!r:.40}: choose from {', '.join(FAULTS)}")
     kind, sensors = FAULTS[name], FAULTS[name].sensors
@@ -89,22 +95,44 @@ def fault(name: str, warn: Warn | None = None, /, **options: Any) -> Fault:
                 f"there is no sensor {sensor!r:.40}: choose from {', '.join(SENSOR_OF.values())}"
             )
         sensors = _RECEIVER if sensor == "gnss" else (sensor,)
+    make = kind.change
+    if make is lies.lies:
+        shape = options.pop("shape", None)
+        if shape is not None and shape not in lies.SHAPES:
+            raise InputError(f"a lie has no shape {shape!r:.40}: choose from {', '.join(lies.SHAPES)}")
+        make = partial(make, shape=shape, withheld=honest)
     values = {**kind.defaults, "seed": 0}
     for option, given in options.items():
         if option not in values:
-            known = ", ".join([*values, *["sensor"] * kind.any_sensor])
+            known = ", ".join(
+                [*values, *["sensor"] * kind.any_sensor, *["shape"] * (kind.change is lies.lies)]
+            )
             raise InputError(f"the fault {name} has no option {option!r:.40}: choose from {known}")
         values[option] = _number(f"{option} of the fault {name}", given, *_LIMITS.get(option, (0, 2**63)))
-    return partial(_apply, name, sensors, values, warn)
+    return partial(_apply, name, make, sensors, values, warn)
 
 
 def parse_fault(text: str, seed: int = 0, warn: Warn | None = None) -> Fault:
     """The fault that a text such as "spikes:size=80,share=0.1" describes."""
+    name, options = _parsed(text)
+    return fault(name, warn, **{"seed": seed, **options})
+
+
+def has_twin(text: str) -> bool:
+    """Whether the fault tells lies that an honest twin could withhold."""
+    return _parsed(text)[0] == "lies"
+
+
+def honest_twin(text: str) -> Fault:
+    """The same fault, except that each reading that one of its random lies would falsify does not come."""
+    name, options = _parsed(text)
+    return _fault(name, None, options, honest=True)
+
+
+def _parsed(text: str) -> tuple[str, dict[str, Any]]:
     name, _, rest = text.partition(":")
     pairs = (item.partition("=") for item in rest.split(",") if item.strip())
-    return fault(
-        name.strip(), warn, **{"seed": seed, **{key.strip(): value.strip() for key, _, value in pairs}}
-    )
+    return name.strip(), {key.strip(): value.strip() for key, _, value in pairs}
 
 
 def add_faults(records: Iterable[Record], faults: Iterable[str | Fault]) -> Iterator[Record]:
@@ -125,6 +153,7 @@ def _number(what: str, given: Any, low: float, high: float) -> float:
 
 def _apply(
     name: str,
+    make: Callable[..., changes.Change],
     sensors: tuple[str, ...],
     values: dict[str, float],
     warn: Warn | None,
@@ -146,7 +175,7 @@ def _apply(
             continue
         count, elapsed = divmod(arrival - begin, every)
         if count != spell:
-            spell, change = int(count), FAULTS[name].change(rng, **options)
+            spell, change = int(count), make(rng, **options)
         changed = change(measurement, elapsed)
         if changed is not None and changed.t > measurement.t:
             heapq.heappush(delayed, (arrival + changed.t - measurement.t, index, changed))
