@@ -38,8 +38,9 @@ def test_exits_1_when_a_figure_is_outside_tolerance(tmp_path, capsys, monkeypatc
     [(10.29, True, False), (10.32, True, True), (10.39, False, False), (np.nan, False, True)],
 )
 def test_the_tolerance_is_three_standard_errors_for_a_headline_and_four_otherwise(value, headline, failed):
-    runs = value + np.tile([-1.0, 1.0], 50)  # a standard error of 0.1
-    case = Case("filter", "", None, 100, [Target("RMSE", "10.000 0.00001", headline=headline)])
+    runs = value + np.tile([-9.0, 9.0], 50)  # our own scatter counts for nothing
+    target = Target("RMSE", "10.000 0.0707", headline=headline)  # so two such means differ by 0.1
+    case = Case("filter", "", None, 100, [target])
     (finding,) = judge(Experiment("", "", "", 100, 100, [case]), {"filter": {"RMSE": runs}})
     assert finding.failed == failed
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +14,8 @@ from numpy.typing import NDArray
 from robust_estimation import filters
 from robust_estimation.evaluation.papers import boustati_setups as setups
 from robust_estimation.evaluation.papers.experiment import (
+    FACTOR,
+    HEAVY_FACTOR,
     Case,
     Experiment,
     Ratio,
@@ -25,11 +29,12 @@ from robust_estimation.filters.arrays import Matrix
 
 MakeSetup = Callable[[int], setups.Setup]
 _NINETY = 1.6449  # sigmas either side of a normal's mean that hold 90 %
-# The reference has another true track. On two tracks the Kalman filter's figures differ by about this.
-_TRACK_COVERAGE, _TRACK_RMSE = 0.01, 0.02  # the second is a share
+_COVERAGE_MARGIN = 0.07  # the width of the reference's gate on coverage
+_TERRAIN_RMSE = 64.0, 1830.0  # m: the 10th and 90th percentiles of the reference's runs with beta
+_ON_THE_TRACK = "depends on the track"
 
 
-def _run(setup: setups.Setup, method: str, seed: int) -> Any:
+def _run(setup: setups.Setup, method: str, seed: int, count: int = 1000) -> Any:
     model, (kind, _, setting) = setup.model, method.partition(" ")
     tracker: filters.Filter[Any] = filters.KalmanFilter(model)
     if kind not in ("Kalman", "RTS"):
@@ -37,7 +42,9 @@ def _run(setup: setups.Setup, method: str, seed: int) -> Any:
             model = model.with_noise(measurement_noise=setups.CauchyNoise(float(setting)))
         loss = filters.beta_loss(model, float(setting), form="paper") if kind == "beta" else None
         rng = np.random.default_rng([seed, 1])
-        tracker = filters.ParticleFilter(model, rng, loss=loss, resample_below=1.0, resampling="multinomial")
+        tracker = filters.ParticleFilter(
+            model, rng, count, loss=loss, resample_below=1.0, resampling="multinomial"
+        )
     return tracker.run(tracker.start(setup.prior.mean, setup.prior.cov), setup.measurements)
 
 
@@ -57,9 +64,9 @@ def _score(states: Any, truth: Matrix, positions: int) -> Scores:
     return {"NMSE": nmse, "coverage": covered.mean(), "RMSE": rmse(errors[:, :positions])}
 
 
-def _filter_trial(make: MakeSetup, method: str, seed: int) -> Scores:
+def _filter_trial(make: MakeSetup, method: str, seed: int, count: int = 1000) -> Scores:
     setup = make(seed)
-    return _score(_run(setup, method, seed), setup.truth, setup.model.state_size // 2)
+    return _score(_run(setup, method, seed, count), setup.truth, setup.model.state_size // 2)
 
 
 def _smoother_trial(method: str, seed: int, paths: int = 200) -> Scores:
@@ -90,21 +97,28 @@ def _draw_errors(axes: Any) -> None:
     axes.set(xlabel="time, s", ylabel="position error, m")
 
 
+def _coverage(reference: str, unjudged: str = "") -> Target:
+    gate = float(reference) - _COVERAGE_MARGIN, float(reference) + _COVERAGE_MARGIN
+    return Target("coverage", reference, "", median, gate=None if unjudged else gate, unjudged=unjudged)
+
+
 def _case(
     make: MakeSetup, method: str, setting: str, runs: int, figures: str, paper: str = "", unjudged: str = ""
 ) -> Case:
     nmse, coverage, error = figures.split()
     targets = [
-        Target("NMSE", nmse, paper, median, unjudged="depends on the track"),
-        Target("coverage", coverage, "", median, unjudged=unjudged, track_error=_TRACK_COVERAGE),
-        Target("RMSE", error, "", median, unjudged=unjudged, track_error=_TRACK_RMSE * float(error)),
+        Target("NMSE", nmse, paper, median, unjudged=_ON_THE_TRACK),
+        _coverage(coverage, unjudged),
+        Target(
+            "RMSE", error, "", median, unjudged=unjudged, factor=HEAVY_FACTOR if method == "BPF" else FACTOR
+        ),
     ]
     return Case(method, setting, partial(_filter_trial, make, method), runs, targets)
 
 
 def _gated(make: MakeSetup, nmse: str, error: str, worst: float, paper: str) -> Case:
     targets = [
-        Target("NMSE", nmse, paper, median, unjudged="depends on the track"),
+        Target("NMSE", nmse, paper, median, unjudged=_ON_THE_TRACK),
         Target("coverage", "0.92", "near 0.9", median, headline=True, gate=(0.88, 0.95)),
         Target("RMSE", error, "", median, headline=True, gate=(0.0, worst)),
     ]
@@ -115,21 +129,42 @@ def _terrain(setting: str, repaired: bool, contamination: float, runs: int, *fig
     make = partial(setups.terrain, repaired=repaired, contamination=contamination)
     claims = "", "catches up" if contamination > 0.1 else "", "best"
     return [
-        _case(make, method, setting, runs, each, claim, unjudged="every filter drifts")
+        _case(make, method, setting, runs, each, claim, unjudged=_ON_THE_TRACK)
         for method, each, claim in zip(("BPF", "Student-t 20", "beta 0.05"), figures, claims, strict=True)
     ]
 
 
-def _air(method: str, paper: str, nmse: str, coverage: str, unjudged: str = "") -> Case:
+def _papers_terrain() -> list[Case]:
+    """The paper's own setting. Beta and the BPF are judged, so they get as many runs as the reference.
+
+    With 1000 particles, chance and the track decide whether a run loses its bearing from the start. With
+    8000 it keeps it, and must do at least as well as the reference's median.
+    """
+    figures = "0.021 0.38 700", "0.023 0.50 780", "0.0125 0.61 180"
+    plain, student, beta = _terrain("authors' map 10 %", False, 0.1, 15, *figures)
+    *others, error = beta.targets
+    judged = replace(error, gate=_TERRAIN_RMSE, unjudged="")
+    many = replace(
+        beta,
+        method="beta 0.05 with 8000 particles",
+        trial=partial(beta.trial, count=8000),
+        runs=3,
+        targets=[replace(judged, paper="", gate=(0.0, error.figure))],
+    )
+    return [plain, replace(student, runs=2), replace(beta, targets=[*others, judged]), many]
+
+
+def _air(method: str, paper: str, nmse: str, coverage: str) -> Case:
     targets = [
         Target("NMSE", nmse, f"{paper}, on other data", median, unjudged="depends on the draw"),
-        Target("coverage", coverage, "", median, unjudged=unjudged),
+        _coverage(coverage),
     ]
     return Case(method, "", partial(_smoother_trial, method), 5, targets)
 
 
 def _below(over: str, under: str, metric: str, reference: str, paper: str, most: float = 1.0) -> Ratio:
-    return Ratio(over, under, Target(metric, reference, paper, gate=(0.0, most)))
+    """Strictly, so that a filter does not beat its equal."""
+    return Ratio(over, under, Target(metric, reference, paper, gate=(0.0, math.nextafter(most, 0.0))))
 
 
 _LOSES_TRACK = "some runs lose the track"
@@ -181,13 +216,11 @@ EXPERIMENTS = [
         "terrain",
         "Terrain-aided navigation on the synthetic map",
         "The paper: beta is best, and Student-t catches up as outliers grow common. Beta beats the BPF, but "
-        "every filter drifts, and its lead over Student-t is not firm.",
+        "1000 particles are too few: most runs lose their bearing, and no lead is firm.",
         paper_runs=100,
         reference_runs=15,
         cases=[
-            *_terrain(
-                "authors' map 10 %", False, 0.1, 5, "0.021 0.38 700", "0.023 0.50 780", "0.0125 0.61 180"
-            ),
+            *_papers_terrain(),
             *_terrain(
                 "authors' map 30 %", False, 0.3, 2, "0.029 0.27 790", "0.014 0.54 420", "0.014 0.58 300"
             ),
@@ -197,6 +230,7 @@ EXPERIMENTS = [
         ],
         ratios=[
             _below("beta 0.05, authors' map 10 %", "BPF, authors' map 10 %", "NMSE", "0.60", "below 1"),
+            _below("beta 0.05, authors' map 10 %", "BPF, authors' map 10 %", "RMSE", "0.26", ""),
             _below("BPF, authors' map 10 %", "beta 0.05, authors' map 10 %", "coverage", "0.62", "below 1"),
         ],
     ),

@@ -152,6 +152,12 @@ _REACTOR = {
 }
 
 
+def _clean(row: tuple[str, str, str, str]) -> str:
+    """The clean reference has no standard error, so it takes the share that the same filter has in B."""
+    figure, error = map(float, row[1].lstrip("*").split())
+    return f"{row[2]} {error / figure * float(row[2]):.1g}"
+
+
 def _cases(system: str, table: dict[str, tuple[str, str, str, str]], runs: int) -> list[Case]:
     cases = []
     for column, case in enumerate(("A", "B", "clean")):
@@ -160,7 +166,7 @@ def _cases(system: str, table: dict[str, tuple[str, str, str, str]], runs: int) 
             claim = "" if case == "clean" else row[3]
             target = Target(
                 "RMSE",
-                row[column].lstrip("*?"),
+                _clean(row) if case == "clean" else row[column].lstrip("*?"),
                 claim,
                 headline=headline,
                 unjudged="diverges" if diverges else "",

@@ -1,6 +1,7 @@
 """How an experiment is declared, and how its runs are judged.
 
-A reference figure comes from a separate implementation of the same equations and set-up.
+A reference figure comes from a separate implementation of the same equations and set-up. Its
+tolerance is fixed before any run, since a filter that diverges also scatters.
 """
 
 from __future__ import annotations
@@ -20,6 +21,8 @@ Statistic = Callable[[Matrix], Any]
 
 HEADLINE_LIMIT = 3.0  # standard errors
 LIMIT = 4.0  # for the other figures: there are hundreds, so at 3 a correct program would often fail
+FACTOR = 1.25  # either way, for a reference with no standard error: about as wide as the stated gates
+HEAVY_FACTOR = 2.0  # the same, where the error of a run has heavy tails
 _RESAMPLES = 400
 
 
@@ -65,8 +68,8 @@ class Target:
     """What one metric should come to.
 
     `reference` is written as "12.74 0.09": the figure, whose digits say how it was rounded, and its standard
-    error if that is known. A `gate` replaces the test by standard errors. `unjudged` says why there is no
-    test.
+    error. If that is not known, ours must be within a `factor` of the figure. A `gate` replaces either test.
+    `unjudged` says why there is no test.
     """
 
     metric: str
@@ -76,11 +79,23 @@ class Target:
     headline: bool = False
     gate: tuple[float, float] | None = None
     unjudged: str = ""
-    track_error: float = 0.0  # what more runs cannot lessen, where they all share one true track
+    factor: float = FACTOR
 
     @property
     def figure(self) -> float:
         return float(self.reference.split()[0])
+
+    def allowed(self, runs: int, reference_runs: int) -> tuple[float, float] | None:
+        """The bounds on a figure from so many runs."""
+        if self.gate or self.unjudged:
+            return self.gate
+        figure, *stated = self.reference.split()
+        if not stated:
+            return self.figure / self.factor, self.figure * self.factor
+        difference = float(stated[0]) * math.sqrt(1 + reference_runs / runs)  # its standard error
+        rounding = 0.5 * 10.0 ** -len(figure.partition(".")[2])
+        margin = (HEADLINE_LIMIT if self.headline else LIMIT) * difference + rounding
+        return self.figure - margin, self.figure + margin
 
 
 @dataclass(frozen=True)
@@ -164,20 +179,10 @@ def judge(experiment: Experiment, results: Mapping[str, Runs]) -> list[Finding]:
 
 def _finding(name: str, target: Target, runs: Matrix, reference_runs: int) -> Finding:
     value, error = target.statistic(runs), _standard_error(runs, target.statistic)
-    allowed = target.gate
-    if allowed is None and not target.unjudged:
-        figure, *stated = target.reference.split()
-        scale = math.sqrt(reference_runs / len(runs))
-        reference_error = float(stated[0]) if stated else error / scale
-        # A few runs often miss the rare bad ones, and then understate their own error.
-        spread = math.hypot(max(error, reference_error * scale), reference_error, target.track_error)
-        rounding = 0.5 * 10.0 ** -len(figure.partition(".")[2])
-        margin = (HEADLINE_LIMIT if target.headline else LIMIT) * spread + rounding
-        allowed = target.figure - margin, target.figure + margin
-    return Finding(name, target, len(runs), value, error, allowed)
+    return Finding(name, target, len(runs), value, error, target.allowed(len(runs), reference_runs))
 
 
 def _standard_error(runs: Matrix, statistic: Statistic) -> float:
-    """By the bootstrap, which serves for every statistic."""
+    """By the bootstrap, which serves for every statistic. It is shown, and decides nothing."""
     picks = np.random.default_rng(0).integers(len(runs), size=(_RESAMPLES, len(runs)))
     return float(np.std([statistic(runs[pick]) for pick in picks]) * math.sqrt(len(runs) / (len(runs) - 1)))

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from robust_estimation.evaluation.papers.experiment import (
+    HEAVY_FACTOR,
     Case,
     Experiment,
     Scores,
     Target,
     constant_velocity,
     estimates,
-    mean,
     median,
     propagate,
 )
@@ -29,6 +29,8 @@ from robust_estimation.filters.base import unchecked
 INF = math.inf
 _PRIOR = Gaussian(np.zeros(4), np.eye(4))
 _GATE = 9.21
+_FAULT_ERRORS = (1.6, 5.49, 16.9, 45.3), (0.03, 0.05, 0.09, 0.4)  # reference MNEs, and their standard errors
+_NEES_ERROR = 0.02  # the reference's standard error, as a share
 
 
 @dataclass(frozen=True)
@@ -172,7 +174,16 @@ def _draw_capture(axes: Any) -> None:
 
 def _target(reference: str, paper: str = "", headline: bool = False) -> Target:
     """A figure in brackets is a median: with Cauchy noise, a Gaussian filter's error has no mean."""
-    return Target("MNE", reference.strip("()"), paper, median if "(" in reference else mean, headline)
+    if "(" in reference:
+        return Target("MNE", reference.strip("()"), paper, median, factor=HEAVY_FACTOR)
+    return Target("MNE", reference, paper, headline=headline)
+
+
+def _with_errors(references: str, least: float, most: float) -> list[str]:
+    """The reference gives a range of standard errors for a row, and they grow with the figure."""
+    figures = [float(each) for each in references.split()]
+    errors = np.interp(figures, (min(figures), max(figures)), (least, most))
+    return [f"{each} {error:.2f}" for each, error in zip(references.split(), errors, strict=True)]
 
 
 def _row(
@@ -194,12 +205,12 @@ def _pair(setting: str, dofs: tuple[float, float, float], student: str, gaussian
     return student_cases + _row("Gaussian", setting, Setup(dofs, gaussian_filters=True), gaussian)
 
 
-def _by_passes(method: str, printed: bool, references: str) -> list[Case]:
+def _by_passes(method: str, printed: bool, references: str, error: float) -> list[Case]:
     cases = []
     for passes, reference in zip((1, 2, 4, 8, 16), references.split(), strict=True):
         setup = Setup(passes=passes, source_passes=passes)
         trial = partial(_printed_trial, passes, method) if printed else partial(_trial, setup, method)
-        target = _target(reference, "settled" if printed and passes == 16 else "")
+        target = _target(f"{reference} {error}", "settled" if printed and passes == 16 else "")
         if printed and passes == 1:
             target = replace(target, unjudged="the paper leaves its start undefined")
         if reference != "-":
@@ -207,10 +218,10 @@ def _by_passes(method: str, printed: bool, references: str) -> list[Case]:
     return cases
 
 
-def _by_variance(name: str, setup: Setup, method: str, references: str) -> list[Case]:
+def _by_variance(name: str, setup: Setup, method: str, references: str, *errors: float) -> list[Case]:
     return [
         Case(name, r, partial(_trial, replace(setup, source_variance=r), method), 15, [_target(each)])
-        for r, each in zip((0.1, 1, 10, 100, 1e3, 1e4, 1e6), references.split(), strict=True)
+        for r, each in zip((0.1, 1, 10, 100, 1e3, 1e4, 1e6), _with_errors(references, *errors), strict=True)
     ]
 
 
@@ -220,8 +231,8 @@ def _faulty(fault: str, references: str, gaussian: bool = False) -> list[Case]:
     for method, pair in zip(methods, references.split(", "), strict=False):
         error, nees = pair.split()
         targets = [
-            _target(error),
-            Target("NEES", nees),
+            _target(f"{error} {np.interp(float(error), *_FAULT_ERRORS):.2f}"),
+            Target("NEES", f"{nees} {_NEES_ERROR * float(nees):.2g}"),
         ]
         setting = f"{fault}, Gaussian noise" if gaussian else fault
         cases.append(Case(method, setting, partial(_fault_trial, setup, method, fault), 5, targets))
@@ -254,10 +265,10 @@ EXPERIMENTS = [
         paper_runs=100,
         reference_runs=1000,
         cases=[
-            *_by_passes("alone", False, "4.69 4.62 4.61 4.61 4.61"),
-            *_by_passes("transfer", False, "3.26 3.16 3.15 - 3.15"),
-            *_by_passes("alone", True, "15.66 14.79 10.49 5.11 4.58"),
-            *_by_passes("transfer", True, "2.48 2.47 2.40 2.70 3.14"),
+            *_by_passes("alone", False, "4.69 4.62 4.61 4.61 4.61", 0.05),
+            *_by_passes("transfer", False, "3.26 3.16 3.15 - 3.15", 0.03),
+            *_by_passes("alone", True, "15.66 14.79 10.49 5.11 4.58", 0.08),
+            *_by_passes("transfer", True, "2.48 2.47 2.40 2.70 3.14", 0.03),
         ],
         axis="passes",
     ),
@@ -268,16 +279,23 @@ EXPERIMENTS = [
         paper_runs=1000,
         reference_runs=1000,
         cases=[
-            *_by_variance("transfer", Setup(), "transfer", "0.96 1.68 3.15 4.88 4.93 4.66 4.61"),
-            *_by_variance("fusion", Setup(), "fusion", "0.50 1.02 2.11 3.63 4.44 4.59 4.61"),
+            *_by_variance("transfer", Setup(), "transfer", "0.96 1.68 3.15 4.88 4.93 4.66 4.61", 0.02, 0.06),
+            *_by_variance("fusion", Setup(), "fusion", "0.50 1.02 2.11 3.63 4.44 4.59 4.61", 0.01, 0.05),
             *_by_variance(
-                "transfer, Gaussian noise", _CLEAN, "transfer", "0.44 0.92 1.87 2.88 3.10 3.11 3.11"
+                "transfer, Gaussian noise",
+                _CLEAN,
+                "transfer",
+                "0.44 0.92 1.87 2.88 3.10 3.11 3.11",
+                0.01,
+                0.02,
             ),
             *_by_variance(
                 "Gaussian transfer, Gaussian noise",
                 replace(_CLEAN, gaussian_filters=True),
                 "transfer",
                 "2.05 2.12 2.33 2.89 4.10 5.60 6.23",
+                0.01,
+                0.09,
             ),
         ],
         axis="source's noise variance",
