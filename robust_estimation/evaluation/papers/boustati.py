@@ -144,10 +144,11 @@ def _papers_terrain() -> list[Case]:
     plain, student, beta = _terrain("authors' map 10 %", False, 0.1, 15, *figures)
     *others, error = beta.targets
     judged = replace(error, gate=_TERRAIN_RMSE, unjudged="")
+    make = partial(setups.terrain, repaired=False, contamination=0.1)
     many = replace(
         beta,
         method="beta 0.05 with 8000 particles",
-        trial=partial(beta.trial, count=8000),
+        trial=partial(_filter_trial, make, beta.method, count=8000),
         runs=3,
         targets=[replace(judged, paper="", gate=(0.0, error.figure))],
     )
