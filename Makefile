@@ -4,12 +4,12 @@ VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint bench warm
+.PHONY: demo test lint bench warm interfaces
 
 demo: $(VENV)/installed
 	@$(BIN)/python -m robust_estimation.cli.demo
 
-test: $(VENV)/installed-test warm
+test: $(VENV)/installed-test warm interfaces
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/installed-lint
@@ -26,6 +26,10 @@ bench: $(VENV)/installed-bench
 # Compiles the kernels once, and not in each process of the tests.
 warm: $(VENV)/installed-test
 	$(BIN)/python -c 'from robust_estimation.navigation.estimator import Estimator; Estimator().warm_up()'
+
+# Generates the message types that the ROS wheels lack, where there is a compiler.
+interfaces: $(VENV)/installed-test
+	$(BIN)/python tools/build_interfaces
 
 $(VENV)/installed: setup.py package.xml tools/install
 	@tools/install $(VENV)

@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import pytest
@@ -12,9 +13,7 @@ def shared():
     return folder
 
 
-def pytest_collection_modifyitems(config, items):
-    """Best-effort DDS may lose a message on a busy machine, so a test of real nodes gets a second try."""
-    if config.pluginmanager.hasplugin("rerunfailures"):
-        for item in items:
-            if hasattr(item.module, "Probe"):
-                item.add_marker(pytest.mark.flaky(reruns=1))
+def pytest_configure():
+    """A shell starts a background job with SIGINT ignored, which the tests' own processes would inherit."""
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
