@@ -41,14 +41,16 @@ setup(
         "numpy>=1.21",
         "optuna>=4",
         "plotly>=5",
+        "pynmeagps>=1.1",
         "pyproj>=3.3",
-        "pyulog>=1.0",
+        "pyulog>=1.2",
         "PyYAML>=5.4",
         "rasterio>=1.2",
         "rosbags>=0.11.9",
         "scipy>=1.8",
         "SQLAlchemy",
         "tqdm>=4.57",
+        "transforms3d>=0.3.1",
     ],
     extras_require={
         "ros": ROS_WHEELS,
@@ -61,7 +63,6 @@ setup(
             "psutil",
             "psycopg[binary]",
             "pytest>=7,<8.4",  # Jazzy's launch_pytest fails from 8.4 on
-            "pytest-rerunfailures",
             "pytest-timeout",
             "pytest-xdist",
             "wheel",
@@ -72,6 +73,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"estimator_node = {NAME}.ros.estimator_node:main",
+            f"managed_estimator_node = {NAME}.ros.managed_estimator_node:main",
             f"source_node = {NAME}.ros.source_node:main",
             f"robust-estimation = {NAME}.cli.main:main",
         ]

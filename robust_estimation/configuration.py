@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import difflib
 import json
+import logging
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,12 @@ __all__ = ["PRESETS", "dump_settings", "load_settings", "preset_path"]
 
 PRESETS = ("default", "car", "multirotor", "fixed_wing", "terrain", "transfer")
 
+_LOG = logging.getLogger(__name__)
 _NODES = ("estimator", "source")
 _SECTION = "ros__parameters"
 _OF_EVERY_NODE = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_OF_NAV2 = ("odom_topic",)  # these only look like misspellings of ours
+_ALIKE = 0.8  # the least similarity, by difflib, at which one name is taken for a misspelling of another
 _FLAGS = dict.fromkeys(("yes", "y", "on"), "true") | dict.fromkeys(("no", "n", "off"), "false")
 
 
@@ -50,21 +54,38 @@ def load_settings(
     return Settings({name: value for name, value in values.items() if not _of_every_node(name)})
 
 
-def read_parameters(path: str | Path, node: str = "estimator", namespace: str = "") -> dict[str, object]:
-    """What one file sets for that node, each value checked, with ROS's own such as use_sim_time."""
+def read_parameters(
+    path: str | Path,
+    node: str = "estimator",
+    namespace: str = "",
+    warn: Callable[[str], None] = _LOG.warning,
+) -> dict[str, object]:
+    """What one file sets for that node, each value checked, with ROS's own such as use_sim_time.
+
+    A section such as /** may also hold other nodes' parameters. They are left out, and `warn` is told.
+    """
     tree = read_tree(Path(path))
     try:
         values: dict[str, object] = {}
-        for section in _sections_for(list(_sections(tree, "")), node, namespace):
+        foreign: dict[str, None] = {}
+        for pattern, section in _sections_for(list(_sections(tree, "")), node, namespace):
             given: dict[str, object] = {}
             for name, text in _flatten(section):
+                if pattern.endswith("*") and _of_another_node(name):
+                    foreign[name] = None
+                    continue
+                if pattern.endswith("*") and name not in PARAMETERS and not _of_every_node(name):
+                    _refuse_in_shared_section(name, pattern)
                 value = _value(name, text)
                 if given.setdefault(name, value) != value:
                     raise InputError(f"{name} is set twice, to {given[name]} and {value}: keep one")
             values |= given
-        return values
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if foreign:
+        names = ", ".join(f"{name!r:.60}" for name in list(foreign)[:10]) + " and more" * (len(foreign) > 10)
+        warn(f"{path}: ignoring {names}, which {node} does not have: put such names under their own node")
+    return values
 
 
 def parse_override(override: str) -> tuple[str, object]:
@@ -119,7 +140,7 @@ def _sections(tree: Tree, pattern: str) -> Iterator[tuple[str, Tree]]:
             raise InputError(f"{key} is for no node: put it under the lines '/**:' and '  {_SECTION}:'")
 
 
-def _sections_for(sections: list[tuple[str, Tree]], node: str, namespace: str) -> list[Tree]:
+def _sections_for(sections: list[tuple[str, Tree]], node: str, namespace: str) -> list[tuple[str, Tree]]:
     if not sections:
         raise InputError(f"it has no parameters: start it with the lines '/**:' and '  {_SECTION}:'")
     full_name = "/" + f"{namespace}/{node}".strip("/")
@@ -134,10 +155,11 @@ def _sections_for(sections: list[tuple[str, Tree]], node: str, namespace: str) -
     others = [(name, section) for name, section in sections if not _matches(name, full_name)]
     if not any(name.endswith(f"/{node}") for name, _ in ours):
         # A wildcard section must not hide one that was meant for this node under a wrong name.
-        silent = all(_of_every_node(key) for _, section in ours for key, _ in _flatten(section))
+        shared = (key for _, section in ours for key, _ in _flatten(section))
+        silent = all(_of_every_node(key) or _of_another_node(key) for key in shared)
         for name, section in others:
             last = name.rpartition("/")[2]
-            alike = last != node and difflib.get_close_matches(last.lower()[:100], [node], cutoff=0.8)
+            alike = last != node and difflib.get_close_matches(last.lower()[:100], [node], cutoff=_ALIKE)
             keys = [key for key, _ in _flatten(section) if key in PARAMETERS]
             stray = not namespace and last not in _NODES and any("." in key for key in keys)
             if not ours or stray or (keys and (silent or alike)):
@@ -145,7 +167,7 @@ def _sections_for(sections: list[tuple[str, Tree]], node: str, namespace: str) -
                     f"its section {name or _SECTION:.100} does not match the node {full_name}:"
                     f" key it '{full_name}:', or '/**:' for a node of any name"
                 )
-    return [section for _, section in ours]
+    return ours
 
 
 def _matches(pattern: str, full_name: str) -> bool:
@@ -175,6 +197,21 @@ def _is_group(name: str) -> bool:
 
 def _of_every_node(name: str) -> bool:
     return name.partition(".")[0] in _OF_EVERY_NODE
+
+
+def _of_another_node(name: str) -> bool:
+    """True of a name that is not ours, not in one of our groups, and not like one of ours."""
+    if not name or name in PARAMETERS or _of_every_node(name) or _is_group(name.partition(".")[0]):
+        return False
+    ours = [*PARAMETERS, *_OF_EVERY_NODE]
+    return name in _OF_NAV2 or not difflib.get_close_matches(name[:100], ours, 1, _ALIKE)
+
+
+def _refuse_in_shared_section(name: str, pattern: str) -> None:
+    try:
+        find(name)
+    except InputError as error:
+        raise InputError(f"{error}; if it is another node's, move it from {pattern} to that node") from None
 
 
 def _spelling(name: str) -> str:

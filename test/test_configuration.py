@@ -61,6 +61,13 @@ def test_gives_the_clean_file_s_result(load, name):
 
 REFUSED = {
     CLEAN.replace("rate", "rte"): "nearest name is output.rate",
+    CLEAN.replace("filter", "fliter"): "nearest name is filter; if it is another node's, move it",
+    CLEAN.replace("output", "outptu"): "nearest name is output.rate",
+    CLEAN + "    gnss_delay: 0.2\n": "nearest name is gnss.delay",
+    CLEAN + "    gnss.latency: 0.2\n": "there is no parameter 'gnss.latency'",
+    CLEAN + "    use_sim_tme: true\n": "there is no parameter 'use_sim_tme'",
+    CLEAN.replace("/**", "estimator") + "    robot_radius: 0.3\n": "there is no parameter 'robot_radius'",
+    TOP + "    robot_radius: 0.3\n" + section("source_", 5): "/source_ does not match",
     CLEAN.replace("20.0", "0"): "output.rate cannot be '0': give a number from",
     CLEAN.replace("20.0", "20,5"): "output.rate cannot be '20,5'",
     CLEAN.replace("20.0", ".nan"): "output.rate cannot be",
@@ -88,6 +95,13 @@ REFUSED = {
 def test_never_falls_back_on_the_defaults_in_silence(load, content):
     with pytest.raises(InputError, match=f"p.yaml.*{REFUSED[content]}"):
         load(content)
+
+
+def test_other_nodes_parameters_in_a_shared_section_are_named_and_left_out(load, caplog):
+    theirs = "    robot_radius: 0.3\n    odom_topic: wheels\n    costmap: {plugins: [a, b]}\n"
+    assert load(CLEAN + theirs) == EXPECTED
+    (warning,) = caplog.messages
+    assert "p.yaml: ignoring 'robot_radius', 'odom_topic', 'costmap.plugins', which estimator" in warning
 
 
 def test_a_node_takes_the_sections_for_its_own_namespace(load):

@@ -7,6 +7,7 @@ import gc
 import importlib
 import io
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ COMMANDS = {
     "check": "find what is wrong with a log's sensors",
     "compare": "rank filters or parameter files on your logs",
     "tune": "search for better parameters on your logs",
+    "migrate": "turn a parameter file of robot_localization into ours",
     "reproduce": "run the papers' experiments",
 }
 
@@ -58,6 +60,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _refuse(str(error))
     except OSError as error:
         return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except ModuleNotFoundError as error:
+        if not error.name or error.name.startswith("robust_estimation"):
+            raise
+        return _refuse(_what_to_install(error.name))
     except MemoryError:
         return _refuse("out of memory: free some, or give a shorter log")
     return status
@@ -86,6 +92,27 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
+
+
+def _what_to_install(module: str) -> str:
+    """rosdep installs only what the nodes need, so name all that the commands lack at once."""
+    from importlib import metadata
+
+    def normal(name: str) -> str:
+        return re.sub(r"[-_.]+", "-", name).lower()
+
+    installed = {normal(each.metadata["Name"] or "") for each in metadata.distributions()}
+    try:
+        required = metadata.requires("robust_estimation") or []
+    except metadata.PackageNotFoundError:
+        required = []
+    names = [re.split(r"[^\w.-]", each)[0] for each in required if "extra" not in each.partition(";")[2]]
+    lacking = [name for name in names if normal(name) not in installed and name != "numba"]  # it is optional
+    return (
+        f"this command needs the Python package {module}, which the nodes do not: run "
+        f"'{sys.executable} -m pip install {' '.join(lacking) or module.partition('.')[0]}', "
+        "or 'pip install .' on this project in a virtual environment"
+    )
 
 
 def _refuse(message: str) -> int:

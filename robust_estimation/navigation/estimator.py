@@ -58,6 +58,7 @@ class Estimator:
         self._problems, self._ledger = Problems(), Ledger(listener)
         self._mounting = Mounting(self._settings)
         self._intake = Intake(self._settings, self._problems)
+        self._datum = place_of(*self._settings["datum"]) if any(self._settings["datum"]) else None
         self._begin(self._datum)
         self._read_settings()
 
@@ -125,6 +126,13 @@ class Estimator:
         self._restart("a reset was asked for", self._datum)
         self._published, self._due = published, due
 
+    def set_datum(self, lat: float, lon: float, alt: float) -> None:
+        """Move the map's origin there, in degrees and metres, and keep the state. It outlasts a reset."""
+        if not all(map(math.isfinite, (lat, lon, alt))):
+            raise InputError(f"the datum cannot be {lat}, {lon}, {alt}: give finite numbers")
+        self._settings.replace({"datum": (lat, lon, alt)})  # refuses what the parameter would
+        self._timeline.navigator.origin = self._datum = place_of(lat, lon, alt)
+
     def finish(self) -> None:
         """The log has ended: tell the listener all that it has not heard yet."""
         if math.isfinite(self._newest):
@@ -161,10 +169,6 @@ class Estimator:
     def forecast(self) -> SourcePrediction | None:
         """As a source: where the antenna will be at its next fix. Given once after each fix."""
         return self._forecaster.after(self._taken.get(Fix, -math.inf), self._intake.now, self._timeline)
-
-    @property
-    def _datum(self) -> tuple[float, float, float] | None:
-        return place_of(*self._settings["datum"]) if any(self._settings["datum"]) else None
 
     def _begin(self, origin: tuple[float, float, float] | None) -> None:
         self._samples, self._forecaster = Samples(), Forecaster()

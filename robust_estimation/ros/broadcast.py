@@ -47,7 +47,8 @@ class Broadcast:
 
     def follow_publishers(self) -> None:
         """Read /tf once another node publishes on it, and take up what /tf_static has said."""
-        if self._subscription is None and self._node.count_publishers("/tf") > 1:
+        # count_publishers applies no remapping, so it is given the name that /tf has after them.
+        if self._subscription is None and self._node.count_publishers(self._publisher.topic_name) > 1:
             qos = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
             self._subscription = passive_subscription(self._node, TFMessage, "/tf", qos)
         self._root, root_from_base = self._static.root_of(self._base_link)

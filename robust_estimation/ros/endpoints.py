@@ -7,7 +7,7 @@ default handlers of QoS events are left out, and all subscriptions wait as one e
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from operator import itemgetter
 from typing import Any
 
@@ -17,6 +17,7 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
+from rclpy.utilities import get_rmw_implementation_identifier
 from rclpy.waitable import NumberOfEntities, Waitable
 
 try:
@@ -25,8 +26,11 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 from robust_estimation.errors import InputError
+from robust_estimation.ros.sender_clock import SenderClock
 
 Receiver = Callable[[Any, int], None]  # given a message, and the system time in ns at which it came
+
+_MOST_SWEEPS = 4  # over all queues in one delivery, so that a flood cannot hold the node there
 
 
 def publisher(node: Node, message_type: type, topic: str, depth: int = 100) -> Publisher:
@@ -53,7 +57,12 @@ def passive_subscription(node: Node, message_type: type, topic: str, qos: QoSPro
 
 
 def take(subscription: Subscription) -> Iterator[tuple[Any, int]]:
-    """The waiting messages, each with the system time in ns at which it came."""
+    """The waiting messages, each with the system time in ns at which it came, or else was taken."""
+    for message, info in _take_with_info(subscription):
+        yield message, info["received_timestamp"] or time.time_ns()
+
+
+def _take_with_info(subscription: Subscription) -> Iterator[tuple[Any, Any]]:
     with subscription.handle:
         for _ in range(subscription.qos_profile.depth):  # bounded, so that a flood cannot hold the node here
             try:
@@ -62,7 +71,12 @@ def take(subscription: Subscription) -> Iterator[tuple[Any, int]]:
                 continue
             if taken is None:
                 return
-            yield taken[0], taken[1]["received_timestamp"] or time.time_ns()  # not every RMW keeps it
+            yield taken
+
+
+def keeps_arrival_times() -> bool:
+    """Cyclone DDS does not. It gives 0 on Humble, and from Jazzy on the time of the take."""
+    return "cyclone" not in get_rmw_implementation_identifier()
 
 
 class Mailbox(Waitable):
@@ -70,43 +84,65 @@ class Mailbox(Waitable):
 
     The executor alone takes one message from each topic in turn, so after any stall the fixes would
     overtake the IMU. Here a stall delays the output and leaves its values as they were.
+    With `by_sender`, the order is worked out from the times at which the messages were sent.
     """
 
-    def __init__(self, node: Node, emptied: Callable[[], None]) -> None:
+    def __init__(self, node: Node, emptied: Callable[[], None], by_sender: bool = False) -> None:
         super().__init__(ReentrantCallbackGroup())
         self._node = node
         self._emptied = emptied
         self._receivers: dict[Subscription, Receiver] = {}
+        self._by_sender = by_sender
+        self._senders: dict[Subscription, SenderClock] = {}
+        self._last_empty = self._wait_began = time.time_ns()  # nothing from before _last_empty waits
         self._waiting: list[tuple[int, Subscription]] = []
         self._ready: list[Subscription] = []
         node.add_waitable(self)
 
     def open(self, message_type: type, topic: str, qos: QoSProfile, receiver: Receiver) -> Subscription:
         subscription = passive_subscription(self._node, message_type, topic, qos)
-        self._receivers[subscription] = receiver
+        self._receivers[subscription], self._senders[subscription] = receiver, SenderClock()
         return subscription
 
     def close(self, subscription: Subscription) -> None:
-        del self._receivers[subscription]
+        del self._receivers[subscription], self._senders[subscription]
         self._node.destroy_subscription(subscription)
 
     def empty(self) -> None:
         """Deliver all that waits."""
-        self._deliver(list(self._receivers))
+        self._deliver([], sweep=True)
 
-    def _deliver(self, subscriptions: list[Subscription]) -> None:
-        batch = [
-            (received, message, self._receivers[subscription])
-            for subscription in subscriptions
-            if subscription in self._receivers
-            for message, received in take(subscription)
-        ]
+    def _deliver(self, ready: list[Subscription], sweep: bool = False) -> None:
+        batch = self._collect(ready)
+        # A second message in a queue may be later than one in a queue that was empty when the wait ended.
+        if sweep or len(batch) > len(ready):
+            for _ in range(_MOST_SWEEPS):
+                began = time.time_ns()
+                if not (more := self._collect(self._receivers)):
+                    break
+                batch += more
+            self._last_empty = began
+        else:
+            self._last_empty = max(self._last_empty, self._wait_began)
         if not batch:
             return
         batch.sort(key=itemgetter(0))
         for received, message, receiver in batch:
             receiver(message, received)
         self._emptied()
+
+    def _collect(self, subscriptions: Iterable[Subscription]) -> list[tuple[int, Any, Receiver]]:
+        batch = []
+        for subscription in subscriptions:
+            if subscription not in self._receivers or not (taken := list(_take_with_info(subscription))):
+                continue
+            times = [info["received_timestamp"] for _, info in taken]
+            if self._by_sender or not times[0]:
+                sent = [info["source_timestamp"] for _, info in taken]
+                times = self._senders[subscription].arrivals(sent, self._last_empty, time.time_ns())
+            receiver = self._receivers[subscription]
+            batch += [(t, message, receiver) for t, (message, _) in zip(times, taken, strict=True)]
+        return batch
 
     # What the executor calls. One thread runs everything, so no subscription ends during a wait.
 
@@ -120,6 +156,7 @@ class Mailbox(Waitable):
         return NumberOfEntities(num_subs=len(self._receivers))
 
     def add_to_wait_set(self, wait_set: Any) -> None:
+        self._wait_began = time.time_ns()
         self._waiting = [(wait_set.add_subscription(each.handle), each) for each in self._receivers]
 
     def is_ready(self, wait_set: Any) -> bool:

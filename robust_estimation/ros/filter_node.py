@@ -13,10 +13,11 @@ from robust_estimation.navigation.estimate import Estimate
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.measurements import Measurement
 from robust_estimation.navigation.settings import Settings
+from robust_estimation.navigation.status import Status
 from robust_estimation.ros.arguments import Source
 from robust_estimation.ros.arrivals import ArrivalClock
 from robust_estimation.ros.diagnostics import Diagnostics, state_in_words
-from robust_estimation.ros.endpoints import Mailbox
+from robust_estimation.ros.endpoints import Mailbox, keeps_arrival_times
 from robust_estimation.ros.inputs import Input
 from robust_estimation.ros.journal import Journal
 from robust_estimation.ros.parameters import ConfiguredNode
@@ -27,7 +28,7 @@ _CHORES_A_SECOND = 4  # diagnostics go out with every fourth
 
 
 class FilterNode(ConfiguredNode):
-    """A subclass says what to `publish`, and may add to `do_chores` and `findings`."""
+    """A subclass says what to `publish`, and may add to `do_chores`, `report` and `findings`."""
 
     def __init__(self, name: str, sources: Sequence[Source], sensors: Iterable[str]) -> None:
         super().__init__(name, sources)
@@ -36,7 +37,7 @@ class FilterNode(ConfiguredNode):
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         # Each message puts this timer back, so it wakes the node only when the sensors are slower than it.
         self._idle = self.create_timer(1 / self.settings["output.rate"], self._go_on_unprompted, clock=steady)
-        self._mailbox = Mailbox(self, self._idle.reset)
+        self._mailbox = Mailbox(self, self._idle.reset, by_sender=not keeps_arrival_times())
         self._arrivals = ArrivalClock(self, self._mailbox, self._advance)
         self.static_frames = StaticFrames(self, self._mailbox, self._process)
         self._inputs = [
@@ -64,14 +65,19 @@ class FilterNode(ConfiguredNode):
         return str(self.settings[f"frames.{role}"]).lstrip("/")
 
     def do_chores(self) -> None:
+        while self.opening_warnings:
+            self.get_logger().warning(self.opening_warnings.pop(0))
         self._arrivals.follow_parameter()
         for each in self._inputs:
             each.follow_publishers()
         if self._chores_done % _CHORES_A_SECOND == 0:
-            status, findings = self.estimator.status(), self.findings()
-            self.journal.write(status, findings, state_in_words(status))
-            self._diagnostics.publish(status, findings)
+            self.report(self.estimator.status())
         self._chores_done += 1
+
+    def report(self, status: Status) -> None:
+        findings = self.findings()
+        self.journal.write(status, findings, state_in_words(status))
+        self._diagnostics.publish(status, findings)
 
     def findings(self) -> list[Finding]:
         found = self._silence.findings()

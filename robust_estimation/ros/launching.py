@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from launch import Action, LaunchContext
+from launch import Action, LaunchContext, Substitution
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -20,11 +22,16 @@ def common_arguments() -> list[Action]:
         DeclareLaunchArgument(
             "use_sim_time", default_value="", description="true takes the time from /clock."
         ),
+        DeclareLaunchArgument(
+            "namespaced_tf",
+            default_value="false",
+            description="true puts tf and tf_static in the namespace, as Nav2 does.",
+        ),
     ]
 
 
 def node_actions(
-    executable: str,
+    executable: str | Substitution,
     config: str,
     sensors: Iterable[str],
     outputs: Mapping[str, str],
@@ -46,12 +53,15 @@ def node_actions(
             values["use_sim_time"] = given["use_sim_time"]
         texts = {name: ParameterValue(value, value_type=str) for name, value in values.items()}
         on_top = {**(parameters or {}), **texts}
+        remappings = [(topic, given[prefix + name]) for name, topic in outputs.items()]
+        if IfCondition(given["namespaced_tf"]).evaluate(context):
+            remappings += [("/tf", "tf"), ("/tf_static", "tf_static")]
         node = Node(
             package="robust_estimation",
             executable=executable,
             namespace=given["namespace"] or None,
             parameters=[str(file), on_top] if on_top else [str(file)],
-            remappings=[(topic, given[prefix + name]) for name, topic in outputs.items()],
+            remappings=remappings,
             output="screen",
         )
         return [node]
@@ -77,4 +87,14 @@ def node_actions(
 
 def estimator_actions(config: str, parameters: Mapping[str, object] | None = None) -> list[Action]:
     outputs = {"odometry_topic": "odometry/filtered", "filtered_fix_topic": "gps/filtered"}
-    return node_actions("estimator_node", config, TOPICS, outputs, parameters=parameters)
+    about_managed = "true makes the estimator a lifecycle node, which publishes only while it is active."
+    return [
+        DeclareLaunchArgument("managed", default_value="false", description=about_managed),
+        *node_actions(_EstimatorExecutable(), config, TOPICS, outputs, parameters=parameters),
+    ]
+
+
+class _EstimatorExecutable(Substitution):
+    def perform(self, context: LaunchContext) -> str:
+        managed = IfCondition(LaunchConfiguration("managed")).evaluate(context)
+        return "managed_estimator_node" if managed else "estimator_node"

@@ -28,7 +28,8 @@ class ConfiguredNode(Node):
 
     def __init__(self, name: str, sources: Sequence[Source]) -> None:
         super().__init__(name)
-        given = _read(sources, self.get_name(), self.get_namespace())
+        self.opening_warnings: list[str] = []  # logged once it runs, so that a refused start is one line
+        given = self._read(sources)
         self.settings = Settings({key: value for key, value in given.items() if not key.startswith(_OF_ROS)})
         sim_time = _SIM_TIME.check(given.get(_SIM_TIME.name, False))
         self.set_parameters([RosParameter(_SIM_TIME.name, value=sim_time)])
@@ -66,16 +67,16 @@ class ConfiguredNode(Node):
         self.get_logger().warning(f"parameter refused: {error}")
         return SetParametersResult(successful=False, reason=str(error))
 
-
-def _read(sources: Iterable[Source], node: str, namespace: str) -> dict[str, object]:
-    given: dict[str, object] = {}
-    for source in sources:
-        if isinstance(source, Path):
-            given.update(read_parameters(source, node, namespace))
-            continue
-        name, value = parse_override(source.removeprefix(f"{node}:"))
-        given[name] = value
-    return given
+    def _read(self, sources: Iterable[Source]) -> dict[str, object]:
+        node, namespace = self.get_name(), self.get_namespace()
+        given: dict[str, object] = {}
+        for source in sources:
+            if isinstance(source, Path):
+                given.update(read_parameters(source, node, namespace, self.opening_warnings.append))
+                continue
+            name, value = parse_override(source.removeprefix(f"{node}:"))
+            given[name] = value
+        return given
 
 
 def _for_ros(value: Any) -> Any:

@@ -28,7 +28,7 @@ class StaticFrames:
         self._tree = Mounting(node.settings)
         self._sink = sink
         if TFMessage is None:
-            node.get_logger().warning(
+            node.opening_warnings.append(
                 "tf2_msgs is not installed, so TF is neither read nor published: "
                 "give mountings as parameters, or use a full ROS installation"
             )

@@ -1,4 +1,4 @@
-"""The node `estimator`: odometry, a filtered fix, TF and the particle cloud."""
+"""The node `estimator`: odometry, a filtered fix, TF, the particle cloud and the map's services."""
 
 from __future__ import annotations
 
@@ -6,9 +6,11 @@ from collections.abc import Sequence
 
 from robust_estimation.navigation.estimate import Estimate
 from robust_estimation.navigation.general import TOPICS
+from robust_estimation.navigation.status import Status
 from robust_estimation.ros.arguments import Source
 from robust_estimation.ros.broadcast import Broadcast
 from robust_estimation.ros.filter_node import FilterNode
+from robust_estimation.ros.map_services import MapServices
 from robust_estimation.ros.outputs import CloudOutput, FixOutput, OdometryOutput
 from robust_estimation.ros.silence import Finding
 from robust_estimation.ros.static_frames import TFMessage
@@ -22,6 +24,7 @@ class VehicleNode(FilterNode):
         self._fix = FixOutput(self, "gps/filtered", base_link)
         self._cloud = CloudOutput(self, "particles", map_frame, self.estimator.particles)
         self._tf = Broadcast(self, self.static_frames, map_frame, odom, base_link) if TFMessage else None
+        self._map_services = MapServices(self, self.estimator)
         self._cloud_due: float | None = None  # the time of an estimate that is newer than the last cloud
 
     def publish(self, estimate: Estimate) -> None:
@@ -38,6 +41,11 @@ class VehicleNode(FilterNode):
         if self._cloud_due is not None:
             self._cloud.publish(self._cloud_due)
             self._cloud_due = None
+
+    def report(self, status: Status) -> None:
+        if status.origin:
+            self._map_services.offer_conversions()
+        super().report(status)
 
     def findings(self) -> list[Finding]:
         return super().findings() + (self._tf.findings() if self._tf and self.settings["output.tf"] else [])
