@@ -35,7 +35,7 @@ def test_the_example_flies_over_a_generated_map_and_shows_its_particles(probe):
 
 @pytest.mark.launch(fixture=with_a_map)
 def test_a_given_map_is_used_and_no_flight_is_played(probe):
-    probe.wait(lambda: probe.entry("filter"), START_PATIENCE)
+    probe.find("estimator")
     assert probe.get_parameter("filter") == "beta_pf"
     assert Path(probe.get_parameter("terrain.map")) == probe.folder / "my map.tif"
     assert not probe.node.count_publishers("range")

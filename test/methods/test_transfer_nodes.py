@@ -38,27 +38,24 @@ class Pair:
             "use_sim_time:=true", config="transfer", executable="source_node", name="source"
         )
         probe.wait(self.theirs.matched)
-        self.hear_diagnostics()
-
-    def hear_diagnostics(self):
-        self.probe.diagnostics.clear()
-        self.probe.wait(lambda: len(self.probe.diagnostics) >= 4)
+        probe.meet()
 
     def play(self, start, end, source=None):
+        heard_before, in_touch = self._predictions_heard(), not source
         for k in range(5 * start, 5 * end):
             t, fix = TARGET[k]
             self.ours.set_clock(t)
             self.ours.send(fix)
             if source:
                 self.theirs.send(source[k][1])
-            if k > 5 * start + 10:
-                self._wait_for(self.filtered, t - 0.1)  # or the next /clock could overtake this fix
-                if source:
-                    self._wait_for(self.predictions, t + 0.1)
-        self.hear_diagnostics()
+            self.probe.settle()
+            if not in_touch and self.predictions and seconds(self.predictions[-1]) > t:
+                self.probe.fresh_diagnostics()  # only these tell when the two nodes have found each other
+                in_touch = self._predictions_heard() > heard_before
+        self.probe.fresh_diagnostics()
 
-    def _wait_for(self, messages, t):
-        self.probe.wait(lambda: messages and seconds(messages[-1]) >= t, pause=0.001)
+    def _predictions_heard(self):
+        return int(self.probe.entry("source")["received"])
 
     def track(self):
         rows = np.array([(seconds(m), m.latitude, m.longitude, m.altitude) for m in self.filtered])

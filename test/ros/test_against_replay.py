@@ -9,7 +9,7 @@ from robust_estimation.logs.playback import play
 from robust_estimation.logs.reading import open_log
 from robust_estimation.logs.writing import write_log
 from robust_estimation.navigation.estimator import Estimator
-from support.ros import EPOCH, Probe, positions, seconds
+from support.ros import EPOCH, Probe, seconds
 
 from sensor_msgs.msg import NavSatFix  # isort: skip
 
@@ -18,12 +18,8 @@ def replayed(records, config):
     return list(play(records, Estimator(load_settings(config))))
 
 
-def distances(odometry, estimates):
-    """From each published position to the replay's at that time."""
-    t, published = positions(odometry)
-    times, track = np.array([each.t for each in estimates]), np.array([each.position for each in estimates])
-    expected = np.column_stack([np.interp(t, times, axis) for axis in track.T])
-    return np.linalg.norm(published - expected, axis=1)
+def assert_same(published, replayed):
+    np.testing.assert_allclose(published, np.ravel(replayed), rtol=1e-9, atol=1e-9)
 
 
 @pytest.fixture(scope="module")
@@ -42,36 +38,17 @@ def test_the_node_publishes_the_track_of_the_replay(bag, reliable):
         probe.start("use_sim_time:=true", config="car")
         probe.play(bag, reliable)
         probe.wait(lambda: min(seconds(probe.odometry[-1]), seconds(fixes[-1])) > estimates[-1].t - 1e-3)
-    assert len(probe.odometry) == pytest.approx(len(estimates), rel=0.1)
-    assert np.median(distances(probe.odometry, estimates)) < 0.01
-    assert np.all(np.diff([seconds(each) for each in probe.odometry]) > 0)
-
-    # DDS keeps no order across topics, so any one message may differ. Most must not.
-    by_stamp = {round(each.t, 3): each for each in estimates}
-
-    def usual_miss(messages, published, expected, relative=False):
-        pairs = [(each, by_stamp.get(round(seconds(each), 3))) for each in messages]
-        ours = np.array([published(message) for message, estimate in pairs if estimate])
-        theirs = np.array([expected(estimate) for _, estimate in pairs if estimate])
-        assert len(ours) > len(messages) / 2
-        return np.median(np.abs(ours / theirs - 1 if relative else ours - theirs).max(axis=1))
-
-    def turn(message):
-        q = message.pose.pose.orientation
-        return q.x, q.y, q.z, q.w
-
-    def twist(message):
-        v, w = message.twist.twist.linear, message.twist.twist.angular
-        return v.x, v.y, v.z, w.x, w.y, w.z
-
-    odometry, fix = probe.odometry, fixes[-1]
-    assert (odometry[-1].header.frame_id, odometry[-1].child_frame_id) == ("map", "base_link")
-    assert usual_miss(odometry, turn, lambda e: e.pose[3:]) < 0.01
-    assert usual_miss(odometry, twist, lambda e: e.twist) < 0.05
-    assert usual_miss(odometry, lambda m: m.pose.covariance[::7], lambda e: e.pose_cov.diagonal(), True) < 0.2
-    assert (
-        usual_miss(odometry, lambda m: m.twist.covariance[::7], lambda e: e.twist_cov.diagonal(), True) < 0.2
+    assert [seconds(each) for each in probe.odometry] == pytest.approx(
+        [e.t for e in estimates], abs=1e-6, rel=0
     )
-    assert (fix.status.status, fix.position_covariance_type) == (0, NavSatFix.COVARIANCE_TYPE_KNOWN)
-    assert usual_miss(fixes, lambda m: (m.latitude, m.longitude), lambda e: (e.lat, e.lon)) < 1e-6
-    assert usual_miss(fixes, lambda m: m.position_covariance[::4], lambda e: e.cov.diagonal()[:3], True) < 0.2
+    for odometry, fix, estimate in zip(probe.odometry, fixes, estimates, strict=True):
+        p, q = odometry.pose.pose.position, odometry.pose.pose.orientation
+        v, w = odometry.twist.twist.linear, odometry.twist.twist.angular
+        assert (odometry.header.frame_id, odometry.child_frame_id) == ("map", "base_link")
+        assert_same([p.x, p.y, p.z, q.x, q.y, q.z, q.w], estimate.pose)
+        assert_same([v.x, v.y, v.z, w.x, w.y, w.z], estimate.twist)
+        assert_same(odometry.pose.covariance, estimate.pose_cov)
+        assert_same(odometry.twist.covariance, estimate.twist_cov)
+        assert (fix.status.status, fix.position_covariance_type) == (0, NavSatFix.COVARIANCE_TYPE_KNOWN)
+        assert_same([fix.latitude, fix.longitude, fix.altitude], [estimate.lat, estimate.lon, estimate.alt])
+        assert_same(fix.position_covariance, estimate.cov[:3, :3])

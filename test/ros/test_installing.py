@@ -1,5 +1,7 @@
 """A wheel and a colcon build each give the whole product, away from the checkout."""
 
+import importlib.metadata
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -12,7 +14,7 @@ import pytest
 import robust_estimation
 
 ROOT = Path(__file__).resolve().parents[2]
-EXECUTABLES = {"estimator_node", "source_node", "robust-estimation"}
+EXECUTABLES = {"estimator_node", "managed_estimator_node", "source_node", "robust-estimation"}
 SOURCES = ["robust_estimation", "config", "launch", "resource"]
 MANIFESTS = ["package.xml", "setup.py", "setup.cfg", "pyproject.toml", "MANIFEST.in"]
 
@@ -70,6 +72,34 @@ def test_colcon_puts_the_executables_where_ros2_run_looks(source, tmp_path):
     run(sys.executable, "-m", "colcon", "build", "--paths", source, cwd=tmp_path)
     prefix = tmp_path / "install" / "robust_estimation"
     assert_whole(source, prefix, prefix / "lib" / "robust_estimation")
+
+
+def test_a_command_that_lacks_a_desk_library_says_what_to_install(tmp_path):
+    """The process sees only what rosdep installs, and the project's own metadata."""
+    from_rosdep = ("numpy", "scipy", "yaml", "pyproj", "rasterio", "transforms3d", "robust_estimation")
+    for name in from_rosdep:
+        folder = Path(importlib.util.find_spec(name).origin).parent
+        (tmp_path / name).symlink_to(folder)
+    (tmp_path / "robust_estimation.egg-info").mkdir()
+    requirements = [f"Requires-Dist: {each}" for each in importlib.metadata.requires("robust_estimation")]
+    (tmp_path / "robust_estimation.egg-info/PKG-INFO").write_text("\n".join(["Name: ours", *requirements]))
+    (tmp_path / "drive.mcap").write_bytes(b"\x89MCAP0\r\n")
+    command = [
+        sys.executable,
+        "-S",
+        "-m",
+        "robust_estimation.cli.main",
+        "replay",
+        "drive.mcap",
+        "--out",
+        "out",
+    ]
+    done = subprocess.run(command, cwd=tmp_path, env={}, capture_output=True, text=True)
+    (line,) = done.stderr.splitlines()
+    assert done.returncode == 2
+    to_install = set(line.partition("-m pip install ")[2].partition("'")[0].split())
+    assert {"rosbags", "tqdm", "plotly"} <= to_install
+    assert not {"numba", "pytest"} & to_install
 
 
 def test_the_manifest_has_the_version_of_the_code():

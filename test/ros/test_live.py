@@ -9,14 +9,13 @@ COMMAND = [sys.executable, "-m", "robust_estimation.cli.main"]
 
 
 def test_a_simulated_vehicle_plays_onto_the_node():
+    name = "uav1/estimator"
     with Probe("uav1") as probe:
-        probe.start(config="multirotor", ros_args=["-r", "__ns:=/uav1"], name="uav1/estimator")
-        words = ["simulate", "multirotor", "--live", "--duration", "4", "--namespace", "uav1"]
+        probe.start(config="multirotor", ros_args=["-r", "__ns:=/uav1"], name=name)
+        words = ["simulate", "multirotor", "--live", "--duration", "70", "--namespace", "uav1"]
         player = probe.spawn(*COMMAND, *words)
-        probe.wait(lambda: not player.alive)
-        assert player.popen.returncode == 0, player.log
-        assert len(probe.odometry) > 100
-        assert int(probe.entry("imu", "uav1/estimator")["used"]) > 100
+        probe.wait(lambda: len(probe.odometry) > 100 and int(probe.entry("imu", name)["used"]) > 100)
+        assert player.stop() == 130, player.log
 
 
 def test_the_demo_prints_its_error_and_leaves_a_picture():

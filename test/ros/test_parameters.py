@@ -21,6 +21,9 @@ estimator:
     gnss:
       delay: 1e-3
       sd: 7
+/**:
+  ros__parameters:
+    robot_radius: 0.3
 """
 
 
@@ -37,6 +40,11 @@ def test_a_file_may_give_1_for_a_double_and_1e_3(probe):
     assert repr(probe.get_parameter("output.rate")) == "25.0"
     assert probe.get_parameter("gnss.delay") == 0.001
     assert probe.get_parameter("use_sim_time") is True
+
+
+def test_another_node_s_parameter_in_a_shared_section_is_only_a_warning(probe):
+    (line,) = (line for line in probe.processes[0].log.splitlines() if "robot_radius" in line)
+    assert "WARN" in line
 
 
 def test_the_command_line_wins_over_the_file(probe):
@@ -131,13 +139,14 @@ def test_changes_take_effect_and_keep_the_state():
         (["--ros-args", "--params-file", "other.yaml"], "does not match the node /estimator"),
         (["--ros-args", "--params-file", "absent.yaml"], "absent.yaml"),
         (["--ros-args", "-p", "imu.topic:=imu data"], "imu.topic cannot be"),
+        (["--ros-args", "-p", "robot_radius:=0.3"], "there is no parameter 'robot_radius'"),
         (["--config", "car"], "give --ros-args"),
     ],
 )
 def test_a_bad_start_gets_one_line_and_status_2(words, said):
     with Probe() as probe:
         (probe.folder / "other.yaml").write_text(FILE.replace("estimator:", "ekf_filter_node:"))
-        node = probe.spawn(*probe.command("estimator_node"), *words)
+        node = probe.spawn(*probe.command("estimator_node", ["tf2_msgs", "robot_localization"]), *words)
         assert node.popen.wait(120) == 2
         assert said in node.log
         assert len(node.log.splitlines()) == 1

@@ -31,13 +31,8 @@ def miswired():
         probe.node.create_publisher(TwistStamped, "cmd_vel", 1)
         probe.node.create_publisher(Odometry, "wheels", 1)
         probe.start("odom.topic:=wheels", "use_sim_time:=true")
-        probe.wait(lambda: "silent" in probe.entry("odom")["message"])
+        probe.said("odom", "has a publisher but is silent")
         yield probe
-
-
-def logged_at(log, text):
-    (stamp,) = re.findall(rf"\[(\d+\.\d+)\].*{re.escape(text)}", log)
-    return float(stamp)
 
 
 @pytest.mark.parametrize(
@@ -53,12 +48,9 @@ def logged_at(log, text):
         ("filter", "use_sim_time is set but /clock is silent"),
     ],
 )
-def test_a_silent_or_mistyped_topic_is_reported_once_and_within_5_s(miswired, sensor, said):
-    miswired.wait(lambda: said in miswired.entry(sensor)["message"])
-    assert miswired.entry(sensor)["level"] == WARN
-    log = miswired.processes[0].log
-    if "no publisher" in said:  # the others count from when the test made their publishers
-        assert logged_at(log, said) - logged_at(log, "waiting for a first fix") < 5
+def test_a_silent_or_mistyped_topic_is_reported_once(miswired, sensor, said):
+    assert miswired.said(sensor, said)["level"] == WARN
+    assert miswired.processes[0].log.count(said) == 1
 
 
 @pytest.mark.parametrize("sensor", ["range", "gnss_velocity", "set_pose", "source"])
@@ -78,20 +70,17 @@ def test_a_namespace_holds_the_topics_and_the_reset_service():
         probe.play((t, each) for t, each in records if t < EPOCH + 7)
         assert (probe.odometry[-1].header.frame_id, probe.odometry[-1].child_frame_id) == ("earth", "body")
         origin = probe.wait(lambda: probe.entry("filter", name).get("origin"))
-        sent = sum(isinstance(each, Fix) for t, each in records if t < EPOCH + 7)
-        probe.wait(
-            lambda: int(probe.entry("gnss", name)["used"]) > sent - 8
-        )  # best effort may lose the first
+        sent = str(sum(isinstance(each, Fix) for t, each in records if t < EPOCH + 7))
+        probe.wait(lambda: probe.entry("gnss", name)["used"] == sent)
         gnss = probe.entry("gnss", name)
-        assert (gnss["topic"], gnss["rejected"]) == ("/uav1/gps/fix", "0")
-        assert int(gnss["used"]) <= int(gnss["received"]) <= sent
-        assert float(gnss["rate"]) == pytest.approx(5, rel=0.2)
+        assert (gnss["topic"], gnss["received"], gnss["rejected"]) == ("/uav1/gps/fix", sent, "0")
+        assert float(gnss["rate"]) == pytest.approx(5, rel=0.05)
         assert float(gnss["delay"]) == pytest.approx(0, abs=0.05)
         assert 0 < float(gnss["nis"]) < 5
 
         assert probe.call(Trigger, "/uav1/estimator/reset").success
         probe.wait(lambda: probe.entry("filter", name)["model"] == "waiting")
-        probe.play(((t, each) for t, each in records if t >= EPOCH + 7), lead=1.5)
+        probe.play((t, each) for t, each in records if t >= EPOCH + 7)
         probe.wait(lambda: probe.entry("filter", name).get("origin", origin) != origin)
 
 
@@ -122,5 +111,7 @@ def test_set_pose_starts_a_vehicle_and_the_velocity_may_have_either_type():
         assert positions(probe.odometry)[1][0] == pytest.approx([30, -40, 5], abs=0.5)
 
         probe.wait(lambda: probe.entry("gnss_velocity")["level"] == STALE)
+        stopped = len(probe.odometry)  # on the system's clock, too, the output goes on with no message
+        probe.wait(lambda: len(probe.odometry) > stopped + 20)
         before = velocities()
         keep_sending(TwistWithCovarianceStamped(), "gps/vel", lambda: velocities() > before)

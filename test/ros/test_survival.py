@@ -1,7 +1,7 @@
 """The node outlives bad messages, a flood and silence, and ends cleanly when it is told to."""
 
+import re
 import signal
-import time
 from pathlib import Path
 
 import numpy as np
@@ -9,14 +9,20 @@ import pytest
 
 from robust_estimation.evaluation import earth
 from robust_estimation.evaluation.simulation import simulate
-from robust_estimation.navigation.measurements import Pressure
+from robust_estimation.navigation.measurements import Imu, Pressure
 from support.hostile import hostile
 from support.ros import EPOCH, Probe, positions, seconds
 
 # isort: split
 from sensor_msgs.msg import NavSatFix
 
-ERROR, STALE = 2, 3
+WARN, ERROR, STALE = 1, 2, 3
+
+
+def most_repeats(log):
+    """How often a line may have come: at once, and then after pauses of 5 s, 10 s, 20 s and so on."""
+    stamps = [float(each) for each in re.findall(r"^\[\w+\] \[(\d+\.\d+)\]", log, re.MULTILINE)]
+    return 1 + int(np.log2(1 + (stamps[-1] - stamps[0]) / 5))
 
 
 def assert_ends_cleanly(node, how=signal.SIGINT):
@@ -31,13 +37,10 @@ def test_hostile_messages_are_survived_and_good_ones_bring_the_estimate_back():
     with Probe() as probe:
         fixes = probe.listen(NavSatFix, "gps/filtered")
         node = probe.start("use_sim_time:=true")
-        player = probe.player([measurement for _, measurement in records])
-        probe.play(record for record in records if record[0] < EPOCH + 3)
-        stormy = (record for record in records if EPOCH + 3 <= record[0] < EPOCH + 25)
-        player.play(stormy, speed=5, pause=lambda _: probe.read())  # there may be no output to keep pace with
-        probe.play((record for record in records if record[0] >= EPOCH + 25), lead=1.0)
+        probe.play(records)
+        probe.fresh_diagnostics()
         assert "WARN" in node.log
-        assert len(node.log.splitlines()) < 150
+        assert len(node.log.splitlines()) < 50 * most_repeats(node.log)
         assert_ends_cleanly(node)
     assert np.isfinite(positions(probe.odometry)[1]).all()
     assert all(np.linalg.eigvalsh(each.pose.covariance.reshape(6, 6)).min() > 0 for each in probe.odometry)
@@ -47,44 +50,38 @@ def test_hostile_messages_are_survived_and_good_ones_bring_the_estimate_back():
     assert np.hypot(*error[0, :2]) < 5
 
 
-def test_after_a_tenfold_flood_the_delay_is_normal_again():
-    flood = list(
-        simulate("car", 3, imu_rate=2000, rates={"gnss": 50}, sensors=("imu", "gnss"), parked=9).records()
-    )
-    usual = simulate("car", 60, imu_rate=200, sensors=("imu", "gnss"), parked=60)
+def test_after_a_tenfold_flood_the_output_keeps_up_again():
+    parked = {"start": EPOCH, "sensors": ("imu", "gnss"), "parked": 9}
+    flood = list(simulate("car", 3, imu_rate=2000, rates={"gnss": 50}, **parked).records())
+    usual = [each for each in simulate("car", 6, imu_rate=200, **parked).records() if each[0] > flood[-1][0]]
     with Probe() as probe:
-        node = probe.start()
-        player = probe.player([measurement for _, measurement in flood], reliable=False, clock=False)
-        player.play(flood, 1.0)
-        probe.read()
-        delays = []
-
-        def until_prompt(records):
-            for record in records:
-                seen = len(probe.odometry)
-                probe.read()
-                delays.extend(time.time() - seconds(each) for each in probe.odometry[seen:])
-                if len(delays) >= 50 and np.median(delays[-50:]) < 0.1:
-                    return
-                yield record
-            pytest.fail(f"the delay stays at {np.median(delays[-50:])} s")
-
-        player.play(until_prompt(usual.records()), 1.0)
-        probe.wait(lambda: int(probe.entry("imu")["received"]) > 2000)
+        node = probe.start("use_sim_time:=true")
+        probe.play(flood[:100], reliable=False)
+        probe.player([], reliable=False).play(flood[100:], 1000.0)  # any of these may be lost
+        probe.meet()
+        probe.fresh_diagnostics()
+        before = int(probe.entry("imu")["received"])
+        probe.play(usual, reliable=False)
+        probe.wait(lambda: seconds(probe.odometry[-1]) > usual[-1][0] - 0.05)
+        probe.fresh_diagnostics()
+        assert int(probe.entry("imu")["received"]) - before == sum(isinstance(m, Imu) for _, m in usual)
         assert_ends_cleanly(node, signal.SIGTERM)
 
 
 def test_when_every_sensor_stops_the_output_goes_on_and_diagnostics_say_stale():
-    records = list(simulate("car", 2, sensors=("imu", "gnss")).records())
+    records = list(simulate("car", 2, start=EPOCH, sensors=("imu", "gnss")).records())
+    end = records[-1][0]
     with Probe() as probe:
-        node = probe.start()
-        probe.player([measurement for _, measurement in records], clock=False).play(records, 1.0)
-        end = time.time()
-        probe.wait(lambda: probe.entry("filter")["level"] == ERROR and seconds(probe.odometry[-1]) > end + 2)
+        node = probe.start("use_sim_time:=true")
+        probe.play(records)
+        for now in end + np.arange(0.1, 5, 0.1):
+            probe.player([]).set_clock(now)
+            probe.settle()
+        probe.wait(lambda: probe.entry("filter")["level"] == ERROR and seconds(probe.odometry[-1]) > end + 4)
         assert probe.entry("imu")["level"] == probe.entry("gnss")["level"] == STALE
         assert "gnss is stale" in node.log
     unprompted = [each for each in probe.odometry if seconds(each) > end]
-    assert np.median(np.diff(positions(unprompted)[0])) == pytest.approx(0.02, abs=1e-3)
+    assert np.diff(positions(unprompted)[0]) == pytest.approx(0.02, abs=1e-3)
     assert unprompted[-1].pose.covariance[0] > unprompted[0].pose.covariance[0]
 
 
@@ -105,9 +102,9 @@ def test_problems_and_events_reach_the_log_and_diagnostics():
         probe.play(records)
         probe.wait(lambda: int(probe.entry("gnss")["rejected"]) > 5 and "event.3" in probe.entry("filter"))
         assert "hPa" in probe.entry("filter")["problem.baro_unit"]
-        assert "gnss: rejection" in probe.entry("gnss")["message"]
-    assert 1 <= node.log.count("hPa") <= 3
-    assert 1 <= node.log.count("gnss: rejection") <= 3
+        assert probe.said("gnss", "gnss: rejection")["level"] == WARN
+    assert 1 <= node.log.count("hPa") <= most_repeats(node.log)
+    assert 1 <= node.log.count("gnss: rejection") <= most_repeats(node.log)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])

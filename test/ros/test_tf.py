@@ -7,14 +7,12 @@ from scipy.spatial.transform import Rotation
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.logs.encode import encode
 from robust_estimation.navigation.measurements import Transform
-from support.ros import EPOCH, Probe, seconds
+from support.ros import EPOCH, Probe, interfaces, seconds
 
 # isort: split
 from robust_estimation.ros.player import fill
 
-TFMessage = pytest.importorskip(
-    "tf2_msgs.msg", reason="the ROS wheels have no tf2_msgs: tools/build_tf2_msgs makes one"
-).TFMessage
+TFMessage = interfaces("tf2_msgs.msg").TFMessage
 
 
 def matrix(position, rotation):
@@ -109,6 +107,24 @@ def test_beside_odometry_it_publishes_odom_so_that_the_chain_gives_the_estimate(
     held = [sent[t][1] for t in sent if t > EPOCH + 10.5]
     assert held[0] == pytest.approx(held[-1])
     assert "odom -> base_footprint has stopped" in node.log
+
+
+def test_it_sees_the_odometry_under_nav2_s_remapping_of_tf_in_a_namespace():
+    remappings = ["-r", "__ns:=/rover", "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
+    with Probe("rover") as probe:
+        tf = probe.listen(TFMessage, "/rover/tf")
+        wheels = probe.node.create_publisher(TFMessage, "/rover/tf", 100)
+        probe.start("use_sim_time:=true", ros_args=remappings, name="rover/estimator")
+        probe.wait(lambda: wheels.get_subscription_count() == 2)
+
+        def stand(arrival):
+            still = Transform(arrival, "odom", "base_link", (1.0, 2.0, 0.0), (0.0, 0.0, 0.0, 1.0))
+            wheels.publish(fill(TFMessage(), encode(still)[1]))
+
+        records = simulate("car", 2, start=EPOCH).records()
+        probe.play((record for record in records if not isinstance(record[1], Transform)), each=stand)
+        assert not probe.node.count_publishers("/tf")
+    assert {child for child, _ in from_map(tf).values()} == {"odom"}
 
 
 def test_it_gives_no_frame_a_second_parent():

@@ -31,16 +31,19 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import Parameter as ParameterMessage
 from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 
 from robust_estimation.configuration import PRESETS, preset_path
+from robust_estimation.navigation.general import TOPICS
 from robust_estimation.ros.endpoints import passive_subscription, take
 from robust_estimation.ros.player import Player, own_node
 
 PATIENCE = 60.0  # s; only a failing test waits this long
 START_PATIENCE = 400.0  # s, enough to compile every kernel on a busy machine
+BURST = 30  # records
 EPOCH = 1_700_000_000.0  # a start for simulated stamps
 
 
@@ -56,6 +59,11 @@ def own_domain():
             yield domain
             return
     pytest.fail("every ROS domain id is taken")
+
+
+def interfaces(module):
+    """A module of message or service types that the ROS wheels lack, or a skip."""
+    return pytest.importorskip(module, reason=f"there is no {module}: `make interfaces` builds it, with g++")
 
 
 def seconds(message):
@@ -96,7 +104,7 @@ class Process:
 
 
 class Probe(ExitStack):
-    """A node of the test's own, in a domain of its own. It reads its topics only inside `wait` and `play`."""
+    """A node of the test's own, in a domain of its own. It reads its topics only while it waits."""
 
     def __init__(self, namespace=""):
         super().__init__()
@@ -110,6 +118,8 @@ class Probe(ExitStack):
         self.callback(self._executor.shutdown)
         self._inboxes = {}
         self._players = {}
+        self._nodes = {}  # the process of each full name, or None if the probe did not start it
+        self._echoes = {}  # a client of each, to which it gives an empty answer
         self.odometry = self.listen(Odometry, "odometry/filtered")
         self.diagnostics = self.listen(DiagnosticArray, "/diagnostics")
 
@@ -125,11 +135,23 @@ class Probe(ExitStack):
         return process
 
     @staticmethod
-    def command(executable):
+    def command(executable, without=()):
+        """`without` names packages that the process must do without, as if they were not installed."""
+        if without:
+            hide = f"import sys, runpy; sys.modules.update(dict.fromkeys({list(without)}))"
+            run = f"runpy.run_module('robust_estimation.ros.{executable}', run_name='__main__')"
+            return [sys.executable, "-c", f"{hide}; {run}"]
         return [sys.executable, "-m", f"robust_estimation.ros.{executable}"]
 
     def start(
-        self, *overrides, config=None, ros_args=(), executable="estimator_node", name="estimator", **more
+        self,
+        *overrides,
+        config=None,
+        ros_args=(),
+        executable="estimator_node",
+        name="estimator",
+        without=(),
+        **more,
     ):
         """Start a node with "name:=value" overrides, and wait for diagnostics under `name`, if given."""
         words = ["--ros-args", *ros_args]
@@ -137,11 +159,10 @@ class Probe(ExitStack):
             words += ["--params-file", preset_path(config) if config in PRESETS else config]
         for override in overrides:
             words += ["-p", override]
-        process = self.spawn(*self.command(executable), *words, **more)
+        process = self.spawn(*self.command(executable, without), *words, **more)
         if name:
             self.diagnostics.clear()
-            self.wait(lambda: self.entry("filter", name) or not process.alive, START_PATIENCE)
-            assert process.alive, process.log
+            self.find(name, process)
         return process
 
     def wait(self, condition, patience=PATIENCE, pause=0.005):
@@ -152,10 +173,12 @@ class Probe(ExitStack):
             if value := condition():
                 return value
             if time.monotonic() > give_up:
-                latest = self.diagnostics[-1].status if self.diagnostics else []
-                lines = [f"{each.name}: {each.message}" for each in latest] + [p.log for p in self.processes]
-                pytest.fail("\n".join([f"still waiting after {patience} s", *lines]))
+                pytest.fail("\n".join([f"still waiting after {patience} s", *self._evidence()]))
             time.sleep(pause)
+
+    def _evidence(self):
+        latest = self.diagnostics[-1].status if self.diagnostics else []
+        return [f"{each.name}: {each.message}" for each in latest] + [each.log for each in self.processes]
 
     def read(self):
         for subscription, inbox in self._inboxes.items():
@@ -163,63 +186,110 @@ class Probe(ExitStack):
 
     def entry(self, part, name="estimator"):
         """The newest diagnostics of "filter" or a sensor, with `level` and `message`; else {}."""
+        return next(self._entries(part, name), {})
+
+    def said(self, part, words, name="estimator"):
+        """The first diagnostics with those words, once they come. A warning may have ended since."""
+        return self.wait(lambda: [e for e in self._entries(part, name) if words in e["message"]])[-1]
+
+    def _entries(self, part, name):
         for array in reversed(self.diagnostics):
             for status in array.status:
                 if status.name == f"{name}: {part}":
                     values = {pair.key: pair.value for pair in status.values}
-                    return values | {"level": ord(status.level), "message": status.message}
-        return {}
+                    yield values | {"level": ord(status.level), "message": status.message}
 
-    def player(self, measurements, reliable=True, clock=True):
+    def find(self, name, process=None):
+        """Wait until the node of that full name runs. From then on `meet` and `settle` include it."""
+        self.wait(lambda: self.entry("filter", name) or (process and not process.alive), START_PATIENCE)
+        assert not process or process.alive, process.log
+        self._nodes[name] = process
+        self.meet()
+
+    def meet(self):
+        """Wait until each node knows every publisher, subscription and client that the probe has made.
+
+        Each side learns of a match apart, and what is sent best-effort before both know of it is lost. DDS
+        announces endpoints in order, so a node that answers a new client knows all the older ones.
+        """
+        for name in self._running():
+            if name in self._echoes:
+                self.node.destroy_client(self._echoes[name])
+            self._echoes[name] = self.node.create_client(GetParameters, f"/{name}/get_parameters")
+            self._greet(self._echoes[name])
+
+    def _greet(self, client):
+        self.wait(client.service_is_ready)
+        asked = []
+
+        def answered():  # a request or its reply is dropped until both sides know of the match
+            asked.append(client.call_async(GetParameters.Request()))
+            self._executor.spin_until_future_complete(asked[-1], timeout_sec=0.25)
+            return any(each.done() for each in asked)
+
+        self.wait(answered)
+
+    def settle(self):
+        """Wait until each node has dealt with all that was sent to it, and read what it has published."""
+        for name in self._running():
+            for _ in range(2):  # the first request may be served ahead of messages that wait beside it
+                self._answer(self._echoes[name], GetParameters.Request())
+
+    def _running(self):
+        """The newest first, since it may publish to the others."""
+        return [name for name, process in reversed(self._nodes.items()) if not process or process.alive]
+
+    def _answer(self, client, request):
+        future = client.call_async(request)
+        self._executor.spin_until_future_complete(future, timeout_sec=PATIENCE)
+        assert future.done(), "\n".join([f"{client.srv_name} does not answer", *self._evidence()])
+        self.read()
+        return future.result()
+
+    def player(self, measurements, reliable=True, clock=True, topics=TOPICS):
         """A Player whose topics for these measurements the nodes have matched."""
-        if (reliable, clock) not in self._players:
-            self._players[reliable, clock] = Player(self.node, reliable, clock)
-        player = self._players[reliable, clock]
-        known = len(list(self.node.publishers))
+        key, known = (reliable, clock, *topics.values()), len(list(self.node.publishers))
+        if key not in self._players:
+            self._players[key] = Player(self.node, reliable, clock, topics)
+        player = self._players[key]
         player.advertise(measurements)
-        if len(list(self.node.publishers)) == known:
-            return player
-        self.wait(player.matched)
-        # A match is known to each side apart, and what is sent best-effort before both know of it is lost.
-        seen = len(self.diagnostics)
-        self.wait(lambda: len(self.diagnostics) > seen)
+        if self._nodes and len(list(self.node.publishers)) > known:
+            self.wait(player.matched)
+            latched = [each for each in self.node.publishers if each.topic_name == "/tf_static"]
+            self.wait(lambda: all(each.wait_for_all_acked(Duration()) for each in latched))
+            self.meet()
         return player
 
-    def play(self, records, reliable=True, lead=0.5, each=None):
-        """Play onto a node with use_sim_time, never more than `lead` seconds ahead of its odometry.
+    def play(self, records, reliable=True, each=None, topics=TOPICS):
+        """Play onto nodes with use_sim_time, and return once they have dealt with the last record.
 
-        So no queue overflows, however slow the machine. `each(arrival)` is called before each record.
+        The records go in bursts that fit every queue, so none is lost, however slow the machine.
+        `each(arrival)` is called before each record.
         """
         records = list(records)
-        player = self.player([measurement for _, measurement in records], reliable)
-        checked = records[0][0]
-        for arrival, measurement in records:
-            if arrival > checked + lead / 2:
-                checked = arrival
-                self._catch_up(arrival - lead, bool(self.odometry))
+        player = self.player([measurement for _, measurement in records], reliable, topics=topics)
+        for count, (arrival, measurement) in enumerate(records, 1):
             if each:
                 each(arrival)
             player.set_clock(arrival)
             player.send(measurement)
-        self._catch_up(records[-1][0] - lead, True)
+            if count % BURST == 0:
+                self.settle()
+        self.settle()
 
-    def _catch_up(self, t, under_way):
-        if under_way:
-            self.wait(lambda: self.odometry and seconds(self.odometry[-1]) >= t)
-        else:  # no output to go by yet, so no faster than the vehicle
-            give_up = time.monotonic() + 0.25
-            self.wait(lambda: self.odometry or time.monotonic() > give_up)
+    def fresh_diagnostics(self, name="estimator"):
+        """Wait for diagnostics that were made after all that was sent."""
+        self.settle()
+        self.diagnostics.clear()
+        self.wait(lambda: self.entry("filter", name))
 
     def call(self, service_type, service, request=None):
+        """The response. The request is sent once."""
         client = self.node.create_client(service_type, service)
         try:
             self.wait(client.service_is_ready)
-            for _ in range(6):  # DDS drops a reply that is sent before the server has matched the client
-                future = client.call_async(request or service_type.Request())
-                self._executor.spin_until_future_complete(future, timeout_sec=PATIENCE / 6)
-                if future.done():
-                    return future.result()
-            pytest.fail(f"{service} does not answer")
+            self.meet()
+            return self._answer(client, request or service_type.Request())
         finally:
             self.node.destroy_client(client)
 
