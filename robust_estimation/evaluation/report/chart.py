@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 BLUE, ORANGE, GREEN, PINK, YELLOW, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
-GREY, PALE = "#8a94a3", "#c9ced6"
-COLOURS = (BLUE, ORANGE, GREEN, PINK, YELLOW, SKY, "#1c2430", GREY)  # told apart by the colour-blind too
+INK, GREY, PALE = "#1c2430", "#8a94a3", "#c9ced6"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, YELLOW, SKY, INK, GREY)  # told apart by the colour-blind too
+_SHADE = "rgba(0,114,178,0.15)"
 
 Points = Iterable[Any]  # the values of x, then those of y
 
@@ -32,7 +33,7 @@ class Chart:
             },
             "yaxis": {"title": {"text": plain(y_label)}, "zerolinecolor": PALE, "exponentformat": "e"},
             "margin": {"l": 100, "r": 20, "t": 30, "b": 45},
-            "legend": {"orientation": "h", "y": 1.0, "yanchor": "bottom"},
+            "legend": {"orientation": "h", "y": 1.0, "yanchor": "bottom", "traceorder": "normal"},
             "font": {"family": "system-ui, sans-serif"},
             "colorway": COLOURS,
             "hovermode": "closest",
@@ -59,7 +60,12 @@ class Chart:
 
     def band(self, name: str, xy: Points, **more: Any) -> None:
         """The area between zero and y."""
-        self.add(name, xy, mode="none", fill="tozeroy", fillcolor="rgba(0,114,178,0.15)", **more)
+        self.add(name, xy, mode="none", fill="tozeroy", fillcolor=_SHADE, **more)
+
+    def between(self, name: str, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+        """The area between two curves."""
+        outline = (np.r_[x, x[::-1]], np.r_[low, high[::-1]])
+        self.add(name, outline, mode="none", fill="toself", fillcolor=_SHADE, hoverinfo="skip")
 
     def add(self, name: str, xy: Points, **trace: Any) -> None:
         """A trace. Arrays are rounded to what a chart can show; lists go in as they are."""
@@ -76,6 +82,10 @@ class Chart:
         for axis, values in (("xaxis", east), ("yaxis", north)):
             self.layout[axis]["range"] = [float(np.min(values)) - margin, float(np.max(values)) + margin]
         self.layout["yaxis"] |= {"scaleanchor": "x", "zeroline": False}
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._traces
 
     def figure(self) -> dict[str, Any]:
         return {"data": self._traces, "layout": self.layout, "timed": self._timed}

@@ -25,6 +25,9 @@ h3 { font-size: 15px; margin: 20px 0 0 } p { margin: 6px 0; color: #4a5565 }
 #verdict.good { border-color: #009e73; background: #eaf7f2 }
 #verdict.doubtful { border-color: #e69f00; background: #fdf5e4 }
 #verdict.bad { border-color: #d55e00; background: #fcede4 }
+#verdict ul:empty { display: none } #findings { width: 100% } #findings tr { border-left: 6px solid #d8dde4 }
+#findings .doubtful { border-left-color: #e69f00 } #findings .bad { border-left-color: #d55e00 }
+#findings .good { color: #4a5565 } #findings td:nth-child(2) { min-width: 90px }
 .scroll { overflow-x: auto } table { border-collapse: collapse; margin: 10px 0; overflow-wrap: normal }
 th, td { padding: 4px 12px; border-bottom: 1px solid #e6e9ee; text-align: left; vertical-align: top }
 td { font-variant-numeric: tabular-nums } th { background: #f3f5f8 }
@@ -68,6 +71,19 @@ class Page:
             f'<div id="verdict" class="{level}">{_tag("strong", headline)}<ul>{items}</ul></div>'
         )
 
+    def findings(self, header: Sequence[str], rows: Sequence[tuple[str, Sequence[str]]]) -> None:
+        """A table whose rows each have a level."""
+        head = "".join(_tag("th", name) for name in header)
+        body = "".join(
+            f'<tr class="{level}">{"".join(_tag("td", cell) for cell in cells)}</tr>' for level, cells in rows
+        )
+        if rows:
+            self.section("Findings")
+            self._body.append(f'<div class="scroll"><table id="findings"><tr>{head}</tr>{body}</table></div>')
+
+    def text(self, text: str) -> None:
+        self._body.append(_tag("p", text))
+
     def section(self, heading: str, text: str = "") -> None:
         self._body.append(_tag("h2", heading) + (_tag("p", text) if text else ""))
 
@@ -78,12 +94,17 @@ class Page:
         )
         self._body.append(f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>')
 
-    def chart(self, chart: Chart) -> None:
+    def chart(self, chart: Chart, caption: str = "") -> None:
+        """A chart with nothing on it is left out."""
+        if chart.is_empty:
+            return
         data = json.dumps(chart.figure(), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
         self._body.append(
             f'{_tag("h3", chart.title)}<div class="chart" style="height:{chart.height}px"></div>'
             f'<script type="application/json">{data}</script>'
         )
+        if caption:
+            self.text(caption)
 
     def save(self, path: str | Path) -> None:
         body = "\n".join(self._body)
