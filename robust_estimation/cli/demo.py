@@ -39,8 +39,8 @@ def _estimate(records: list[Record]) -> dict[str, np.ndarray]:
 
     from robust_estimation.configuration import load_settings
     from robust_estimation.logs.playback import play
-    from robust_estimation.navigation.output.estimate import COLUMNS
     from robust_estimation.navigation.estimator import Estimator
+    from robust_estimation.navigation.output.estimate import COLUMNS
 
     print(
         "No ROS is sourced and the wheels are not installed, so this is a replay through the node's engine."

@@ -15,8 +15,8 @@ from robust_estimation.filters.arrays import Matrix
 from robust_estimation.logs.log import Record
 from robust_estimation.logs.playback import play
 from robust_estimation.navigation.estimator import Estimator
-from robust_estimation.navigation.settings import Settings
 from robust_estimation.navigation.output.status import Event, Fusion
+from robust_estimation.navigation.settings import Settings
 
 __all__ = ["BlindScore", "probe"]
 

@@ -10,8 +10,8 @@ import numpy as np
 from robust_estimation.errors import InputError
 from robust_estimation.evaluation.pairing import Track
 from robust_estimation.logs.log import Record
-from robust_estimation.navigation.output.estimate import COLUMNS, Estimate
 from robust_estimation.navigation.measurements import Fix
+from robust_estimation.navigation.output.estimate import COLUMNS, Estimate
 
 
 def track_of_estimates(estimates: Iterable[Estimate]) -> Track:

@@ -14,7 +14,15 @@ from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.geodesy import place_of, to_map
 from robust_estimation.navigation.general import MAX_DELAY, MAX_GAP
 from robust_estimation.navigation.intake.admission import Intake
-from robust_estimation.navigation.measurements import Fix, Imu, Lost, Measurement, Reading, SourcePrediction, Transform
+from robust_estimation.navigation.measurements import (
+    Fix,
+    Imu,
+    Lost,
+    Measurement,
+    Reading,
+    SourcePrediction,
+    Transform,
+)
 from robust_estimation.navigation.methods import METHODS
 from robust_estimation.navigation.motion.samples import Samples
 from robust_estimation.navigation.output import expression
@@ -54,6 +62,7 @@ class Estimator:
         self._vehicle = Vehicle(self._settings.kinds, self._settings, self._problems)
         self._mounting = self._vehicle.mounting
         self._intake = Intake(self._vehicle.sensors, self._problems)
+        self._datum = place_of(*self._settings["datum"]) if any(self._settings["datum"]) else None
         self._begin(self._datum)
         self._read_settings()
 
@@ -124,6 +133,13 @@ class Estimator:
         self._restart("a reset was asked for", self._datum)
         self._published, self._due = published, due
 
+    def set_datum(self, lat: float, lon: float, alt: float) -> None:
+        """Move the map's origin there, in degrees and metres, and keep the state. It outlasts a reset."""
+        if not all(map(math.isfinite, (lat, lon, alt))):
+            raise InputError(f"the datum cannot be {lat}, {lon}, {alt}: give finite numbers")
+        self._settings.replace({"datum": (lat, lon, alt)})  # refuses what the parameter would
+        self._timeline.setup.origin = self._datum = place_of(lat, lon, alt)
+
     def finish(self) -> None:
         """The log has ended: tell the listener all that it has not heard yet."""
         if math.isfinite(self._newest):
@@ -162,16 +178,14 @@ class Estimator:
         fix = self._taken.get(self._vehicle.sensors["gnss"])
         return self._forecaster.after(fix[0].t if fix else -math.inf, self._intake.now, self._timeline)
 
-    @property
-    def _datum(self) -> tuple[float, float, float] | None:
-        return place_of(*self._settings["datum"]) if any(self._settings["datum"]) else None
-
     def _begin(self, origin: tuple[float, float, float] | None) -> None:
         for imu in self._vehicle.imus:
             imu.samples = Samples()
         self._timeline = Timeline(Setup(self._settings, self._vehicle, origin), self._ledger.enter)
         self._forecaster, self._epoch = Forecaster(), self._intake.epoch
-        self._taken: dict[Sensor[Any], tuple[Reading, bool]] = {}  # the last reading, and whether it was a repeat
+        self._taken: dict[
+            Sensor[Any], tuple[Reading, bool]
+        ] = {}  # the last reading, and whether it was a repeat
         self._sampled = -math.inf  # the stamp of the newest reading of any IMU
         self._published = self._due = self._chore_time = self._newest = -math.inf
 

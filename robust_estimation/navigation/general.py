@@ -22,7 +22,9 @@ PARAMETERS = [
     Parameter("frames.base_link", "base_link", "The vehicle's frame.", live=False),
     Parameter("output.rate", 50.0, "How often an estimate goes out.", "Hz", 0.1, 1000.0),
     Parameter("output.tf", True, "Whether the node publishes a transform."),
-    Parameter("sensors", (), "Further sensors. Each has the parameters of its kind, under its name.", live=False),
+    Parameter(
+        "sensors", (), "Further sensors. Each has the parameters of its kind, under its name.", live=False
+    ),
 ]
 
 

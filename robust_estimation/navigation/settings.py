@@ -60,13 +60,19 @@ def sensor_kinds(values: Mapping[str, object]) -> dict[str, str]:
     kinds = {kind: kind for kind in BUILT_IN}
     names: Any = PARAMETERS["sensors"].check(values.get("sensors", ()))
     if len(names) > MOST_SENSORS:
-        raise InputError(f"sensors lists {len(names)} sensors, and the most is {MOST_SENSORS}: leave some out")
+        raise InputError(
+            f"sensors lists {len(names)} sensors, and the most is {MOST_SENSORS}: leave some out"
+        )
     choices = [kind for kind in KINDS if kind not in SINGLE]
     for name in names:
         if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", name):
-            raise InputError(f"sensors cannot hold {name!r:.60}: give a letter, then letters, digits or underscores")
+            raise InputError(
+                f"sensors cannot hold {name!r:.60}: give a letter, then letters, digits or underscores"
+            )
         if name in _RESERVED:
-            raise InputError(f"sensors cannot hold {name}, which is already a group of parameters or a name in use: choose another")
+            raise InputError(
+                f"sensors cannot hold {name}, which is already a group of parameters or a name in use: choose another"
+            )
         if name in kinds:
             raise InputError(f"sensors holds {name} twice: give each sensor a name of its own")
         kinds[name] = str(values.get(f"{name}.kind", name)).strip().lower()
@@ -82,7 +88,9 @@ def declare(kinds: Mapping[str, str]) -> dict[str, Parameter]:
     declared = dict(PARAMETERS)
     for name, kind in kinds.items():
         if name not in BUILT_IN:
-            own = Parameter(f"{name}.kind", kind, "The kind of sensor that it is.", choices=(kind,), live=False)
+            own = Parameter(
+                f"{name}.kind", kind, "The kind of sensor that it is.", choices=(kind,), live=False
+            )
             declared |= {each.name: each for each in (own, *KINDS[kind].parameters(name, kind))}
     return declared
 
@@ -98,5 +106,5 @@ def find(name: str, parameters: Mapping[str, Parameter] = PARAMETERS) -> Paramet
     if name in parameters:
         return parameters[name]
     nearest = difflib.get_close_matches(str(name).lower()[:100], parameters, n=1, cutoff=0.0)[0]
-    hint = f"; a further sensor must be listed in the parameter sensors" * str(name).endswith(".kind")
+    hint = "; a further sensor must be listed in the parameter sensors" * str(name).endswith(".kind")
     raise InputError(f"there is no parameter {name!r:.60}: the nearest name is {nearest}{hint}")

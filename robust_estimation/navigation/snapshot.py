@@ -58,7 +58,9 @@ class Setup:
         self._imus = [(imu, imu.noise(self.method.heeds_imu_signs)) for imu in vehicle.imus]
 
     def feeds(self, memory: Memory) -> list[Feed]:
-        return [Feed(imu.samples.rows(), memory.recall(imu, _UNALIGNED).used, noise) for imu, noise in self._imus]
+        return [
+            Feed(imu.samples.rows(), memory.recall(imu, _UNALIGNED).used, noise) for imu, noise in self._imus
+        ]
 
     def interval(self, snapshot: Snapshot, start: float, end: float) -> Interval:
         return interval(self.feeds(snapshot.memory), start, end, end - snapshot.motion.steered < FRESH)

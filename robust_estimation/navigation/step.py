@@ -51,7 +51,9 @@ def step(setup: Setup, before: Snapshot | None, item: Item) -> tuple[Snapshot | 
         return Snapshot(item.t, bank, work.memory, work.motion), work.records
     except (ArithmeticError, ValueError):  # such as a covariance that would not factor
         # Stay where it last made sense, with no claim to know, until the next fix.
-        lost = _blank(setup, item.t, triple(before.bank.state.mean[0], POSITION))._replace(motion=Motion(lost=True))
+        lost = _blank(setup, item.t, triple(before.bank.state.mean[0], POSITION))._replace(
+            motion=Motion(lost=True)
+        )
         return lost, [Event(item.t, RESET, "", "the state had become impossible, so the filter starts again")]
 
 
@@ -91,7 +93,10 @@ def _take(work: Work, models: list[MeasurementModel]) -> None:
                 work.remember(steered=t)
             if model.forward or model.needs_heading:
                 motion = work.motion
-                forward, rolled = t if model.forward else motion.forward, t if model.needs_heading else motion.rolled
+                forward, rolled = (
+                    t if model.forward else motion.forward,
+                    t if model.needs_heading else motion.rolled,
+                )
                 work.remember(forward=forward, rolled=rolled, wheels=model.part.sensor)
             if model.needs_heading and (work.motion.guessed or not work.bank.state.headed[0]):
                 tick.seek_heading(work, 0)
@@ -102,7 +107,9 @@ def _set_pose(work: Work, pose: SetPose) -> None:
     """An order is obeyed, so the hypotheses begin anew from the likeliest."""
     setup, reckoned = work.setup, work.t - work.motion.positioned > 2 * FRESH
     assert setup.origin is not None
-    change = partial(placing.placed, pose, from_map(setup.origin, pose.position), reckoned, setup.method.layout)
+    change = partial(
+        placing.placed, pose, from_map(setup.origin, pose.position), reckoned, setup.method.layout
+    )
     if pose.yaw_variance is None:
         bank = work.bank._replace(belief=work.bank.belief.anew(change(work.bank.state)))
     else:

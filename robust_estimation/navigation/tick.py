@@ -42,7 +42,9 @@ def run(work: Work) -> None:
     _constrain(work, feeds)
     bank, monitor = work.bank, setup.monitor
     if monitor.enabled:
-        forces = np.array([average(feed.samples, feed.mounting, work.t - PERIOD, work.t)[1] for feed in feeds])
+        forces = np.array(
+            [average(feed.samples, feed.mounting, work.t - PERIOD, work.t)[1] for feed in feeds]
+        )
         usual = setup.settings["motion.accel_noise"], setup.settings["motion.climb_noise"]
         bank = monitor.relent(bank._replace(tags=aged(bank.tags, bank.state.mean, forces, *usual, PERIOD)))
     work.bank = bank.tidied()
@@ -51,7 +53,9 @@ def run(work: Work) -> None:
         if not remainder:
             work.bank = monitor.branch(work.bank, turn)
             _challenge(work, feeds, ready)
-        told, events = tell(work.bank, work.motion.told, monitor, setup.vehicle, ready[0] if ready else 0, PERIOD)
+        told, events = tell(
+            work.bank, work.motion.told, monitor, setup.vehicle, ready[0] if ready else 0, PERIOD
+        )
         work.records += events
         work.remember(told=told)
 
@@ -79,7 +83,11 @@ def _follow_arms(work: Work) -> None:
         work.remember(arms=arms)
         if change := max((math.dist(*pair) for pair in zip(arms, old, strict=False)), default=0.0):
             imus = work.setup.vehicle.imus
-            work.edit(lambda state: alignment.reseated([imu.arm for imu in imus], state).inflated(dict.fromkeys(range(ATTITUDE), change**2)))
+            work.edit(
+                lambda state: alignment.reseated([imu.arm for imu in imus], state).inflated(
+                    dict.fromkeys(range(ATTITUDE), change**2)
+                )
+            )
 
 
 def _driver(work: Work, number: int) -> alignment.Driver:
@@ -96,25 +104,54 @@ def _to_kinematic(work: Work, state: State) -> State:
 def _choose_imu(work: Work, feeds: list[Feed]) -> list[int]:
     """Hand on the hypotheses whose IMU has stopped or was moved. Gives the numbers of the IMUs that are ready."""
     t, imus = work.t, work.setup.vehicle.imus
-    newest = [feed.samples[row - 1, 0] if (row := first_after(feed.samples, t)) else -math.inf for feed in feeds]
-    live = [number for number, last in enumerate(newest, start=1) if last > max(t - IMU_TIMEOUT, max(newest) - HAND_OVER - imus[number - 1].samples.period)]
-    moved = [number for number in live if _mount(work, number).aligned and _mount(work, number).given != imus[number - 1].rotation]
+    newest = [
+        feed.samples[row - 1, 0] if (row := first_after(feed.samples, t)) else -math.inf for feed in feeds
+    ]
+    live = [
+        number
+        for number, last in enumerate(newest, start=1)
+        if last > max(t - IMU_TIMEOUT, max(newest) - HAND_OVER - imus[number - 1].samples.period)
+    ]
+    moved = [
+        number
+        for number in live
+        if _mount(work, number).aligned and _mount(work, number).given != imus[number - 1].rotation
+    ]
     for number in moved:
         work.memory.keep(imus[number - 1], Mount())
-    ready = [number for number in live if number not in moved and (_mount(work, number).aligned or _level(work, feeds, number))]
+    ready = [
+        number
+        for number in live
+        if number not in moved and (_mount(work, number).aligned or _level(work, feeds, number))
+    ]
 
     bank = work.bank
     drivers = bank.state.mean[:, DRIVER].tolist()
     if gone := [row for row, driver in enumerate(drivers) if driver and driver not in ready]:
         state = bank.state.take(gone)
         if moved:
-            new = _to_kinematic(work, state).forgetting({YAW: NO_HEADING}).inflated(dict.fromkeys(range(ATTITUDE), 1.0))
+            new = (
+                _to_kinematic(work, state)
+                .forgetting({YAW: NO_HEADING})
+                .inflated(dict.fromkeys(range(ATTITUDE), 1.0))
+            )
         else:
-            new = alignment.taken_over_by(_driver(work, ready[0]), state) if ready else _to_kinematic(work, state)
+            new = (
+                alignment.taken_over_by(_driver(work, ready[0]), state)
+                if ready
+                else _to_kinematic(work, state)
+            )
         handed = bank.take(gone)
-        work.bank = handed._replace(belief=handed.belief.anew(new)).joined(bank.take([row for row in range(len(drivers)) if row not in gone])).tidied()
+        work.bank = (
+            handed._replace(belief=handed.belief.anew(new))
+            .joined(bank.take([row for row in range(len(drivers)) if row not in gone]))
+            .tidied()
+        )
         if not gone[0]:
-            name, successor = imus[int(drivers[0]) - 1].name, imus[ready[0] - 1].name if ready and not moved else "the kinematic model"
+            name, successor = (
+                imus[int(drivers[0]) - 1].name,
+                imus[ready[0] - 1].name if ready and not moved else "the kinematic model",
+            )
             cause = "its mounting has changed" if moved else "it is silent"
             work.announce(RESET, name, f"{cause}, so {successor} takes over")
     if moved or not ready:
@@ -147,7 +184,9 @@ def _align(work: Work, feeds: list[Feed], number: int) -> None:
         return
     imu = work.setup.vehicle.imus[number - 1]
     keep = not work.motion.guessed and (imu.rotation or not any(found.mounting[:3]))
-    change = partial(alignment.to_inertial, found, _driver(work, number), bool(keep), work.setup.method.layout)
+    change = partial(
+        alignment.to_inertial, found, _driver(work, number), bool(keep), work.setup.method.layout
+    )
     if first:
         kinematic = bank.take(~bank.state.inertial)
         work.bank = kinematic._replace(belief=kinematic.belief.anew(change(kinematic.state))).tidied()
@@ -173,7 +212,9 @@ def _challenge(work: Work, feeds: list[Feed], ready: list[int]) -> None:
         bank = branches.standing(bank, _to_kinematic(work, leader), NO_IMU_SHARE)
         for number in ready:
             if number != driver:
-                bank = branches.standing(bank, alignment.taken_over_by(_driver(work, number), leader), OTHER_IMU_SHARE)
+                bank = branches.standing(
+                    bank, alignment.taken_over_by(_driver(work, number), leader), OTHER_IMU_SHARE
+                )
         work.bank = bank
     elif ready and not (bank.tags[bank.state.inertial, WEIGHT] > 3 * SECOND_TRY).any():
         # The longer it has been set aside in all, the less often it is tried.
@@ -187,7 +228,9 @@ def _constrain(work: Work, feeds: list[Feed]) -> None:
     if not all(inertial):
         wheels = sensors.get(work.motion.wheels)
         if isinstance(wheels, Odometry) and work.t - work.motion.forward < FRESH:
-            work.fuse(constraints.forward_only(wheels.relative_velocity, wheels.arm, settings["motion.sideslip"]))
+            work.fuse(
+                constraints.forward_only(wheels.relative_velocity, wheels.arm, settings["motion.sideslip"])
+            )
         elif not inertial[0] and work.t - work.motion.rolled > FRESH:
             before = state.cov[0, YAW, YAW]
             work.edit(partial(heading.along_course, settings["motion.sideslip"]))
@@ -226,4 +269,6 @@ def _when_slow(work: Work, feed: Feed, row: int) -> None:
         seek_heading(work, row)
     elif not still.quiet:  # a push too slight to steer by, which may be in any direction
         loose = 2 * still.push**2 * PERIOD
-        work.edit(lambda state: state.inflated(dict.fromkeys((VELOCITY, VELOCITY + 1), loose * ~state.headed)))
+        work.edit(
+            lambda state: state.inflated(dict.fromkeys((VELOCITY, VELOCITY + 1), loose * ~state.headed))
+        )

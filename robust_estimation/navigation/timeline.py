@@ -41,7 +41,9 @@ class Timeline:
         self.setup, self._retire = setup, retire
         # Of the readings with one stamp, a prediction of it comes first, and the rest in the sensors' order.
         sensors = enumerate(setup.vehicle.sensors.values())
-        self._ranks = {sensor: -1 if sensor.QUANTITY is Quantity.PREDICTION else rank for rank, sensor in sensors}
+        self._ranks = {
+            sensor: -1 if sensor.QUANTITY is Quantity.PREDICTION else rank for rank, sensor in sensors
+        }
         self._keys: list[tuple[float, int]] = []
         self._steps: list[_Step] = []
         self._done = 0  # how many of the steps have been worked out
@@ -57,7 +59,10 @@ class Timeline:
         return self._steps[self._done - 1].after if self._done else self._base
 
     def add(self, item: Item) -> None:
-        key = (item.t, _TICK if item.sensor is None else -2 if type(item.reading) is Lost else self._ranks[item.sensor])
+        key = (
+            item.t,
+            _TICK if item.sensor is None else -2 if type(item.reading) is Lost else self._ranks[item.sensor],
+        )
         index = bisect.bisect(self._keys, key)
         self._keys.insert(index, key)
         self._steps.insert(index, _Step(item))
@@ -85,7 +90,9 @@ class Timeline:
             self._done += 1
             self._head = None
         self.reached = max(self.reached, t)
-        self._next = min(self._ticks * tick.PERIOD, keys[self._done][0] if self._done < len(keys) else math.inf)
+        self._next = min(
+            self._ticks * tick.PERIOD, keys[self._done][0] if self._done < len(keys) else math.inf
+        )
 
     def state(self, t: float, known: float) -> State | None:
         """What to publish for time t, which is no earlier than any asked for before.

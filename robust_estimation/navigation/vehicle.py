@@ -30,7 +30,9 @@ class Vehicle:
         self.parts = [part for sensor in self.sensors.values() for part in sensor.parts()]
         for part in self.parts:
             if part.name != part.sensor and part.name in self.sensors:
-                raise InputError(f"sensors cannot hold {part.name}, which names a part of {part.sensor}: choose another")
+                raise InputError(
+                    f"sensors cannot hold {part.name}, which names a part of {part.sensor}: choose another"
+                )
         for name, blocks in self.layout(()).slices.items():
             if name != METHOD:
                 self.sensors[name].blocks = blocks
@@ -42,4 +44,6 @@ class Vehicle:
             sensor.configure(settings)
 
     def layout(self, method_blocks: Sequence[Block]) -> Layout:
-        return Layout([*((name, sensor.states()) for name, sensor in self.sensors.items()), (METHOD, method_blocks)])
+        return Layout(
+            [*((name, sensor.states()) for name, sensor in self.sensors.items()), (METHOD, method_blocks)]
+        )

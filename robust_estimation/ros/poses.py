@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import deque
 from typing import NamedTuple
 
-from robust_estimation.navigation.measurements import Quaternion, Triple
 from robust_estimation.navigation.frames.rotation import conjugate, exp, log, multiply, plus, rotate, times
+from robust_estimation.navigation.measurements import Quaternion, Triple
 
 
 class Pose(NamedTuple):

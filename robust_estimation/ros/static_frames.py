@@ -6,8 +6,8 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from robust_estimation.navigation.sensors.messages import decode_transforms
 from robust_estimation.navigation.frames.mounting import Mounting
+from robust_estimation.navigation.sensors.messages import decode_transforms
 from robust_estimation.ros.endpoints import Mailbox
 from robust_estimation.ros.inputs import Sink
 from robust_estimation.ros.parameters import ConfiguredNode
@@ -28,7 +28,7 @@ class StaticFrames:
         self._tree = Mounting(node.settings)
         self._sink = sink
         if TFMessage is None:
-            node.get_logger().warning(
+            node.opening_warnings.append(
                 "tf2_msgs is not installed, so TF is neither read nor published: "
                 "give mountings as parameters, or use a full ROS installation"
             )

@@ -20,8 +20,8 @@ from robust_estimation.logs.playback import play
 from robust_estimation.logs.reading import open_log
 from robust_estimation.logs.writing import write_log
 from robust_estimation.navigation.estimator import Estimator
-from robust_estimation.navigation.settings import Settings
 from robust_estimation.navigation.output.status import Event
+from robust_estimation.navigation.settings import Settings
 from support.bags import drive, write_bag
 
 COMMAND = [sys.executable, "-m", "robust_estimation.cli.main"]

@@ -8,7 +8,6 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_typestore
 
 from robust_estimation.errors import InputError
-from robust_estimation.navigation.sensors import MESSAGE_TYPES, decode_transforms, decoder
 from robust_estimation.navigation.measurements import (
     Fix,
     GnssVelocity,
@@ -19,6 +18,7 @@ from robust_estimation.navigation.measurements import (
     Transform,
     Twist,
 )
+from robust_estimation.navigation.sensors import MESSAGE_TYPES, decode_transforms, decoder
 
 HEADER = {"header": {"stamp": {"sec": 12, "nanosec": 500_000_000}, "frame_id": "sensor"}}
 XYZ, TURN = {"x": 1.0, "y": 2.0, "z": 3.0}, {"z": 0.6, "w": 0.8}

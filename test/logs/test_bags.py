@@ -15,8 +15,8 @@ from robust_estimation.logs.bags.messages import reader, typestore
 from robust_estimation.logs.bags.writer import build_message
 from robust_estimation.logs.encode import encode
 from robust_estimation.logs.reading import open_log
-from robust_estimation.navigation.sensors import decoder
 from robust_estimation.navigation.measurements import Imu, Range, Transform
+from robust_estimation.navigation.sensors import decoder
 from support.bags import START, drive, records_of, write_bag
 
 SHORT, LONG = drive(3), drive(120)  # the long one fills several chunks, and two levels of SQLite's tree

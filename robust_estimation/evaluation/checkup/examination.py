@@ -15,13 +15,13 @@ from robust_estimation.evaluation.checkup.track import Track
 from robust_estimation.logs.bags.bag_log import BagLog
 from robust_estimation.logs.log import Log
 from robust_estimation.navigation.intake.admission import Intake
-from robust_estimation.navigation.vehicle import Vehicle
 from robust_estimation.navigation.intake.units import DEGREE, GRAVITY
 from robust_estimation.navigation.measurements import Fix, Imu, Transform
-from robust_estimation.navigation.sensors import SENSOR_OF
-from robust_estimation.navigation.parameter import Values
-from robust_estimation.navigation.settings import PARAMETERS, Settings
 from robust_estimation.navigation.output.status import Problems
+from robust_estimation.navigation.parameter import Values
+from robust_estimation.navigation.sensors import SENSOR_OF
+from robust_estimation.navigation.settings import PARAMETERS, Settings
+from robust_estimation.navigation.vehicle import Vehicle
 
 _SHORTEST = 2.0  # s
 _MANY = 0.1  # of a sensor's messages

@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 from robust_estimation.evaluation import earth
 from robust_estimation.evaluation.checkup.findings import Findings
 from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.navigation.start.alignment import ON_ITS_SIDE
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Lost, Reading, Twist
+from robust_estimation.navigation.start.alignment import ON_ITS_SIDE
 
 _MOST_SECONDS = 7200
 _STILL_FORCE, _STILL_RATE, _STILL_SPEED = 0.15, 0.02, 0.3  # m/s^2 of shake, rad/s, m/s

@@ -13,8 +13,8 @@ from robust_estimation.logs.bags.messages import TRANSFORMS, UNREADABLE, deseria
 from robust_estimation.logs.bags.poses import ROWS
 from robust_estimation.logs.bags.topics import named, select
 from robust_estimation.logs.log import Log, Record, Topic
-from robust_estimation.navigation.sensors.messages import decode_transforms
 from robust_estimation.navigation.parameter import Values
+from robust_estimation.navigation.sensors.messages import decode_transforms
 
 _EARTH_FRAMES = ("map", "utm", "earth", "ecef", "enu")
 _FAR = 1e5  # m; a first pose beyond this is in UTM or ECEF

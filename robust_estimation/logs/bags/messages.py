@@ -11,8 +11,8 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from robust_estimation.navigation.sensors import decoder
 from robust_estimation.navigation.measurements import Imu, Reading
+from robust_estimation.navigation.sensors import decoder
 
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 UNREADABLE = (SerdeError, struct.error, ValueError, IndexError, TypeError)  # what damaged bytes raise

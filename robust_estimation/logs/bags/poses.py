@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from robust_estimation.navigation.sensors import decoder
 from robust_estimation.navigation.measurements import Fix
+from robust_estimation.navigation.sensors import decoder
 
 _FIX = "sensor_msgs/msg/NavSatFix"
 _POSE = ("t", "e", "n", "u", "qx", "qy", "qz", "qw")

@@ -8,8 +8,8 @@ from __future__ import annotations
 import math
 
 from robust_estimation.filters._jit import kernel
-from robust_estimation.navigation.measurements import Quaternion, Triple
 from robust_estimation.navigation.frames.rotation import conjugate, exp, multiply, rotate
+from robust_estimation.navigation.measurements import Quaternion, Triple
 
 RADIUS = 6378137.0
 ECCENTRICITY2 = 6.69437999014e-3

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-from robust_estimation.navigation.measurements import Quaternion, Transform, Triple
-from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.frames.rotation import (
     IDENTITY,
     conjugate,
@@ -13,6 +11,8 @@ from robust_estimation.navigation.frames.rotation import (
     plus,
     rotate,
 )
+from robust_estimation.navigation.measurements import Quaternion, Transform, Triple
+from robust_estimation.navigation.parameter import Values
 
 MOST_FRAMES = 1000
 NOWHERE = (0.0, 0.0, 0.0)

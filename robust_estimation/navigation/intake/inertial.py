@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from robust_estimation.navigation.intake.velocities import MAX_TURN_RATE
 from robust_estimation.navigation.intake.covariance import usable_covariance
 from robust_estimation.navigation.intake.receivers import Receivers
 from robust_estimation.navigation.intake.reports import Reporter
 from robust_estimation.navigation.intake.stuck import Stuck
 from robust_estimation.navigation.intake.units import GRAVITY, ForceUnit, RateUnit, summarise
+from robust_estimation.navigation.intake.velocities import MAX_TURN_RATE
 from robust_estimation.navigation.measurements import Covariance, Imu, Quaternion, Triple
 from robust_estimation.navigation.parameter import Values
 
@@ -49,7 +49,9 @@ class ImuCleaner:
 
     def clean(self, reading: Imu) -> Imu | None:
         if self._signs:
-            reading = reading._replace(force=_signed(reading.force, self._signs[0]), rate=_signed(reading.rate, self._signs[1]))
+            reading = reading._replace(
+                force=_signed(reading.force, self._signs[0]), rate=_signed(reading.rate, self._signs[1])
+            )
         t, force, rate, orientation, cov, _, _ = reading
         strength, turn = math.hypot(*force), math.hypot(*rate)
         if not strength + turn < 1e9:

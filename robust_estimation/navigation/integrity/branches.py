@@ -54,14 +54,18 @@ def coasting(bank: Bank, parts: Sequence[int], device: Mask, lifetime: float) ->
 
 def _thinned(bank: Bank, t: float) -> Bank:
     """The one whose neighbours are closest in the ratio of their ages is no longer spared."""
-    rows = sorted(np.flatnonzero(bank.tags[:, BRANCHED] <= t).tolist(), key=lambda row: -bank.tags[row, BRANCHED])
+    rows = sorted(
+        np.flatnonzero(bank.tags[:, BRANCHED] <= t).tolist(), key=lambda row: -bank.tags[row, BRANCHED]
+    )
     expired = [row for row in rows if bank.tags[row, SPARED] <= t]
     rows = [row for row in rows if row not in expired]
     while len(rows) > COASTING:
         ages = [t - bank.tags[row, BRANCHED] + PERIOD for row in rows]
         expired.append(rows.pop(min(range(1, len(rows) - 1), key=lambda k: ages[k + 1] / ages[k - 1])))
     bank.tags[expired, BRANCHED], bank.tags[expired, SPARED] = math.nan, t
-    return bank.take([row for row in range(len(bank.tags)) if row not in expired or bank.tags[row, WEIGHT] > -4])
+    return bank.take(
+        [row for row in range(len(bank.tags)) if row not in expired or bank.tags[row, WEIGHT] > -4]
+    )
 
 
 def standing(bank: Bank, state: State, share: float) -> Bank:

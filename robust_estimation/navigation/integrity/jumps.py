@@ -42,7 +42,9 @@ from robust_estimation.navigation.state.model import Part, Quantity
 
 LAG = 0.6  # s from a disturbance of the motion to the reading that shows it
 ANY_SIZE = -2.0  # the log chance that a jump has about the size that the reading shows
-WRONG_ALL_ALONG = 20.0  # minus the log chance of that, for a seasoned estimate; a young one has its age in seconds
+WRONG_ALL_ALONG = (
+    20.0  # minus the log chance of that, for a seasoned estimate; a young one has its age in seconds
+)
 
 
 class Disturbance(NamedTuple):

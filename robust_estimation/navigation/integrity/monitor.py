@@ -31,7 +31,11 @@ from robust_estimation.navigation.state.model import MeasurementModel, Part, Qua
 
 _PATIENCE = "How long a lie that no other sensor contradicts may last before it is followed."
 PARAMETERS = [
-    Parameter("integrity.enabled", True, "Whether faults are looked for. With false, or with ekf, a filter runs bare."),
+    Parameter(
+        "integrity.enabled",
+        True,
+        "Whether faults are looked for. With false, or with ekf, a filter runs bare.",
+    ),
     Parameter("integrity.patience", 30.0, _PATIENCE, "s", 0.5, 600.0),
     Parameter("robust_ekf.patience", 30.0, "Another name for integrity.patience.", "s", 0.5, 600.0),
 ]
@@ -81,20 +85,38 @@ class Monitor:
 
         belief, device = bank.belief, self._devices[index]
         parents, tags, faults, noise, used, sound = weigh(
-            bank.tags, bank.faults, index, device, self._fallible[index], belief.state.t, seen.residual, seen.noise, seen.valid, spreads, fits
+            bank.tags,
+            bank.faults,
+            index,
+            device,
+            self._fallible[index],
+            belief.state.t,
+            seen.residual,
+            seen.noise,
+            seen.valid,
+            spreads,
+            fits,
         )
         leader, grown, stated = parents[0], len(parents) > len(fits), seen.noise
         result = (seen.residual[leader], spreads[leader], fits.item(leader, 0), fits.item(leader, 1))
         if grown or leader:
             belief, seen = belief.take(parents), seen.take(parents)
-        belief, weights = method.update(belief, model, Innovation(seen.residual, seen.jacobian, noise, seen.valid), used)
+        belief, weights = method.update(
+            belief, model, Innovation(seen.residual, seen.jacobian, noise, seen.valid), used
+        )
         bank = Bank(belief, tags, faults).tidied(merging=False) if grown else Bank(belief, tags, faults)
         if not seen.valid[0]:
             return bank, None
         weight = min(weights.item(0), 1.0) * stated.item(leader, 0, 0) / noise.item(0) if used[0] else 0.0
         taken = used[0] and weights[0] >= DISCOUNTED
-        cause = "" if taken else f"{'an outlier' if used[0] else 'taken for a fault'}, at {math.sqrt(result[2]):.1f} sigma"
-        return bank, UpdateResult(USED if taken else REJECTED, *result, weight, cause, sound if self.enabled else None)
+        cause = (
+            ""
+            if taken
+            else f"{'an outlier' if used[0] else 'taken for a fault'}, at {math.sqrt(result[2]):.1f} sigma"
+        )
+        return bank, UpdateResult(
+            USED if taken else REJECTED, *result, weight, cause, sound if self.enabled else None
+        )
 
     def _with_jumps(self, bank: Bank, seen: Innovation, index: int, believer: int) -> tuple[Bank, Innovation]:
         rows, before = list(range(len(bank.tags))), bank
@@ -114,13 +136,17 @@ class Monitor:
         live = [
             index
             for index in range(len(self.parts))
-            if self._fallible[index] and t - records[index, HEARD] < branches.PERIOD and records[index, STATUS] != LYING
+            if self._fallible[index]
+            and t - records[index, HEARD] < branches.PERIOD
+            and records[index, STATUS] != LYING
         ]
         suspects = [index for index in live if self.parts[index].quantity is Quantity.POSITION]
         if suspects:
             suspect = suspects[turn % len(suspects)]
             device = self._devices[suspect]
-            along = [index for index in live if device[index] and self.parts[index].quantity is Quantity.VELOCITY]
+            along = [
+                index for index in live if device[index] and self.parts[index].quantity is Quantity.VELOCITY
+            ]
             bank = branches.coasting(bank, [suspect, *along], device, self._patience)
         return branches.other_roughness(bank) if bank.state.inertial[0] else bank
 
@@ -138,7 +164,9 @@ class Monitor:
                 continue
             recent = tags[:, WEIGHT] - tags[:, FORMER]
             unopposed = (status <= status[0]).all(axis=1, where=~self._devices[index])
-            follower = best_believer(tags, bank.faults, unopposed & (recent > recent[0] - CONTRADICTED), index)
+            follower = best_believer(
+                tags, bank.faults, unopposed & (recent > recent[0] - CONTRADICTED), index
+            )
             if follower >= 0:
                 tags, faults = tags.copy(), bank.faults.copy()
                 tags[follower, [WEIGHT, FORMER]] += OVERRULED - tags[follower, WEIGHT]

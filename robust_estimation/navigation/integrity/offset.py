@@ -45,12 +45,23 @@ def begin(model: Vector, residual: Vector, variance: float, sudden: bool) -> Non
 def follow(model: Vector, residual: Vector, variance: float, dt: float) -> float:
     """Take in the residual that comes `dt` after the last, in place. Gives the log density that it had."""
     size, half = len(residual), dt * dt / 2
-    pp, pv, pa, vv, va, aa = model[COV], model[COV + 1], model[COV + 2], model[COV + 3], model[COV + 4], model[COV + 5]
+    pp, pv, pa, vv, va, aa = (
+        model[COV],
+        model[COV + 1],
+        model[COV + 2],
+        model[COV + 3],
+        model[COV + 4],
+        model[COV + 5],
+    )
     pp += 2 * dt * pv + 2 * half * pa + dt * dt * vv + 2 * dt * half * va + half * half * aa
     pv += dt * (pa + vv) + 3 * half * va + dt * half * aa
     pa, vv, va = pa + dt * va + half * aa, vv + 2 * dt * va + dt * dt * aa, va + dt * aa
     pp += variance * dt * (WALK + RATE_WALK * dt * dt / 3)
-    pv, vv, aa = pv + variance * RATE_WALK * half, vv + variance * RATE_WALK * dt, aa + variance * ACCEL_WALK * dt
+    pv, vv, aa = (
+        pv + variance * RATE_WALK * half,
+        vv + variance * RATE_WALK * dt,
+        aa + variance * ACCEL_WALK * dt,
+    )
     missed = strayed = 0.0
     for axis in range(size):
         model[OFFSET + axis] += dt * model[RATE + axis] + half * model[ACCEL + axis]
@@ -88,6 +99,14 @@ def follow(model: Vector, residual: Vector, variance: float, dt: float) -> float
         model[ACCEL + axis] += pa * miss
         model[CENTRE + axis] += (1 - MEMORY) * (residual[axis] - model[CENTRE + axis])
     model[SCATTER] = MEMORY * model[SCATTER] + (1 - MEMORY) * (strayed / size + 9 * variance)
-    model[COV], model[COV + 1], model[COV + 2] = pp * variance / spread, pv * variance / spread, pa * variance / spread
-    model[COV + 3], model[COV + 4], model[COV + 5] = vv - pv * pv / spread, va - pv * pa / spread, aa - pa * pa / spread
+    model[COV], model[COV + 1], model[COV + 2] = (
+        pp * variance / spread,
+        pv * variance / spread,
+        pa * variance / spread,
+    )
+    model[COV + 3], model[COV + 4], model[COV + 5] = (
+        vv - pv * pv / spread,
+        va - pv * pa / spread,
+        aa - pa * pa / spread,
+    )
     return best + math.log(total)

@@ -15,7 +15,9 @@ from robust_estimation.navigation.state.gaussians import attitude
 from robust_estimation.navigation.state.layout import BIASES, DRIVER
 
 ACCEL_DOF = 3.0  # of the Student-t prior on the acceleration, which counts once a second
-SECOND_CHOICE = 0.2  # the log weight that any motion model but the first IMU's loses each second, to settle a tie
+SECOND_CHOICE = (
+    0.2  # the log weight that any motion model but the first IMU's loses each second, to settle a tie
+)
 RECENT = 2.0  # s over which a hypothesis's gain or loss of weight counts as recent
 
 
@@ -28,7 +30,11 @@ def aged(tags: Matrix, means: Matrix, forces: Matrix, accel: float, climb: float
     tags, costs = tags.copy(), np.full(len(tags), math.inf)
     for row in range(len(tags)):
         if means[row, DRIVER]:
-            force = plus(triple(forces[int(means[row, DRIVER]) - 1], 0), triple(means[row], int(means[row, BIASES])), -1.0)
+            force = plus(
+                triple(forces[int(means[row, DRIVER]) - 1], 0),
+                triple(means[row], int(means[row, BIASES])),
+                -1.0,
+            )
             east, north, up = rotate(attitude(means[row]), force)
             squared = (east**2 + north**2) / accel**2 + (up - ONE_G) ** 2 / climb**2
             costs[row] = (ACCEL_DOF + 3) / 2 * math.log1p(squared / ACCEL_DOF)

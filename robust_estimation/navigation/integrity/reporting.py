@@ -44,7 +44,11 @@ def soundness(bank: Bank, monitor: Monitor, vehicle: Vehicle) -> dict[str, float
     """For each part that has been heard, and each IMU that is not waiting behind another."""
     chances, state = bank.probabilities, bank.state
     sound = (chances @ (bank.faults[:, :, STATUS] != LYING)).tolist()
-    found = {part.name: min(sound[i], 1.0) for i, part in enumerate(monitor.parts) if bank.faults[0, i, HEARD] > -math.inf}
+    found = {
+        part.name: min(sound[i], 1.0)
+        for i, part in enumerate(monitor.parts)
+        if bank.faults[0, i, HEARD] > -math.inf
+    }
     for number, imu in enumerate(vehicle.imus, start=1):
         drivers = state.mean[:, DRIVER]
         if len(imu.samples.rows()) and (drivers == number).any():
@@ -52,7 +56,9 @@ def soundness(bank: Bank, monitor: Monitor, vehicle: Vehicle) -> dict[str, float
     return found
 
 
-def tell(bank: Bank, told: Told, monitor: Monitor, vehicle: Vehicle, first_imu: int, dt: float) -> tuple[Told, list[Event]]:
+def tell(
+    bank: Bank, told: Told, monitor: Monitor, vehicle: Vehicle, first_imu: int, dt: float
+) -> tuple[Told, list[Event]]:
     """`first_imu` is the number of the first IMU that is ready to drive the motion, or 0."""
     t, tags = bank.state.t, bank.tags[0].tolist()
     faults = dict(_faults(bank, monitor, vehicle))
@@ -65,7 +71,9 @@ def tell(bank: Bank, told: Told, monitor: Monitor, vehicle: Vehicle, first_imu: 
         if aside > STEADY / 2:
             vehicle.problems.report(f"{name}_set_aside", name, _SET_ASIDE.format(name=name), t)
     known = {name for name, (since, _) in faults.items() if name in told.faults or t - since >= SETTLED}
-    events = [Event(t, FAULT, name, faults[name][1], since=faults[name][0]) for name in sorted(known - told.faults)]
+    events = [
+        Event(t, FAULT, name, faults[name][1], since=faults[name][0]) for name in sorted(known - told.faults)
+    ]
     story = told.story
     if story < tags[STORY_TIME] <= t - SETTLED:
         story, (sensor, cause) = tags[STORY_TIME], monitor.stories[int(tags[STORY])]
@@ -79,7 +87,13 @@ def _faults(bank: Bank, monitor: Monitor, vehicle: Vehicle) -> Iterator[tuple[st
     """The parts that the likeliest hypothesis leaves out, with when and why. Steady noise is reported on the way."""
     for part, record in zip(monitor.parts, bank.faults[0, :, : EXCESS + 1].tolist(), strict=True):
         if record[STATUS] == LYING and record[HEARD] > record[SINCE]:
-            yield part.name, (record[SINCE], f"its {part.quantity.value} does not fit the motion or the other sensors, and is left out")
+            yield (
+                part.name,
+                (
+                    record[SINCE],
+                    f"its {part.quantity.value} does not fit the motion or the other sensors, and is left out",
+                ),
+            )
         elif record[STATUS] == NOISY and record[HEARD] - record[SINCE] > STEADY:
             message = (
                 f"{part.name} is noisier than it states, with residuals of {math.sqrt(record[USUAL]):.2g} in SI units, "

@@ -95,7 +95,11 @@ def best_believer(tags: Matrix, faults: Matrix, valid: Mask, part: int) -> int:
     """The likeliest hypothesis that takes the part's readings in, or -1."""
     best = -1
     for row in range(len(tags)):
-        if valid[row] and faults[row, part, STATUS] != LYING and (best < 0 or tags[row, WEIGHT] > tags[best, WEIGHT]):
+        if (
+            valid[row]
+            and faults[row, part, STATUS] != LYING
+            and (best < 0 or tags[row, WEIGHT] > tags[best, WEIGHT])
+        ):
             best = row
     return best
 
@@ -122,9 +126,15 @@ def _stories(
         odds = record[MIMICRY]
         lying = either(tracked, mimicked + odds) - either(0.0, odds)
         record[MIMICRY], record[TRACKED] = min(max(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY), t
-        return sound + math.log(change * (1 - NOISY_SHARE)), noisy + math.log(change * NOISY_SHARE), lying + math.log(1 - change)
+        return (
+            sound + math.log(change * (1 - NOISY_SHARE)),
+            noisy + math.log(change * NOISY_SHARE),
+            lying + math.log(1 - change),
+        )
     if t - record[TRACKED] < RELAPSE:
-        lying = either(lying, offset.follow(record[MODEL:].copy(), residual, usual, t - record[TRACKED])) - math.log(2)
+        lying = either(
+            lying, offset.follow(record[MODEL:].copy(), residual, usual, t - record[TRACKED])
+        ) - math.log(2)
     lying += math.log(change * (1 - NOISY_SHARE))
     record[USUAL] += dt / USUAL_TIME * (min(squared / size, 9 * usual) - record[USUAL])
     if status == SOUND:
@@ -133,7 +143,16 @@ def _stories(
 
 
 @kernel
-def _retell(faults: Matrix, part: int, device: Mask, status: int, residual: Vector, width: float, least: float, t: float) -> float:
+def _retell(
+    faults: Matrix,
+    part: int,
+    device: Mask,
+    status: int,
+    residual: Vector,
+    width: float,
+    least: float,
+    t: float,
+) -> float:
     """Bring one hypothesis's record in line with the status that it takes. Gives the reading's excess variance."""
     record, squared = faults[part], (residual * residual).sum() / len(residual)
     changed, usual = record[STATUS] != status, max(record[USUAL], least)
@@ -187,7 +206,9 @@ def weigh(
         if valid[row]:
             status, heard = int(faults[row, part, STATUS]), faults[row, part, HEARD] <= t
             widths[row, 0], widths[row, 1] = np.trace(spreads[row]) / size, np.trace(noises[row]) / size
-            chances = _stories(faults[row, part], residuals[row], widths[row, 0], widths[row, 1], fits[row], mimicked, t)
+            chances = _stories(
+                faults[row, part], residuals[row], widths[row, 0], widths[row, 1], fits[row], mimicked, t
+            )
             before = either(before, tags[row, WEIGHT])
             for new in range(3):
                 # A jump that was supposed for this very reading is pointless unless the reading is then believed.
@@ -224,7 +245,9 @@ def weigh(
             tag[SPARED] = max(t + PROBATION, tag[SPARED] if heir else -math.inf)
             tag[BRANCHED] = tag[BRANCHED] if heir and status == LYING else math.nan
         if valid[row]:
-            excess = _retell(new_faults[index], part, device, status, residuals[row], widths[row, 0], widths[row, 1], t)
+            excess = _retell(
+                new_faults[index], part, device, status, residuals[row], widths[row, 0], widths[row, 1], t
+            )
             for axis in range(size):
                 new_noises[index, axis, axis] += excess
     return parents, new_tags, new_faults, new_noises, used, 1 - lying / total

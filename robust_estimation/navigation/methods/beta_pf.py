@@ -1,8 +1,12 @@
 from typing import ClassVar
+
 from robust_estimation.navigation.methods.ekf import Ekf
 from robust_estimation.navigation.parameter import Parameter
+
 _DENSITY = "m/s^2/sqrt(Hz)"
 FEWEST, MOST_PARTICLES = 100, 20000
+
+
 class BetaPf(Ekf):
     PARAMETERS: ClassVar[list[Parameter]] = [
         Parameter("terrain.map", "", "An elevation map: a file, or a folder of tiles.", live=False),
@@ -15,4 +19,3 @@ class BetaPf(Ekf):
         Parameter("beta_pf.particles", 4000, "The most that a search uses.", "", FEWEST, MOST_PARTICLES),
         Parameter("beta_pf.least_fit", 0.5, "The share of ranges that must fit the map.", "", 0.0, 0.7),
     ]
-

@@ -84,10 +84,14 @@ class ConvEkf(Ekf):
         rate = self._beta[model.part.kind] * min(period, LONGEST_PERIOD)
         return seen._replace(noise=seen.noise + convolve(np.zeros_like(seen.noise[0]), rate))
 
-    def update(self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask) -> tuple[Belief, Vector]:
+    def update(
+        self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask
+    ) -> tuple[Belief, Vector]:
         if model.part:
             cadences, name = _cadences(belief), model.part.name
-            belief = belief._replace(shared={**cadences, name: cadences.get(name, Cadence()).after(belief.state.t)})
+            belief = belief._replace(
+                shared={**cadences, name: cadences.get(name, Cadence()).after(belief.state.t)}
+            )
         return super().update(belief, model, seen, used)
 
 

@@ -65,7 +65,9 @@ class Ekf:
         assert model.innovation
         return model.innovation(belief.state)
 
-    def update(self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask) -> tuple[Belief, Vector]:
+    def update(
+        self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask
+    ) -> tuple[Belief, Vector]:
         """Update the hypotheses that use the reading. Also gives the weight that each gave it, from 0 to 1."""
         return Belief(updated(belief.state, seen, seen.noise, used), belief.own, belief.shared), used * 1.0
 

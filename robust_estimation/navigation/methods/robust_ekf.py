@@ -36,7 +36,9 @@ class RobustEkf(Ekf):
         super().__init__(settings, vehicle)
         tail, self._dof = math.erfc(settings["robust_ekf.gate"] / math.sqrt(2)), settings["robust_ekf.dof"]
         self._gates = {size: float(chdtri(size, tail)) for size in (1, 2, 3)}
-        self._updates = {name: sensor.settings.get("update", "gate") for name, sensor in vehicle.sensors.items()}
+        self._updates = {
+            name: sensor.settings.get("update", "gate") for name, sensor in vehicle.sensors.items()
+        }
 
     @property
     def heeds_imu_signs(self) -> bool:
@@ -45,12 +47,16 @@ class RobustEkf(Ekf):
     def may_reject(self, part: Part) -> bool:
         return self._updates[part.sensor] in GATED
 
-    def update(self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask) -> tuple[Belief, Vector]:
+    def update(
+        self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask
+    ) -> tuple[Belief, Vector]:
         """A constraint has a plain gate."""
         noise, weights = self.weighed(belief, model, seen, used)
         return Belief(updated(belief.state, seen, noise, weights > 0), belief.own, belief.shared), weights
 
-    def weighed(self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask) -> tuple[Matrix, Vector]:
+    def weighed(
+        self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask
+    ) -> tuple[Matrix, Vector]:
         """The noise with which each hypothesis takes the reading in, and the weight that this amounts to."""
         rule = self._updates[model.part.sensor] if model.part else "gate"
         gate = self._gates[seen.residual.shape[1]] if rule in GATED else math.inf
@@ -59,7 +65,14 @@ class RobustEkf(Ekf):
 
 @kernel
 def _weigh(
-    covs: Matrix, residuals: Matrix, jacobians: Matrix, noises: Matrix, used: Mask, rule: int, gate: float, dof: float
+    covs: Matrix,
+    residuals: Matrix,
+    jacobians: Matrix,
+    noises: Matrix,
+    used: Mask,
+    rule: int,
+    gate: float,
+    dof: float,
 ) -> tuple[Matrix, Vector]:
     noises, weights = noises.copy(), np.zeros(len(covs))
     for row in range(len(covs)):

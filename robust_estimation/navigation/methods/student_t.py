@@ -1,8 +1,12 @@
 from typing import ClassVar
+
 from robust_estimation.navigation.methods.ekf import Ekf
 from robust_estimation.navigation.parameter import Parameter
+
 _DENSITY = "m/s^2/sqrt(Hz)"
 FEWEST, MOST_PARTICLES = 100, 20000
+
+
 class StudentT(Ekf):
     PARAMETERS: ClassVar[list[Parameter]] = [
         Parameter(
@@ -30,4 +34,3 @@ class StudentT(Ekf):
             0.999999,
         ),
     ]
-

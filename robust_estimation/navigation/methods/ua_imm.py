@@ -1,8 +1,12 @@
 from typing import ClassVar
+
 from robust_estimation.navigation.methods.ekf import Ekf
 from robust_estimation.navigation.parameter import Parameter
+
 _DENSITY = "m/s^2/sqrt(Hz)"
 FEWEST, MOST_PARTICLES = 100, 20000
+
+
 class UaImm(Ekf):
     PARAMETERS: ClassVar[list[Parameter]] = [
         Parameter(
@@ -81,4 +85,3 @@ class UaImm(Ekf):
             "ua_imm.saturation", 100.0, "Factor on the IMU's noise while it is saturated.", "", 1.0, 1e4
         ),
     ]
-

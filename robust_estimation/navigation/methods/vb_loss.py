@@ -1,8 +1,12 @@
 from typing import ClassVar
+
 from robust_estimation.navigation.methods.ekf import Ekf
 from robust_estimation.navigation.parameter import Parameter
+
 _DENSITY = "m/s^2/sqrt(Hz)"
 FEWEST, MOST_PARTICLES = 100, 20000
+
+
 class VbLoss(Ekf):
     PARAMETERS: ClassVar[list[Parameter]] = [
         Parameter(
@@ -16,4 +20,3 @@ class VbLoss(Ekf):
         ),
         Parameter("vb_loss.passes", 5, "Variational passes for each sample.", "", 1, 50),
     ]
-

@@ -17,11 +17,21 @@ from robust_estimation.navigation.state.model import MeasurementModel
 from robust_estimation.navigation.state.points import along_axes, point
 
 PARAMETERS = [
-    Parameter("motion.no_slip", False, "Whether the vehicle rolls on wheels, and so moves along its own x axis."),
     Parameter(
-        "motion.slip_sd", 0.15, "How fast it slides sideways or bounces even so.", "m/s", 1e-3, 10.0, tune=(0.03, 1.0)
+        "motion.no_slip", False, "Whether the vehicle rolls on wheels, and so moves along its own x axis."
     ),
-    Parameter("motion.sideslip", 1.8, "With no IMU: how far the nose may point from the course.", "rad", 0.01, 1.8),
+    Parameter(
+        "motion.slip_sd",
+        0.15,
+        "How fast it slides sideways or bounces even so.",
+        "m/s",
+        1e-3,
+        10.0,
+        tune=(0.03, 1.0),
+    ),
+    Parameter(
+        "motion.sideslip", 1.8, "With no IMU: how far the nose may point from the course.", "rad", 0.01, 1.8
+    ),
     Parameter(
         "motion.wings",
         False,
@@ -56,7 +66,9 @@ def forward_only(relative: Relative, arm: Triple, sideslip: float) -> Measuremen
 def _no_slip(sd: float, state: State) -> Innovation:
     _, velocity, enu_from_body, rows = point(state, NOWHERE)
     velocity, jacobian = along_axes(enu_from_body, velocity, rows)
-    return innovation(-velocity[:, 1:], jacobian[:, 1:], ((sd * sd, 0.0), (0.0, sd * sd)), state.inertial & state.headed)
+    return innovation(
+        -velocity[:, 1:], jacobian[:, 1:], ((sd * sd, 0.0), (0.0, sd * sd)), state.inertial & state.headed
+    )
 
 
 def _across(relative: Relative, arm: Triple, angle: float, inertial: bool, state: State) -> Innovation:

@@ -7,7 +7,17 @@ import math
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.geodesy import moved
-from robust_estimation.navigation.frames.rotation import cross, exp, multiply, plus, put, rotate, times, triple, unit
+from robust_estimation.navigation.frames.rotation import (
+    cross,
+    exp,
+    multiply,
+    plus,
+    put,
+    rotate,
+    times,
+    triple,
+    unit,
+)
 from robust_estimation.navigation.state.gaussians import attitude, store
 from robust_estimation.navigation.state.layout import ATTITUDE, POSITION, TURN, VELOCITY, YAW
 

@@ -101,12 +101,19 @@ def _picking(state: State, start: int) -> Matrix:
 
 
 def _zero_rate(still: Stillness, state: State) -> Innovation:
-    residuals, driven = _rate_residuals(state.mean, still.rate, still.biases), state.mean[:, BIASES] == still.biases
-    return innovation(residuals[:, :3], _picking(state, still.biases + 3), np.eye(3) * still.rate_variance, driven)
+    residuals, driven = (
+        _rate_residuals(state.mean, still.rate, still.biases),
+        state.mean[:, BIASES] == still.biases,
+    )
+    return innovation(
+        residuals[:, :3], _picking(state, still.biases + 3), np.eye(3) * still.rate_variance, driven
+    )
 
 
 def _zero_velocity(state: State) -> Innovation:
-    return innovation(-state.mean[:, VELOCITY:ATTITUDE], _picking(state, VELOCITY), np.eye(3) * REST_SD**2, state.inertial)
+    return innovation(
+        -state.mean[:, VELOCITY:ATTITUDE], _picking(state, VELOCITY), np.eye(3) * REST_SD**2, state.inertial
+    )
 
 
 ZERO_VELOCITY = MeasurementModel(None, None, _zero_velocity)

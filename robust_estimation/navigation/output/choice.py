@@ -33,6 +33,8 @@ def _chosen(means: Matrix, covs: Matrix, tags: Matrix, faults: Matrix) -> tuple[
         weights[row] = max(math.exp(weight) - math.exp(NEGLIGIBLE), 0.0)
         agrees = means[row, DRIVER] == means[leader, DRIVER]
         for part in range(faults.shape[1]):
-            agrees = agrees and (faults[row, part, STATUS] == LYING) == (faults[leader, part, STATUS] == LYING)
+            agrees = agrees and (faults[row, part, STATUS] == LYING) == (
+                faults[leader, part, STATUS] == LYING
+            )
         counted[row] = weights[row] * agrees
     return blend(means, covs, weights, counted)

@@ -37,10 +37,14 @@ def describe(now: float, timeline: Timeline, ledger: Ledger, traffic: dict[str, 
     for name, tally in ledger.tallies.items():
         seen = traffic.get(name) or SensorStatus(received=tally.used + tally.rejected + tally.lost)
         counts = {"used": tally.used, "rejected": tally.rejected, "lost": tally.lost}
-        sensors[name] = dataclasses.replace(seen, **counts, nis=tally.nis, loss=signals.get(f"{name}.loss"), sound=sound.get(name))  # type: ignore[arg-type]
+        sensors[name] = dataclasses.replace(
+            seen, **counts, nis=tally.nis, loss=signals.get(f"{name}.loss"), sound=sound.get(name)
+        )  # type: ignore[arg-type]
     for imu in setup.vehicle.imus:  # its readings drive the motion, and are not judged one by one
         if seen := sensors.get(imu.name):  # type: ignore[assignment]
-            sensors[imu.name] = dataclasses.replace(seen, used=seen.received - seen.dropped, sound=sound.get(imu.name))
+            sensors[imu.name] = dataclasses.replace(
+                seen, used=seen.received - seen.dropped, sound=sound.get(imu.name)
+            )
     return Status(
         t=now if math.isfinite(now) else None,
         filter=setup.settings["filter"],

@@ -9,12 +9,29 @@ import numpy as np
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters._small import transformed
 from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.navigation.output.estimate import Estimate
 from robust_estimation.navigation.frames.geodesy import to_map
+from robust_estimation.navigation.frames.rotation import (
+    conjugate,
+    cross,
+    euler_angles,
+    exp,
+    multiply,
+    put,
+    rotate,
+    unit,
+)
 from robust_estimation.navigation.measurements import Triple
-from robust_estimation.navigation.frames.rotation import conjugate, cross, euler_angles, exp, multiply, put, rotate, unit
+from robust_estimation.navigation.output.estimate import Estimate
 from robust_estimation.navigation.state.gaussians import State
-from robust_estimation.navigation.state.layout import ATTITUDE, BIASES, RATE_VARIANCE, TURN, VAGUE_HEADING, VELOCITY, YAW
+from robust_estimation.navigation.state.layout import (
+    ATTITUDE,
+    BIASES,
+    RATE_VARIANCE,
+    TURN,
+    VAGUE_HEADING,
+    VELOCITY,
+    YAW,
+)
 from robust_estimation.navigation.state.points import locate, turn_rate
 
 UNSEEN_RATE = 0.5  # rad/s; the deviation of a turn rate that nothing measures

@@ -7,11 +7,18 @@ import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
-
 from typing import NamedTuple
 
 from robust_estimation.navigation.measurements import Reading
-from robust_estimation.navigation.output.status import LOST, REJECTED, REJECTION, USED, Event, Fusion, Listener
+from robust_estimation.navigation.output.status import (
+    LOST,
+    REJECTED,
+    REJECTION,
+    USED,
+    Event,
+    Fusion,
+    Listener,
+)
 from robust_estimation.navigation.state.model import UpdateResult
 
 KEPT_EVENTS = 100
@@ -104,4 +111,16 @@ def _fusion(update: Update) -> Fusion:
     if residual is None or cov is None:
         return Fusion(t, part, outcome, weight=weight, cause=cause, reading=reading)
     sd = tuple(math.sqrt(abs(variance)) for variance in cov.diagonal().tolist())
-    return Fusion(t, part, outcome, tuple(residual.tolist()), sd, nis / len(sd), log_likelihood, weight, cause, reading, sound)
+    return Fusion(
+        t,
+        part,
+        outcome,
+        tuple(residual.tolist()),
+        sd,
+        nis / len(sd),
+        log_likelihood,
+        weight,
+        cause,
+        reading,
+        sound,
+    )

@@ -19,6 +19,7 @@ class Fusion(NamedTuple):
     `orientation`. `residual` is reading minus prediction and `sd` the deviation that was predicted for
     it; both are empty for a lost sample. `nis` is the normalised innovation squared for each degree of
     freedom, so about 1 when all is well. `weight` runs from 0 (ignored) to 1 (believed as stated).
+    `sound` is the probability that the sensor is sound just after this reading; None with integrity off.
     """
 
     t: float

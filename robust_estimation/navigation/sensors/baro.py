@@ -34,7 +34,9 @@ class Barometer(Sensor[Pressure]):
     COLUMNS = ("t", "pressure")
     JUMPS = (Jump("bias", 0.003, "its offset has stepped, and is learnt anew"),)
     PARAMETERS = (
-        Parameter("sd", 0.5, "Noise of a pressure that states none, as height.", "m", 1e-3, 1e3, tune=(0.05, 5.0)),
+        Parameter(
+            "sd", 0.5, "Noise of a pressure that states none, as height.", "m", 1e-3, 1e3, tune=(0.05, 5.0)
+        ),
         Parameter("drift", 0.05, "Random walk of the barometer's offset.", "m/sqrt(s)", 0.0, 10.0),
         *(DELAY, UPDATE, max_rate(10.0)),
     )
@@ -53,13 +55,19 @@ class Barometer(Sensor[Pressure]):
             return Lost(t, self.name, "a pressure of zero")
         if _LOWEST <= pressure <= _HIGHEST:
             self._since_pascals = 0
-            return reading._replace(variance=self._accuracy.variance(variance, t)) if variance is not None else reading
+            return (
+                reading._replace(variance=self._accuracy.variance(variance, t))
+                if variance is not None
+                else reading
+            )
         self._since_pascals += 1
         for unit, scale in _UNITS.items():
             if _LOWEST_CONVERTED <= pressure * scale <= _HIGHEST and self._since_pascals > _UNIT_MEMORY:
                 self.report.once("unit", t, unit=unit)
                 variance = None if variance is None else variance * scale * scale
-                return reading._replace(pressure=pressure * scale, variance=self._accuracy.variance(variance, t))
+                return reading._replace(
+                    pressure=pressure * scale, variance=self._accuracy.variance(variance, t)
+                )
         return self.report.refuse(t, [pressure], f"a pressure of {pressure:.3g} Pa")
 
     def innovation(self, reading: Pressure, state: State) -> Innovation:

@@ -70,7 +70,9 @@ class Sensor(Generic[R]):
 
     READING: ClassVar[type]
     TOPIC: ClassVar[str] = ""  # of a sensor that is named for its kind; any other's topic is its name
-    MESSAGES: ClassVar[Mapping[str, Callable[[Any], Reading]]] = {}  # a decoder for each type, the usual first
+    MESSAGES: ClassVar[
+        Mapping[str, Callable[[Any], Reading]]
+    ] = {}  # a decoder for each type, the usual first
     COLUMNS: ClassVar[tuple[str, ...]] = ()  # of its CSV file
     PARAMETERS: ClassVar[Sequence[Parameter]] = (DELAY, UPDATE, max_rate(10.0))
     QUANTITY: ClassVar[Quantity] = Quantity.POSITION
@@ -94,7 +96,9 @@ class Sensor(Generic[R]):
 
     def configure(self, settings: Values) -> None:
         prefix = f"{self.name}."
-        self.settings = {key.removeprefix(prefix): settings[key] for key in settings if key.startswith(prefix)}
+        self.settings = {
+            key.removeprefix(prefix): settings[key] for key in settings if key.startswith(prefix)
+        }
         self.part = Part(self.name, self.QUANTITY, self.name, self.kind, self.device, self.JUMPS)
 
     @property

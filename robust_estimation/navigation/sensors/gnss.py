@@ -56,7 +56,11 @@ class Receiver(NamedTuple):
     @property
     def dilution(self) -> float:
         """How much worse than usual it says that it is. Poor geometry spoils its velocity too."""
-        return min(self.horizontal.claim / self.usual, MOST_DILUTION) if self.horizontal.claim > self.usual else 1.0
+        return (
+            min(self.horizontal.claim / self.usual, MOST_DILUTION)
+            if self.horizontal.claim > self.usual
+            else 1.0
+        )
 
 
 class Gnss(Sensor[Fix]):
@@ -69,9 +73,15 @@ class Gnss(Sensor[Fix]):
     MESSAGES: ClassVar = {"sensor_msgs/msg/NavSatFix": decode_fix}
     COLUMNS = ("t", "lat", "lon", "alt")
     PARAMETERS = (
-        Parameter("sd", 1.5, "Horizontal accuracy of a fix that states none.", "m", 1e-3, 1e4, tune=(0.05, 30.0)),
-        Parameter("sd_height", 3.0, "Height accuracy of a fix that states none.", "m", 1e-3, 1e4, tune=(0.1, 60.0)),
-        Parameter("sd_scale", 1.0, "Factor on the accuracy that fixes state.", "", 0.01, 100.0, tune=(0.1, 10.0)),
+        Parameter(
+            "sd", 1.5, "Horizontal accuracy of a fix that states none.", "m", 1e-3, 1e4, tune=(0.05, 30.0)
+        ),
+        Parameter(
+            "sd_height", 3.0, "Height accuracy of a fix that states none.", "m", 1e-3, 1e4, tune=(0.1, 60.0)
+        ),
+        Parameter(
+            "sd_scale", 1.0, "Factor on the accuracy that fixes state.", "", 0.01, 100.0, tune=(0.1, 10.0)
+        ),
         Parameter("wander_time", 60.0, "Correlation time of the receiver's slow error.", "s", 0.1, 1e5),
         *(lever_arm("antenna"), replace(DELAY, tune=(-0.3, 0.8)), UPDATE, max_rate(25.0)),
     )
@@ -113,7 +123,9 @@ class Gnss(Sensor[Fix]):
         repeated, stayed = fields == old.fields, fields[:2] == old.fields[:2]
         left_behind = stayed and (old.frozen or state.speed(0) * (t - old.moved) > ROUNDING)
         # A parked receiver repeats honestly. One found frozen stays so until the vehicle may be at rest.
-        if (repeated or left_behind) and state.speed(0) > max(MOVING, state.speed_sd(0) * (0.5 if old.frozen else 2)):
+        if (repeated or left_behind) and state.speed(0) > max(
+            MOVING, state.speed_sd(0) * (0.5 if old.frozen else 2)
+        ):
             memory.keep(self, old._replace(frozen=True, lost=t))
             return [MeasurementModel(self.part, reading, None, FROZEN if repeated else LEFT_BEHIND)]
 
@@ -135,7 +147,9 @@ class Gnss(Sensor[Fix]):
             models.append(MeasurementModel(self._height, reading, seen))
         return models
 
-    def _innovation(self, place: Triple, axes: slice, split: Split, noise: Matrix, state: State) -> Innovation:
+    def _innovation(
+        self, place: Triple, axes: slice, split: Split, noise: Matrix, state: State
+    ) -> Innovation:
         antenna, bias, sd = point(state, self.arm), self.entry("bias"), split.bias * split.claim
         residual = antenna.step_to(place) - sd * state.mean[:, bias : bias + 3]
         for axis in range(axes.start, axes.stop):

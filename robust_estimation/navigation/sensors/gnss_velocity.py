@@ -87,7 +87,9 @@ class Doppler(Sensor[GnssVelocity]):
         if not possible(reading.t, reading.velocity, 2, self.report):
             return None
         velocity = *reading.velocity[:2], self._vertical.measured(reading.velocity[2])
-        return reading._replace(velocity=velocity, cov=self._accuracy.covariance(reading.cov, velocity, reading.t))
+        return reading._replace(
+            velocity=velocity, cov=self._accuracy.covariance(reading.cov, velocity, reading.t)
+        )
 
     def measure(self, reading: GnssVelocity, state: State, memory: Memory) -> list[MeasurementModel]:
         receiver = memory.recall(self.rig.sensors[self.device], Receiver())
@@ -96,7 +98,9 @@ class Doppler(Sensor[GnssVelocity]):
         axes = 3 if math.isfinite(reading.velocity[2]) else 2
         sd = self.settings["sd"] * receiver.dilution
         noise = stated(reading.cov, (sd, sd, 1.5 * sd))[:axes, :axes]
-        return [MeasurementModel(self.part, reading, partial(self._innovation, reading.velocity[:axes], noise))]
+        return [
+            MeasurementModel(self.part, reading, partial(self._innovation, reading.velocity[:axes], noise))
+        ]
 
     def _innovation(self, velocity: tuple[float, ...], noise: Matrix, state: State) -> Innovation:
         antenna, axes, bias = point(state, self.arm), len(velocity), self.entry("bias")

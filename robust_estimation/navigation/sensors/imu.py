@@ -54,7 +54,9 @@ class Mount(NamedTuple):
 
 
 def _noise(name: str, default: float, doc: str, unit: str, *limits: float) -> Parameter:
-    return Parameter(name, default, doc, unit, *limits[:2], tune=(limits[2], limits[3]) if limits[2:] else None)
+    return Parameter(
+        name, default, doc, unit, *limits[:2], tune=(limits[2], limits[3]) if limits[2:] else None
+    )
 
 
 class InertialUnit(Sensor[Imu]):
@@ -66,7 +68,9 @@ class InertialUnit(Sensor[Imu]):
     PARAMETERS = (
         Parameter("accel_scale", 1.0, "Turns its acceleration into m/s^2: 9.80665 for g.", "", 1e-6, 1e3),
         Parameter("gyro_scale", 1.0, "Turns its turn rate into rad/s: 0.0174533 for deg/s.", "", 1e-6, 1e3),
-        Parameter("accel_signs", (1.0,) * 3, "Factors on its acceleration's axes; -1 reverses one.", "", -1, 1),
+        Parameter(
+            "accel_signs", (1.0,) * 3, "Factors on its acceleration's axes; -1 reverses one.", "", -1, 1
+        ),
         Parameter("gyro_signs", (1.0,) * 3, "Factors on its turn rate's axes; -1 reverses one.", "", -1, 1),
         Parameter(
             "gravity_removed",
@@ -86,18 +90,50 @@ class InertialUnit(Sensor[Imu]):
         Parameter("square", False, "Whether its axes are base_link's, so that no mounting is to be guessed."),
         _noise("accel_noise", 0.02, "Accelerometer noise density.", "m/s^2/sqrt(Hz)", 1e-5, 10.0, 1e-3, 1.0),
         _noise("gyro_noise", 1e-3, "Gyro noise density.", "rad/s/sqrt(Hz)", 1e-7, 1.0, 5e-5, 0.03),
-        _noise("accel_bias_sd", 0.1, "How large the accelerometer's bias may be at the start.", "m/s^2", 1e-6, 3.0),
+        _noise(
+            "accel_bias_sd",
+            0.1,
+            "How large the accelerometer's bias may be at the start.",
+            "m/s^2",
+            1e-6,
+            3.0,
+        ),
         _noise("gyro_bias_sd", 0.005, "How large the gyro's bias may be at the start.", "rad/s", 1e-8, 0.3),
-        _noise("accel_bias_walk", 1e-3, "Random walk of the accelerometer's bias.", "m/s^2/sqrt(s)", 0.0, 1.0, 5e-5, 0.03),
-        _noise("gyro_bias_walk", 2e-5, "Random walk of the gyro's bias.", "rad/s/sqrt(s)", 0.0, 0.1, 1e-6, 1e-3),
+        _noise(
+            "accel_bias_walk",
+            1e-3,
+            "Random walk of the accelerometer's bias.",
+            "m/s^2/sqrt(s)",
+            0.0,
+            1.0,
+            5e-5,
+            0.03,
+        ),
+        _noise(
+            "gyro_bias_walk", 2e-5, "Random walk of the gyro's bias.", "rad/s/sqrt(s)", 0.0, 0.1, 1e-6, 1e-3
+        ),
         _noise("scale_error", 0.0, "Scale and axis error of both sensors, as a share.", "", 0.0, 0.5),
         _noise("vibration", 0.13, "Share of its jitter that a robust filter counts as noise.", "", 0.0, 3.0),
         _noise("accel_limit", 156.9, "The accelerometer's full scale.", "m/s^2", 10.0, 1e4),
         _noise("gyro_limit", 34.9, "The gyro's full scale.", "rad/s", 0.1, 1e3),
-        _noise("shock", 15.0, "Horizontal force beyond which a robust filter takes it for noise.", "m/s^2", 1.0, 1e4),
+        _noise(
+            "shock",
+            15.0,
+            "Horizontal force beyond which a robust filter takes it for noise.",
+            "m/s^2",
+            1.0,
+            1e4,
+        ),
         Parameter("use_orientation", False, "Whether the IMU's own orientation, east-north-up, is fused."),
         _noise("orientation_sd", 0.05, "Accuracy of an orientation that states none.", "rad", 1e-4, 3.0),
-        _noise("yaw_offset", 0.0, "Added to its yaw: for declination, or a zero that is not east.", "rad", -6.3, 6.3),
+        _noise(
+            "yaw_offset",
+            0.0,
+            "Added to its yaw: for declination, or a zero that is not east.",
+            "rad",
+            -6.3,
+            6.3,
+        ),
         UPDATE,
     )
 
@@ -121,7 +157,15 @@ class InertialUnit(Sensor[Imu]):
         return self._stated or self.rig.mounting.rotation(self.name)
 
     def noise(self, robust: bool) -> ImuNoise:
-        names = ("accel_noise", "gyro_noise", "scale_error", "vibration", "accel_limit", "gyro_limit", "shock")
+        names = (
+            "accel_noise",
+            "gyro_noise",
+            "scale_error",
+            "vibration",
+            "accel_limit",
+            "gyro_limit",
+            "shock",
+        )
         return ImuNoise(*(self.settings[name] for name in (names if robust else names[:3])))
 
     def states(self) -> list[Block]:
@@ -143,11 +187,15 @@ class InertialUnit(Sensor[Imu]):
         enu_from_imu = multiply(enu_from_sensor, conjugate(memory.recall(self, Mount()).used))
         noise = stated(reading.orientation_cov, (self.settings["orientation_sd"],) * 3)
         prepare = partial(self._adopt, enu_from_imu) if (self.drives(state) & ~state.headed).any() else None
-        return [MeasurementModel(self.part, reading, partial(self._turn, enu_from_imu, noise), prepare=prepare)]
+        return [
+            MeasurementModel(self.part, reading, partial(self._turn, enu_from_imu, noise), prepare=prepare)
+        ]
 
     def _adopt(self, enu_from_imu: Quaternion, state: State) -> State:
         loose = dict.fromkeys(range(ATTITUDE, YAW + 1), ADOPTED_SD**2)
-        return state.where(self.drives(state) & ~state.headed, state.having({QUATERNION: enu_from_imu}).forgetting(loose))
+        return state.where(
+            self.drives(state) & ~state.headed, state.having({QUATERNION: enu_from_imu}).forgetting(loose)
+        )
 
     def _turn(self, enu_from_imu: Quaternion, noise: Matrix, state: State) -> Innovation:
         residual = np.array([log(multiply(enu_from_imu, conjugate(attitude(mean)))) for mean in state.mean])

@@ -6,8 +6,6 @@ import math
 from functools import partial
 from typing import Any, ClassVar
 
-import numpy as np
-
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.conversions import to_matrix
 from robust_estimation.navigation.frames.rotation import rotate
@@ -74,7 +72,13 @@ class Odometry(Sensor[Twist]):
         Parameter("drift_sd", 0.0, "Size of a slow error east and north, such as wind.", "m/s", 0.0, 50.0),
         Parameter("drift_time", 300.0, "Correlation time of that error.", "s", 1.0, 1e5),
         Parameter(
-            "yaw_rate_sd", 0.02, "Noise of a yaw rate that states none.", "rad/s", 1e-5, 10.0, tune=(1e-3, 0.3)
+            "yaw_rate_sd",
+            0.02,
+            "Noise of a yaw rate that states none.",
+            "rad/s",
+            1e-5,
+            10.0,
+            tune=(1e-3, 0.3),
         ),
         Parameter("yaw_rate_bias_sd", 0.001, "How far the yaw rate may be biased.", "rad/s", 0.0, 1.0),
         *(lever_arm("measured point"), DELAY, UPDATE, max_rate(25.0)),
@@ -109,7 +113,11 @@ class Odometry(Sensor[Twist]):
             return self.report.refuse(t, [reading.yaw_rate], f"a turn rate of {reading.yaw_rate:.3g} rad/s")
         variances = cov[::4] if cov is not None and len(cov) == 9 else (0.0, 0.0, 0.0)
         x, y = _axis(x, variances[0], None), _axis(y, variances[1], None if world else self._sideways)
-        z = self._vertical.measured(_axis(z, variances[2], None)) if world else _axis(z, variances[2], self._vertical)
+        z = (
+            self._vertical.measured(_axis(z, variances[2], None))
+            if world
+            else _axis(z, variances[2], self._vertical)
+        )
         yaw_rate = _axis(reading.yaw_rate, yaw_variance or 0.0, self._turning)
         if math.isnan(x) or (world and math.isnan(y)):
             return None  # its driver says that it has no velocity
@@ -130,7 +138,9 @@ class Odometry(Sensor[Twist]):
             models.append(MeasurementModel(self._turn, reading, turn))
         return models
 
-    def relative_velocity(self, state: State, arm: tuple[float, float, float]) -> tuple[Matrix, Matrix, Matrix]:
+    def relative_velocity(
+        self, state: State, arm: tuple[float, float, float]
+    ) -> tuple[Matrix, Matrix, Matrix]:
         """Of a point through the air or water: east, north and up; the body's attitude; and the point's Jacobian."""
         _, velocity, enu_from_body, jacobian = point(state, arm)
         drift = self.entry("drift")
@@ -150,7 +160,9 @@ class Odometry(Sensor[Twist]):
         jacobian = jacobian[:, chosen] * scale[:, :, None]
         jacobian[:, :, self.entry("scale")] = velocity[:, chosen]
         noise = stated(reading.cov, (self.settings["sd"],) * 3)[chosen][:, chosen]
-        return innovation([reading.velocity[axis] for axis in axes] - scale * velocity[:, chosen], jacobian, noise)
+        return innovation(
+            [reading.velocity[axis] for axis in axes] - scale * velocity[:, chosen], jacobian, noise
+        )
 
     def _yaw_rate(self, rate: float, variance: float, state: State) -> Innovation:
         bias = self.entry("yaw_rate_bias")

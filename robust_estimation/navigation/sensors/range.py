@@ -26,7 +26,9 @@ _DOWN = (0.0, 0.0, -1.0)
 def _decode(message: Any) -> Range:
     header = message.header
     variance = getattr(message, "variance", None) or None  # ROS 1 and Humble have no such field
-    return Range(stamp(header), message.range, variance, message.min_range, message.max_range, header.frame_id)
+    return Range(
+        stamp(header), message.range, variance, message.min_range, message.max_range, header.frame_id
+    )
 
 
 class Rangefinder(Sensor[Range]):

@@ -33,7 +33,9 @@ class PoseSetter(Sensor[SetPose]):
         t, position, (x, y, z, w), cov, yaw_variance, frame, _ = reading
         distance, norm = math.hypot(*position), math.hypot(x, y, z, w)
         if not (distance <= FARTHEST and math.isfinite(norm)):
-            return self.report.refuse(t, (*position, x, y, z, w), f"a position {distance:.3g} m from the origin")
+            return self.report.refuse(
+                t, (*position, x, y, z, w), f"a position {distance:.3g} m from the origin"
+            )
         if cov is not None and len(cov) == 9 and cov[8] == 0:  # RViz states nothing for the height
             cov = (*cov[:8], max(cov[0], cov[4]))
         cov = usable_covariance(cov, BEST_VARIANCE)

@@ -88,7 +88,11 @@ def to_inertial(found: Levelling, driver: Driver, keep_heading: bool, layout: La
     roll, pitch, _ = to_euler(_uprighting(found.up))
     attitudes = [from_euler(roll, pitch, to_euler(attitude(mean))[2]) for mean in state.mean]
     sd = CALM_TILT_SD if found.calm else ROUGH_TILT_SD
-    variances = {ATTITUDE: sd**2, ATTITUDE + 1: sd**2, YAW: state.cov[:, YAW, YAW] if keep_heading else NO_HEADING}
+    variances = {
+        ATTITUDE: sd**2,
+        ATTITUDE + 1: sd**2,
+        YAW: state.cov[:, YAW, YAW] if keep_heading else NO_HEADING,
+    }
     variances |= {index: layout.sd[index] ** 2 for index in range(driver.biases, driver.biases + 6)}
     state = driven_by(driver, state).having({QUATERNION: attitudes, driver.biases: [0.0] * 6})
     if driver.mount_sd:  # on wheels, the whole tilt may be the mounting's
@@ -124,7 +128,9 @@ def taken_over_by(driver: Driver, state: State) -> State:
 def reseated(seats: list[Triple], state: State) -> State:
     """For IMUs that turn out to sit elsewhere in base_link."""
     old = state.mean[:, SEAT : SEAT + 3].tolist()
-    return state.having({SEAT: [seats[int(n) - 1] if n else seat for n, seat in zip(state.mean[:, DRIVER], old, strict=True)]})
+    return state.having(
+        {SEAT: [seats[int(n) - 1] if n else seat for n, seat in zip(state.mean[:, DRIVER], old, strict=True)]}
+    )
 
 
 def to_kinematic(turning: bool, state: State) -> State:

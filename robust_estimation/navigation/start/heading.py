@@ -12,10 +12,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from robust_estimation.navigation.frames.conversions import to_euler
 from robust_estimation.navigation.integrity.bank import Bank
 from robust_estimation.navigation.start.placing import turned
 from robust_estimation.navigation.state.gaussians import State, attitude
-from robust_estimation.navigation.frames.conversions import to_euler
 from robust_estimation.navigation.state.layout import MOUNT, NO_HEADING, POSITION, VELOCITY, YAW
 
 HEADINGS = 8
@@ -33,7 +33,11 @@ def sought(bank: Bank, row: int, facings: Sequence[float], reach: float) -> Bank
     state = turned(angles, False, bank.state.take([row] * len(angles))).forgetting({YAW: SECTOR_SD**2})
     state.mean[:, MOUNT + 1] += mounts
     # What it did before now was worked out with a heading that may have been any other.
-    loose = {start + axis: sd**2 for start, sd in ((POSITION, reach), (VELOCITY, UNSTEERED_SPEED)) for axis in (0, 1)}
+    loose = {
+        start + axis: sd**2
+        for start, sd in ((POSITION, reach), (VELOCITY, UNSTEERED_SPEED))
+        for axis in (0, 1)
+    }
     return bank.branch(row, state.inflated(loose), ODD_MOUNT * (mounts != 0), SEARCH_TIME)
 
 

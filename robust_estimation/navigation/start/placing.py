@@ -35,7 +35,15 @@ def blank(t: float, place: Triple, layout: Layout) -> State:
     mean, sd = np.concatenate((layout.mean, np.zeros(TAIL))), layout.sd.copy()
     store(mean, place, IDENTITY)
     mean[ROUGHNESS] = 1.0
-    sd[:MOUNT] = *[UNKNOWN_M] * 3, ANY_SPEED, ANY_SPEED, ANY_CLIMB, UNSEEN_TILT, UNSEEN_TILT, math.sqrt(NO_HEADING)
+    sd[:MOUNT] = (
+        *[UNKNOWN_M] * 3,
+        ANY_SPEED,
+        ANY_SPEED,
+        ANY_CLIMB,
+        UNSEEN_TILT,
+        UNSEEN_TILT,
+        math.sqrt(NO_HEADING),
+    )
     return State(t, mean[None], np.diag(sd**2)[None])
 
 
@@ -44,7 +52,12 @@ def turned(angles: Vector, with_velocity: bool, state: State) -> State:
     size, cos, sin = state.cov.shape[1], np.cos(angles), np.sin(angles)
     jacobian = np.tile(np.eye(size), (len(angles), 1, 1))
     for i in (ATTITUDE, VELOCITY)[: 1 + with_velocity]:
-        jacobian[:, i, i], jacobian[:, i, i + 1], jacobian[:, i + 1, i], jacobian[:, i + 1, i + 1] = cos, -sin, sin, cos
+        jacobian[:, i, i], jacobian[:, i, i + 1], jacobian[:, i + 1, i], jacobian[:, i + 1, i + 1] = (
+            cos,
+            -sin,
+            sin,
+            cos,
+        )
     errors = ((jacobian - np.eye(size)) @ state.mean[:, :size, None])[:, :, 0]
     errors[:, YAW] = angles
     return State(state.t, state.mean, jacobian @ state.cov @ jacobian.transpose(0, 2, 1)).shifted(errors)
@@ -62,7 +75,9 @@ def placed(pose: SetPose, place: Triple, reckoned: bool, layout: Layout, state: 
     for _ in range(3):  # a long step bends with the Earth
         state = state.shifted(point(state, NOWHERE).step_to(place) @ layout.translation.T)
     anchored = np.flatnonzero(layout.translation[VELOCITY:].any(axis=1)) + VELOCITY
-    state = state.forgetting(dict.fromkeys(range(VELOCITY), 0.0)).inflated(dict.fromkeys(anchored.tolist(), UNKNOWN_M**2))
+    state = state.forgetting(dict.fromkeys(range(VELOCITY), 0.0)).inflated(
+        dict.fromkeys(anchored.tolist(), UNKNOWN_M**2)
+    )
     state.cov[:, :VELOCITY, :VELOCITY] = stated(pose.cov, (1.0, 1.0, 1.0))
     return state
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_estimation.filters._jit import kernel
-from robust_estimation.navigation.state.sums import add_scaled
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.geodesy import moved, step_between
 from robust_estimation.navigation.frames.rotation import cross, exp, multiply, plus, put, rotate, triple, unit
@@ -26,6 +25,7 @@ from robust_estimation.navigation.state.layout import (
     VELOCITY,
     YAW,
 )
+from robust_estimation.navigation.state.sums import add_scaled
 
 
 class Point(NamedTuple):
@@ -62,7 +62,9 @@ def turn_rate(mean: Vector) -> Triple:
 
 
 @kernel
-def _column(jacobian: Matrix, column: int, turned: Triple, spun: Triple, offset: Triple, rate: Triple) -> None:
+def _column(
+    jacobian: Matrix, column: int, turned: Triple, spun: Triple, offset: Triple, rate: Triple
+) -> None:
     """For an error that turns the body's attitude by `turned`, and its rate by `spun`."""
     swept = cross(turned, offset)
     put(jacobian, POSITION, column, swept)
