@@ -11,8 +11,11 @@ from robust_estimation.navigation.sensors.baro import Barometer
 from robust_estimation.navigation.sensors.base import Sensor
 from robust_estimation.navigation.sensors.gnss import Gnss
 from robust_estimation.navigation.sensors.gnss_velocity import Doppler
+from robust_estimation.navigation.sensors.heading import DualAntenna
 from robust_estimation.navigation.sensors.imu import InertialUnit
+from robust_estimation.navigation.sensors.mag import Magnetometer
 from robust_estimation.navigation.sensors.odom import Odometry
+from robust_estimation.navigation.sensors.pose import PoseSensor
 from robust_estimation.navigation.sensors.range import Rangefinder
 from robust_estimation.navigation.sensors.set_pose import PoseSetter
 from robust_estimation.navigation.sensors.source import Source
@@ -24,6 +27,9 @@ KINDS: dict[str, type[Sensor[Any]]] = {
     "baro": Barometer,
     "range": Rangefinder,
     "odom": Odometry,
+    "pose": PoseSensor,
+    "mag": Magnetometer,
+    "heading": DualAntenna,
     "set_pose": PoseSetter,
     "source": Source,
 }

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from robust_estimation.filters.arrays import Matrix
+from robust_estimation.navigation.frames.map_frame import MapFrame
 from robust_estimation.navigation.frames.mounting import NOWHERE, Mounting
 from robust_estimation.navigation.intake.reports import Reporter
 from robust_estimation.navigation.measurements import Covariance, Lost, Reading, Triple
@@ -43,11 +44,11 @@ def lever_arm(what: str) -> Parameter:
 class Memory:
     """What the sensors remember at one step. A step may be run again, so each has a copy of its own."""
 
-    def __init__(self, kept: Mapping[Sensor[Any], Any] | None = None) -> None:
-        self._kept = dict(kept or {})
+    def __init__(self, kept: Mapping[Sensor[Any], Any] | None = None, frame: MapFrame | None = None) -> None:
+        self._kept, self.map = dict(kept or {}), frame or MapFrame()
 
     def copy(self) -> Memory:
-        return Memory(self._kept)
+        return Memory(self._kept, self.map)
 
     def recall(self, sensor: Sensor[Any], blank: M) -> M:
         return self._kept.get(sensor, blank)
