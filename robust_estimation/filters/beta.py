@@ -45,7 +45,7 @@ def gaussian_beta_loss(residuals: ArrayLike, variances: ArrayLike, beta: float) 
     Both arrays have a column for each particle. Here the integral I of g^(1 + beta) does not cancel.
     The loss is I / (1 + beta) - (g^beta - 1) / beta.
     """
-    beta = _checks.number("beta", beta, "(0, inf)")
+    beta = _checks.number("beta", beta, "[0, inf)")
     errors = _checks.array("residuals", residuals, None, None)
     spreads = _checks.array("variances", variances, *errors.shape)
     if (spreads <= 0.0).any():

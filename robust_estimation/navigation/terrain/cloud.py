@@ -1,6 +1,6 @@
 """A marginalised particle cloud: many Gaussians over the state's errors, which share one covariance.
 
-Only the level position is ever sampled. Each particle has its own Kalman mean for all the rest.
+Only the horizontal position is ever sampled. Each particle has its own Kalman mean for all the rest.
 """
 
 from __future__ import annotations
@@ -16,23 +16,18 @@ from numpy.typing import NDArray
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.correction import whitener
 from robust_estimation.filters.weights import effective_sample_size, normalise, systematic_resample
-from robust_estimation.navigation.frames.rotation import IDENTITY
-from robust_estimation.navigation.motion.noise import ProcessNoise
-from robust_estimation.navigation.motion.prediction import Leg, spread, transition
-from robust_estimation.navigation.sensors.evidence import Observation
-from robust_estimation.navigation.state import POSITION, SIZE, State
+from robust_estimation.navigation.state.layout import POSITION
 
-LEVEL = slice(POSITION, POSITION + 2)
+HORIZONTAL = slice(POSITION, POSITION + 2)
 FEWEST = 100  # particles
 DENSITY = 40.0  # particles for each of their own areas that the cloud covers, while there are enough
 SPARSEST = 15.0  # rather than have fewer than this, each is made wider
 KEPT = 0.7  # the share of its variance that a particle keeps when its copies are set apart
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-_UNMOVED = np.eye(SIZE, SIZE + 1)
 
 
 class Cloud(NamedTuple):
-    """`offsets` has a column for each particle: its mean, as an error from the filter's own."""
+    """`offsets` has a column for each particle: its mean, as an error from the hypothesis's own."""
 
     offsets: Matrix
     weights: Vector
@@ -40,7 +35,7 @@ class Cloud(NamedTuple):
 
     @classmethod
     def single(cls, cov: Matrix) -> Cloud:
-        return cls(np.zeros((SIZE, 1)), np.ones(1), cov)
+        return cls(np.zeros((len(cov), 1)), np.ones(1), cov)
 
     def centred(self) -> tuple[Cloud, Vector, Matrix]:
         """The cloud about its mean; that mean; and the covariance of the whole."""
@@ -66,14 +61,14 @@ class Cloud(NamedTuple):
         return Cloud(self.offsets.take(chosen, axis=1, mode="clip"), np.full(count, 1 / count), self.cov)
 
     def split(self, widest: float, rng: Generator) -> Cloud:
-        """The same belief, with doubt about the position moved from the covariance into the particles.
+        """The same belief, with uncertainty of the position moved from the covariance into the particles.
 
         The covariance keeps a deviation of `widest` at most along each axis.
         """
-        variances, axes = np.linalg.eigh(self.cov[LEVEL, LEVEL])
+        variances, axes = np.linalg.eigh(self.cov[HORIZONTAL, HORIZONTAL])
         variances = np.maximum(variances, 1e-12)
         moved = variances - np.minimum(KEPT * variances, widest**2)
-        factor = self.cov[:, LEVEL] @ (axes * (np.sqrt(moved) / variances))
+        factor = self.cov[:, HORIZONTAL] @ (axes * (np.sqrt(moved) / variances))
         draws = spiral(len(self.weights))[:, rng.permutation(len(self.weights))]
         return Cloud(self.offsets + factor @ draws, self.weights, self.cov - factor @ factor.T)
 
@@ -86,21 +81,26 @@ class Carried(NamedTuple):
 
     cloud: Cloud
     cov: Matrix
-    carry: Matrix = _UNMOVED
+    carry: Matrix
     misfits: tuple[Matrix, ...] = ()
 
-    def predicted(self, jacobian: Matrix, gained: Matrix) -> Carried:
-        return Carried(self.cloud, spread(self.cov, jacobian, gained), jacobian @ self.carry, self.misfits)
+    @classmethod
+    def of(cls, cloud: Cloud) -> Carried:
+        return cls(cloud, cloud.cov, np.eye(len(cloud.cov), len(cloud.cov) + 1))
 
-    def corrected(self, seen: Observation, weight: float, shift: Vector) -> Carried:
-        """After a reading of that weight, which has moved the filter's own mean by `shift`."""
-        cross = self.cov @ seen.jacobian.T
-        white = whitener(seen.jacobian @ cross + seen.noise / weight)
-        residuals = -seen.jacobian @ self.carry
-        residuals[:, SIZE] += seen.residual
+    def predicted(self, jacobian: Matrix, gained: Matrix) -> Carried:
+        cov = jacobian @ self.cov @ jacobian.T + gained
+        return Carried(self.cloud, cov, jacobian @ self.carry, self.misfits)
+
+    def corrected(self, residual: Vector, jacobian: Matrix, noise: Matrix, shift: Vector) -> Carried:
+        """After a reading which has moved the hypothesis's own mean by `shift`."""
+        cross = self.cov @ jacobian.T
+        white = whitener(jacobian @ cross + noise)
+        residuals = -jacobian @ self.carry
+        residuals[:, -1] += residual
         misfit, gain = white @ residuals, cross @ white.T
         carry = self.carry + gain @ misfit
-        carry[:, SIZE] -= shift
+        carry[:, -1] -= shift
         return Carried(self.cloud, self.cov - gain @ gain.T, carry, (*self.misfits, misfit))
 
     def replaced(self, entries: NDArray[np.intp], cov: Matrix) -> Carried:
@@ -111,19 +111,19 @@ class Carried(NamedTuple):
         return Carried(self.cloud, shared, carry, self.misfits)
 
     def now(self) -> Cloud:
-        offsets, weights, _ = self.cloud
+        (offsets, weights, _), size = self.cloud, len(self.cov)
         steps = np.concatenate([self.carry, *self.misfits])
-        if len(steps) > 3 * SIZE:  # a triangle of SIZE + 1 rows gives the same lengths
-            steps = np.concatenate([self.carry, np.linalg.qr(steps[SIZE:], "r")])
-        moved = steps[:, :SIZE] @ offsets
-        moved += steps[:, SIZE:]
-        weights = reweighed(weights, -0.5 * np.square(moved[SIZE:]).sum(axis=0))
-        return Cloud(moved[:SIZE], weights, 0.5 * (self.cov + self.cov.T))
+        if len(steps) > 3 * size:  # a triangle of size + 1 rows gives the same lengths
+            steps = np.concatenate([self.carry, np.linalg.qr(steps[size:], "r")])
+        moved = steps[:, :size] @ offsets
+        moved += steps[:, size:]
+        weights = reweighed(weights, -0.5 * np.square(moved[size:]).sum(axis=0))
+        return Cloud(moved[:size], weights, 0.5 * (self.cov + self.cov.T))
 
 
 def deviation(cov: Matrix) -> float:
-    """Of the level position, for each axis."""
-    return math.sqrt((cov[POSITION, POSITION] + cov[POSITION + 1, POSITION + 1]) / 2)
+    """Of the horizontal position, for each axis."""
+    return math.sqrt(max(cov[POSITION, POSITION] + cov[POSITION + 1, POSITION + 1], 0.0) / 2)
 
 
 def reweighed(weights: Vector, log_likelihoods: Vector) -> Vector:
@@ -138,10 +138,3 @@ def spiral(count: int) -> Matrix:
     points = radius * np.array([np.cos(_GOLDEN_ANGLE * turns), np.sin(_GOLDEN_ANGLE * turns)])
     points -= points.mean(axis=1, keepdims=True)
     return whitener(points @ points.T / count) @ points
-
-
-def rehearse(state: State, noise: ProcessNoise) -> None:
-    """Compile or load the kernels that a cloud needs, so that the first outage does not wait for them."""
-    cloud = Cloud.single(np.eye(SIZE)).renewed(1.0, 1.0, FEWEST, (0, 0))
-    _, jacobian, gained = transition(state, Leg(state.t + 0.1, np.zeros((0, 7)), IDENTITY, False), noise)
-    Carried(cloud, cloud.cov).predicted(jacobian, gained).now().renewed(1.0, 1.0, FEWEST, (0, 0))

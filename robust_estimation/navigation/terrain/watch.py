@@ -1,4 +1,4 @@
-"""Whether the ranges still fit the map, and how widely to search when they do not.
+"""Whether the ranges still fit the map, how widely to search when they do not, and what the map's word is worth.
 
 A cloud that is far from the truth gets equal beta weights, so its effective size looks perfect. Only the
 share of ranges that fit shows that it is lost.
@@ -9,11 +9,16 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from robust_estimation.filters.arrays import Vector
 from robust_estimation.navigation.terrain.matching import Match
 
 FIT_TIME, FIT_READINGS = 10.0, 25  # the share that fits is taken over this long, and at least this many
+RECORD = 12  # the map's record is taken over this many times as long
 SHORT = 1 / 3  # what a range that is too short counts for, as that is how most false returns are
-HOPE = 0.8  # the share with which a search starts
+GOOD = 0.8  # the share that fits a right map, with false returns; a search starts with it
+POOR = 0.6  # the share that can fit a wrong map by chance, for a while
 TRUST_TIME = 60.0  # s for which the ranges must fit well before the track is trusted
 FIRST_SEARCH = 700.0  # m; the deviation that is added to the position. It doubles with each search that fails
 FLAT = 0.01  # a slope below which the ground says next to nothing
@@ -21,17 +26,22 @@ STEEPEST = 0.5  # the slope allowed for between ranges that are to agree
 
 
 class Watch(NamedTuple):
+    """It follows whichever hypothesis is the likeliest."""
+
     t: float = -math.inf  # of the last range
-    count: int = 0  # type: ignore[assignment]  # of the ranges; with the seed, it picks the random numbers
+    ranges: int = 0  # their number; with the seed, it picks the random numbers
     grounds: tuple[float, ...] = ()  # the ground's height by the last ranges
+    fixed: float = -math.inf  # when a reading of the position last held it
     mapped: bool = True
-    fit: float = HOPE
+    fit: float = GOOD
+    record: float = POOR  # the same share over a long time, so that a map has to earn its say
     slope: float = 0.0
     fitting: float = 0.0  # s for which the ranges have fitted well
     searches: int = 0  # since the track was last trusted
+    pulled: tuple[float, float] = (0.0, 0.0)  # m east and north by which those have moved the estimate
 
     def heard(self, t: float, ground: float) -> Watch:
-        return self._replace(t=t, count=self.count + 1, grounds=(*self.grounds[-2:], ground))
+        return self._replace(t=t, ranges=self.ranges + 1, grounds=(*self.grounds[-2:], ground))
 
     def steady(self, variance: float, travelled: float) -> bool:
         """Whether the last three ranges agree, so that the newest is hardly a false return."""
@@ -39,19 +49,33 @@ class Watch(NamedTuple):
             return False
         return max(self.grounds) - min(self.grounds) < 4 * math.sqrt(variance) + STEEPEST * travelled
 
-    def matched(self, dt: float, found: Match, least_fit: float) -> Watch:
-        share = min(dt / FIT_TIME, 1 / FIT_READINGS)
-        fit = self.fit + share * (found.fit - self.fit * (1 - (1 - SHORT) * found.short))
-        slope = self.slope + share * (found.slope - self.slope) if self.slope else found.slope
+    def matched(self, dt: float, fit: float, slope: float, pull: Vector, least_fit: float) -> Watch:
+        share = _share(dt)
+        record = self.record + max(share / RECORD, 1 / (self.ranges + 4 * FIT_READINGS)) * (fit - self.record)
+        slope = self.slope + share * (slope - self.slope) if self.slope else slope
         fitting = self.fitting + min(dt, 1.0) if fit > 1.25 * least_fit else 0.0
-        return self._replace(mapped=True, fit=fit, slope=slope, fitting=fitting)
+        pulled = (self.pulled[0] + pull[0], self.pulled[1] + pull[1]) if self.searches else (0.0, 0.0)
+        return self._replace(mapped=True, fit=fit, record=record, slope=slope, fitting=fitting, pulled=pulled)
 
-    def searching(self) -> Watch:
-        return self._replace(fit=HOPE, fitting=0.0, searches=self.searches + 1)
-
-    def trusting(self) -> Watch:
-        return self._replace(fitting=0.0, searches=0)
+    def searching(self, searches: int) -> Watch:
+        return self._replace(fit=GOOD, fitting=0.0, searches=searches)
 
     def reach(self, window: float) -> float:
         """The deviation of the next search."""
         return min(FIRST_SEARCH * 2.0 ** min(self.searches, 10), window / 5)
+
+    def credit(self, best_fit: float) -> float:
+        """The chance that the map is right here: it has fitted so far, and still fits some hypothesis."""
+        if self.searches:
+            return 0.0
+        return min(max((min(self.record, best_fit) - POOR) / (GOOD - POOR), 0.0), 1.0)
+
+
+def refitted(fits: Vector, dt: float, found: Match) -> Vector:
+    """Each hypothesis's share of the ranges that fit, after one more."""
+    change = _share(dt) * (found.fit - fits * (1 - (1 - SHORT) * found.short))
+    return np.where(found.mapped, fits + change, fits)
+
+
+def _share(dt: float) -> float:
+    return min(dt / FIT_TIME, 1 / FIT_READINGS)
