@@ -207,14 +207,16 @@ def _align(work: Work, feeds: list[Feed], number: int) -> None:
 def _challenge(work: Work, feeds: list[Feed], ready: list[int]) -> None:
     """Set each other motion model against the leader's."""
     bank = work.bank
-    leader, driver = bank.state.take([0]), int(bank.state.mean[0, DRIVER])
-    if driver:
-        bank = branches.standing(bank, _to_kinematic(work, leader), NO_IMU_SHARE)
+    if driver := int(bank.state.mean[0, DRIVER]):
+        leader, troubled = bank.state.take([0]), branches.troubled(bank)
+        if troubled:
+            bank = branches.standing(
+                bank, _to_kinematic(work, leader), DRIVER, branches.mending(bank, NO_IMU_SHARE)
+            )
         for number in ready:
-            if number != driver:
-                bank = branches.standing(
-                    bank, alignment.taken_over_by(_driver(work, number), leader), OTHER_IMU_SHARE
-                )
+            if number < driver or (troubled and number > driver):
+                other = alignment.taken_over_by(_driver(work, number), leader)
+                bank = branches.standing(bank, other, DRIVER, branches.mending(bank, OTHER_IMU_SHARE))
         work.bank = bank
     elif ready and not (bank.tags[bank.state.inertial, WEIGHT] > 3 * SECOND_TRY).any():
         # The longer it has been set aside in all, the less often it is tried.

@@ -14,7 +14,7 @@ from robust_estimation.navigation.integrity import offset
 from robust_estimation.navigation.integrity.densities import either
 from robust_estimation.navigation.methods.belief import Belief
 from robust_estimation.navigation.state.gaussians import Rows, State, difference
-from robust_estimation.navigation.state.layout import BIASES, DRIVER, HEIGHT, ROUGHNESS, VELOCITY
+from robust_estimation.navigation.state.layout import BIASES, DRIVER, HEIGHT, ROUGHNESS, TAIL, VELOCITY
 
 # The columns of `tags`.
 WEIGHT = 0  # a logarithm, 0 for the leader
@@ -41,7 +41,7 @@ MODEL = 10  # that model
 FIELDS = MODEL + offset.SIZE
 
 MOST = 40  # hypotheses; a search for the heading and the mounting takes 32
-UNLIKELY, HOPELESS = -11.0, -30.0  # the weights below which one is dropped, and even one that is spared
+UNLIKELY, HOPELESS = -9.0, -25.0  # the weights below which one is dropped, and even one that is spared
 ALIKE = 0.7  # deviations within which two hypotheses are one; more, the less the lighter one weighs
 MOST_SPEED, MOST_HEIGHT = 1000.0, 2e5  # m/s and m, beyond which a state is impossible
 MOST_ACCEL_BIAS, MOST_GYRO_BIAS = 12.0, 0.5  # m/s^2 and rad/s
@@ -123,6 +123,9 @@ def possible(mean: Vector, cov: Matrix) -> bool:
 def _alike(means: Matrix, covs: Matrix, faults: Matrix, one: int, other: int, reach: float) -> bool:
     if means[one, DRIVER] != means[other, DRIVER] or means[one, ROUGHNESS] != means[other, ROUGHNESS]:
         return False
+    for gain in range(covs.shape[1], means.shape[1] - TAIL):
+        if means[one, gain] != means[other, gain]:
+            return False
     for part in range(faults.shape[1]):
         if faults[one, part, STATUS] != faults[other, part, STATUS]:
             return False
@@ -136,10 +139,10 @@ def _alike(means: Matrix, covs: Matrix, faults: Matrix, one: int, other: int, re
 
 @kernel
 def _needed(means: Matrix, faults: Matrix, kept: list[int], row: int) -> bool:
-    """Whether no likelier hypothesis has its motion model, or believes some part that it believes."""
-    new_driver = True
+    """Whether no likelier hypothesis believes some IMU or part that it believes."""
+    new_driver = means[row, DRIVER] > 0
     for other in kept:
-        new_driver = new_driver and means[other, DRIVER] != means[row, DRIVER]
+        new_driver = new_driver and not 0 < means[other, DRIVER] <= means[row, DRIVER]
     for part in range(faults.shape[1]):
         alone = faults[row, part, STATUS] != LYING
         for other in kept:

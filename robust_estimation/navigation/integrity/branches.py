@@ -7,7 +7,7 @@ clean. And an IMU must keep earning its place, against a rougher model of itself
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from robust_estimation.navigation.integrity.bank import (
     IMU_SINCE,
     LYING,
     MIMICRY,
+    MISFIT,
     MODEL,
     SINCE,
     SPARED,
@@ -33,9 +34,12 @@ from robust_estimation.navigation.state.gaussians import Mask, State
 from robust_estimation.navigation.state.layout import DRIVER, ROUGHNESS
 
 PERIOD = 2.0  # s between branchings
-COASTING = 4  # hypotheses that leave a sensor out; the older they are, the further apart
+COASTING = 3  # hypotheses that leave a sensor out; the older they are, the further apart
 GENTLE_SHARE = 0.3  # of the lies, those that start from nothing
-ROUGHER, ROUGHEST = 9.0, 81.0  # factors on the variance of the IMU's noise
+ROUGHER, ROUGHEST = 9.0, 81.0  # factors on the variance of a noise
+ROUGHER_SHARE = 0.3  # of the times that the motion model needs mending
+CALMING = 60.0  # s for which a raised noise is expected to last
+TROUBLED = 1.8  # the misfit from which other motion models are worth trying
 GIVEN_UP = -2.0  # a standing hypothesis is started anew once it is this much less likely than a new one
 
 
@@ -68,27 +72,35 @@ def _thinned(bank: Bank, t: float) -> Bank:
     )
 
 
-def standing(bank: Bank, state: State, share: float) -> Bank:
-    """With a hypothesis that has this state's motion model, unless one that has it is still doing well.
-
-    `share` is that of the times when the leader's model needs mending.
-    """
-    t, mean = bank.state.t, bank.state.mean
-    log_prior = math.log(share * hazard(PERIOD, t - bank.tags[0, IMU_SINCE]))
-    same = mean[:, DRIVER] == state.mean[0, DRIVER]
-    if state.mean[0, DRIVER] == mean[0, DRIVER]:
-        same &= mean[:, ROUGHNESS] == state.mean[0, ROUGHNESS]
+def standing(bank: Bank, state: State, entry: int, chance: float) -> Bank:
+    """With a hypothesis that differs from the leader in one entry of the mean, unless one such is doing well."""
+    t, log_prior = bank.state.t, math.log(chance)
+    same = bank.state.mean[:, entry] == state.mean[0, entry]
     if (bank.tags[same, WEIGHT] > log_prior + GIVEN_UP).any():
         return bank
-    new = bank.branch(0, state, log_prior, 1.5 * PERIOD)
-    new.tags[0, IMU_SINCE] = t
+    new = bank.branch(0, state, log_prior, 1.01 * PERIOD)
+    new.tags[0, IMU_SINCE] = t if entry == DRIVER else new.tags[0, IMU_SINCE]
     return bank.take(~same | (bank.tags[:, BRANCHED] <= t)).joined(new)
 
 
-def other_roughness(bank: Bank) -> Bank:
-    """With the leader's IMU taken for a step rougher, and a step smoother."""
+def mending(bank: Bank, share: float) -> float:
+    """The chance that in one period the leader's motion model needs mending, in a way that has this share."""
+    return share * hazard(PERIOD, bank.state.t - bank.tags[0, IMU_SINCE])
+
+
+def troubled(bank: Bank) -> bool:
+    """Whether some part's readings have lately fitted the leader badly."""
+    return bool(bank.faults[0, :, MISFIT].max() > TROUBLED)
+
+
+def other_gains(bank: Bank, gains: Iterable[int]) -> Bank:
+    """With the leader's IMU taken for a step rougher, and with each noise that was raised a step smoother."""
     leader = bank.state.take([0])
-    for factor, share in ((ROUGHER, 0.3), (1 / ROUGHER, 1.0)):
-        if 1.0 <= (roughness := round(leader.mean[0, ROUGHNESS] * factor)) <= ROUGHEST:
-            bank = standing(bank, leader.having({ROUGHNESS: [roughness]}), share)
+    mean = leader.mean[0].tolist()
+    if mean[DRIVER] and mean[ROUGHNESS] < ROUGHEST and troubled(bank):
+        rougher = leader.having({ROUGHNESS: [mean[ROUGHNESS] * ROUGHER]})
+        bank = standing(bank, rougher, ROUGHNESS, mending(bank, ROUGHER_SHARE))
+    for gain in (ROUGHNESS, *gains):
+        if mean[gain] > 1:
+            bank = standing(bank, leader.having({gain: [mean[gain] / ROUGHER]}), gain, PERIOD / CALMING)
     return bank

@@ -15,7 +15,8 @@ import numpy as np
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.integrity.bank import (
     BELIEVED,
-    EXCESS,
+    CHANGED,
+    FORMER,
     IMU_SINCE,
     SINCE,
     SOUND,
@@ -25,7 +26,7 @@ from robust_estimation.navigation.integrity.bank import (
     Bank,
 )
 from robust_estimation.navigation.integrity.densities import hazard
-from robust_estimation.navigation.integrity.weighing import PROBATION
+from robust_estimation.navigation.integrity.branches import ROUGHER, ROUGHEST
 from robust_estimation.navigation.motion.imu_noise import ONE_G
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation
@@ -41,10 +42,13 @@ from robust_estimation.navigation.state.layout import (
 from robust_estimation.navigation.state.model import Part, Quantity
 
 LAG = 0.6  # s from a disturbance of the motion to the reading that shows it
+WIDER_SHARE = 0.3  # of a sensor's faults, those in which its slow error has grown
+_DISTURBED, _WIDER, _WRONG = range(3)  # a part's first stories; those of its own jumps follow
+_Jump = tuple[Matrix, float, int]  # a factor of the covariance that it adds, its log prior and its story
 ANY_SIZE = -2.0  # the log chance that a jump has about the size that the reading shows
 WRONG_ALL_ALONG = (
-    20.0  # minus the log chance of that, for a seasoned estimate; a young one has its age in seconds
-)
+    -25.0
+)  # the log chance of that: it prevails by outlasting our patience, and hardly by weight
 
 
 class Disturbance(NamedTuple):
@@ -75,6 +79,9 @@ class Jumps:
 
     def __init__(self, part: Part, index: int, layout: Layout, stories: list[Story]) -> None:
         self._part, self._index, self._size = part, index, layout.size
+        self._layout, self._disturbed = layout, dict[int, list[Matrix]]()
+        self._bias = layout.slices[part.sensor].get(part.bias, slice(0, 0))
+        self._gain = layout.gains.get(self._bias.start, 0)
         self._first_story, unit = len(stories), np.eye(layout.size)
         self._steps = [(unit[:, layout.slices[part.sensor][jump.block]], jump.rate) for jump in part.jumps]
         self._estimate = {
@@ -84,53 +91,81 @@ class Jumps:
             Quantity.TURN: unit[:, TURN : TURN + 1],
         }.get(part.quantity, unit[:, ATTITUDE : YAW + 1])
         stories.append(Story(part.name, "the motion was disturbed, and is found again from its readings"))
+        stories.append(Story(part.name, "its slow error is larger than it states, and is weighed so"))
         stories.append(Story(part.name, f"the estimate's {part.quantity.value} was wrong, so it is followed"))
         stories += [Story(part.name, jump.cause) for jump in part.jumps]
 
     def branches(self, bank: Bank, row: int, seen: Innovation, believes: bool) -> Bank | None:
         """From one hypothesis. If it does not believe the part, they do."""
-        found = list(self._resets(bank, row, seen))
+        found = list(self._resets(bank, row, seen, believes))
         if believes and self._part.quantity is not Quantity.TURN:
-            found += self._disturbances(bank, row)
+            found += [*self._disturbances(bank, row), *self._wider_bias(bank, row, seen)]
         if not found:
             return None
         factors, log_priors, stories = zip(*found, strict=True)
         t, mean, cov = bank.state
-        covs = np.array([cov[row] + factor @ factor.T for factor in factors])
-        new = bank.branch(row, State(t, mean[[row] * len(covs)], covs), np.array(log_priors), PROBATION)
-        new.tags[:, STORY], new.tags[:, STORY_TIME] = np.add(stories, self._first_story), t
-        new.tags[np.equal(stories, 0), IMU_SINCE] = t
-        record = new.faults[:, self._index]
-        record[record[:, STATUS] != SOUND, SINCE] = t
-        record[:, STATUS], record[:, EXCESS] = SOUND, 0.0
+        state = State(t, mean[[row] * len(found)], np.array([cov[row] + each @ each.T for each in factors]))
+        new = bank.branch(row, state, np.array(log_priors), 0.0)
+        for tags, record, mean, story in zip(
+            new.tags, new.faults[:, self._index], state.mean, stories, strict=True
+        ):
+            tags[STORY], tags[STORY_TIME] = self._first_story + story, t
+            if story == _DISTURBED:
+                tags[IMU_SINCE] = t
+            elif story == _WRONG:
+                tags[FORMER] += WRONG_ALL_ALONG  # it is judged by how it fares from here on
+            elif story == _WIDER:
+                mean[self._gain] *= ROUGHER
+            if record[STATUS] != SOUND:
+                record[STATUS], record[SINCE] = SOUND, t
         return new
 
-    def _resets(self, bank: Bank, row: int, seen: Innovation) -> Iterator[tuple[Matrix, float, int]]:
-        """Each with a factor of the covariance that it adds, its log prior and its story."""
-        age = bank.state.t - bank.faults[row, self._index, BELIEVED]
-        choices = [(self._estimate, ANY_SIZE - min(age, WRONG_ALL_ALONG))]
+    def _resets(self, bank: Bank, row: int, seen: Innovation, believes: bool) -> Iterator[_Jump]:
+        choices = [(self._estimate, WRONG_ALL_ALONG)]
         choices += [(basis, ANY_SIZE + math.log(rate)) for basis, rate in self._steps]
-        for story, (basis, log_prior) in enumerate(choices, start=1):
+        for story, (basis, log_prior) in enumerate(choices, start=_WRONG):
             gain = np.abs(seen.jacobian[row] @ basis).max()
-            if gain > 1e-3:
+            if gain > 1e-3 and not (believes and story == _WRONG):
                 yield basis * (2 * math.hypot(*seen.residual[row]) / gain), log_prior, story
 
-    def _disturbances(self, bank: Bank, row: int) -> Iterator[tuple[Matrix, float, int]]:
+    def _wider_bias(self, bank: Bank, row: int, seen: Innovation) -> Iterator[_Jump]:
+        """As far as the sensor is new, its bias was that wide from the first, and has misled the estimate."""
+        if not self._gain or (gain := bank.state.mean[row, self._gain]) >= ROUGHEST:
+            return
+        t, record, jacobian = bank.state.t, bank.faults[row, self._index], seen.jacobian[row]
+        bias = np.eye(self._size)[:, self._bias]
+        misled = bias - self._estimate @ np.linalg.pinv(jacobian @ self._estimate, 1e-3) @ jacobian @ bias
+        walk, _, decay, _ = self._layout.noise[:, self._bias.start]
+        variance = (
+            (ROUGHER - 1) * gain * walk / (2 * decay) * math.exp(-decay * (t - record[BELIEVED]))
+            if decay
+            else 0.0
+        )
+        yield misled * math.sqrt(variance), math.log(WIDER_SHARE * hazard(1.0, t - record[CHANGED])), _WIDER
+
+    def _disturbances(self, bank: Bank, row: int) -> Iterator[_Jump]:
         """A height can show only the vertical ones, and a horizontal position only the others."""
         quantity, biases = self._part.quantity, int(bank.state.mean[row, BIASES])
         axes = {Quantity.HEIGHT: [2], Quantity.POSITION: [0, 1]}.get(quantity, [0, 1, 2])
         chance = hazard(1.0, bank.state.t - bank.tags[row, IMU_SINCE])
-        for size in DISTURBANCES:
-            factor = np.zeros((self._size, 12))
-            for axis in axes:
-                factor[[POSITION + axis, VELOCITY + axis], axis] = LAG * size.speed, size.speed
-            if biases:
-                for axis in range(3):  # the IMU's axes may lie any way
-                    factor[biases + axis, 3 + axis] = size.accel_bias * (axis in axes)
-                    factor[biases + 3 + axis, 6 + axis] = size.gyro_bias * (0 in axes)
-                if 0 in axes:
-                    fallen = ONE_G * LAG * size.tilt
-                    factor[[ATTITUDE, VELOCITY + 1, POSITION + 1], 9] = size.tilt, -fallen, -fallen * LAG / 2
-                    factor[[ATTITUDE + 1, VELOCITY, POSITION], 10] = size.tilt, fallen, fallen * LAG / 2
-                    factor[YAW, 11] = size.yaw
-            yield factor, math.log(chance * size.share), 0
+        if biases not in self._disturbed:
+            self._disturbed[biases] = [_factor(size, axes, biases, self._size) for size in DISTURBANCES]
+        for size, factor in zip(DISTURBANCES, self._disturbed[biases], strict=True):
+            yield factor, math.log(chance * size.share), _DISTURBED
+
+
+def _factor(size: Disturbance, axes: list[int], biases: int, entries: int) -> Matrix:
+    """A column for each independent part of the disturbance. `biases` is 0 for the kinematic model."""
+    factor = np.zeros((entries, 12))
+    for axis in axes:
+        factor[[POSITION + axis, VELOCITY + axis], axis] = LAG * size.speed, size.speed
+        if biases:
+            factor[biases + axis, 3 + axis] = size.accel_bias
+    if 0 in axes:
+        factor[YAW, 6] = size.yaw
+        if biases:
+            fallen = ONE_G * LAG * size.tilt
+            factor[[ATTITUDE, VELOCITY + 1, POSITION + 1], 7] = size.tilt, -fallen, -fallen * LAG / 2
+            factor[[ATTITUDE + 1, VELOCITY, POSITION], 8] = size.tilt, fallen, fallen * LAG / 2
+            factor[biases + 3 : biases + 6, 9:] = size.gyro_bias * np.eye(3)
+    return factor

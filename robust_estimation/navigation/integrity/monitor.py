@@ -17,11 +17,18 @@ from robust_estimation.navigation.integrity.bank import (
     MISFIT,
     SINCE,
     STATUS,
+    STORY_TIME,
     WEIGHT,
     Bank,
 )
 from robust_estimation.navigation.integrity.jumps import Jumps, Story
-from robust_estimation.navigation.integrity.weighing import best_believer, constrained, predictions, weigh
+from robust_estimation.navigation.integrity.weighing import (
+    DISTINCT,
+    best_believer,
+    constrained,
+    predictions,
+    weigh,
+)
 from robust_estimation.navigation.methods.ekf import Ekf
 from robust_estimation.navigation.output.status import REJECTED, USED
 from robust_estimation.navigation.parameter import Parameter, Values
@@ -42,8 +49,8 @@ PARAMETERS = [
 
 SURPRISE = 0.005  # the share of sound readings that make us ask whether the state has jumped
 DISCOUNTED = 0.15  # a reading that a filter gives less weight than this counts as rejected
-INDISTINCT = 1.5  # the misfit below which an estimate that coasts can no longer tell a lie from the truth
 CONTRADICTED = 3.0  # the recent loss of log weight that shows another sensor to be against a hypothesis
+PROOF = 0.7  # s for which a hypothesis must have gone on with no jump, before it is followed
 OVERRULED = 4.0  # the log weight by which a hypothesis is put behind the one that is followed
 _SURPRISING = {size: float(chdtri(size, SURPRISE)) for size in (1, 2, 3)}
 
@@ -148,7 +155,7 @@ class Monitor:
                 index for index in live if device[index] and self.parts[index].quantity is Quantity.VELOCITY
             ]
             bank = branches.coasting(bank, [suspect, *along], device, self._patience)
-        return branches.other_roughness(bank) if bank.state.inertial[0] else bank
+        return branches.other_gains(bank, self.method.layout.gains.values())
 
     def relent(self, bank: Bank) -> Bank:
         """Follow a lie that has outlasted our patience or our means to tell, unless another sensor contradicts it.
@@ -160,10 +167,11 @@ class Monitor:
             record = bank.faults[0, index]
             lasted = record[HEARD] - record[SINCE]
             tired = lasted > min(self._patience, record[SINCE] - record[BELIEVED])
-            if not (tired or (lasted > 1.0 and record[MISFIT] < INDISTINCT)):
+            if not (tired or (lasted > 1.0 and record[MISFIT] < DISTINCT)):
                 continue
             recent = tags[:, WEIGHT] - tags[:, FORMER]
             unopposed = (status <= status[0]).all(axis=1, where=~self._devices[index])
+            unopposed &= (tags[:, STORY_TIME] < t - PROOF) | (tags[:, STORY_TIME] == tags[0, STORY_TIME])
             follower = best_believer(
                 tags, bank.faults, unopposed & (recent > recent[0] - CONTRADICTED), index
             )

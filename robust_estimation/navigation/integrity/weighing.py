@@ -41,8 +41,8 @@ from robust_estimation.navigation.integrity.densities import DOF, NEVER, any_siz
 from robust_estimation.navigation.state.gaussians import Mask
 from robust_estimation.navigation.state.sums import write
 
-PROBATION = 2.0  # s for which a new hypothesis is spared
-WORTH_TRYING = -7.0  # the least weight at which a change of story is followed up beside the likelier one
+DISTINCT = 3.0  # the misfit from which a lie can be told from the error of an estimate that coasts
+WORTH_TRYING = -5.0  # the least weight at which a change of story is followed up beside the likelier one
 NOISY_SHARE = 0.3  # of the faults that begin
 LEAST_MIMICRY, MOST_MIMICRY = -7.0, 3.0  # log odds, so that a lie may change its manner at a price
 RELAPSE = 5.0  # s for which a lie that has paused may go on where it was
@@ -125,6 +125,8 @@ def _stories(
         tracked = offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
         odds = record[MIMICRY]
         lying = either(tracked, mimicked + odds) - either(0.0, odds)
+        if record[MISFIT] < DISTINCT and mimicked > NEVER:  # a lie that does not show explains nothing
+            lying = min(lying, mimicked)
         record[MIMICRY], record[TRACKED] = min(max(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY), t
         return (
             sound + math.log(change * (1 - NOISY_SHARE)),
@@ -196,25 +198,25 @@ def weigh(
     """
     count, size = residuals.shape
     faults, scores, widths = faults.copy(), np.full((count, 3), NEVER), np.zeros((count, 2))
-    before = after = believers = mimicked = NEVER
-    for row in range(count):
-        if valid[row] and faults[row, part, STATUS] != LYING:
-            believers = either(believers, tags[row, WEIGHT])
-            mimicked = either(mimicked, tags[row, WEIGHT] + fits[row, 3])
-    mimicked = mimicked - believers if believers > NEVER / 2 else NEVER
-    for row in range(count):
-        if valid[row]:
+    before = after = mimicked = NEVER
+    for liars in (False, True):  # a liar may mimic the believers, so they go first
+        for row in range(count):
             status, heard = int(faults[row, part, STATUS]), faults[row, part, HEARD] <= t
-            widths[row, 0], widths[row, 1] = np.trace(spreads[row]) / size, np.trace(noises[row]) / size
+            if not valid[row] or (status == LYING) != liars:
+                continue
+            for axis in range(size):
+                widths[row, 0] += spreads[row, axis, axis] / size
+                widths[row, 1] += noises[row, axis, axis] / size
             chances = _stories(
                 faults[row, part], residuals[row], widths[row, 0], widths[row, 1], fits[row], mimicked, t
             )
             before = either(before, tags[row, WEIGHT])
             for new in range(3):
-                # A jump that was supposed for this very reading is pointless unless the reading is then believed.
+                # A jump that was supposed for this very reading is pointless unless it is then believed.
                 if new == status or (fallible and heard and tags[row, STORY_TIME] != t):
                     scores[row, new] = tags[row, WEIGHT] + chances[new]
                     after = either(after, scores[row, new])
+        mimicked = after - before if before > NEVER / 2 else NEVER
     for row in range(count):
         if not valid[row]:
             scores[row, int(faults[row, part, STATUS])] = tags[row, WEIGHT] + after - before
@@ -242,7 +244,7 @@ def weigh(
         tag[WEIGHT], tag[FORMER] = scores[row, status] - top, tag[FORMER] + after - before - top
         if status != faults[row, part, STATUS]:
             heir = scores[row, status] == scores[row].max()
-            tag[SPARED] = max(t + PROBATION, tag[SPARED] if heir else -math.inf)
+            tag[SPARED] = tag[SPARED] if heir else -math.inf
             tag[BRANCHED] = tag[BRANCHED] if heir and status == LYING else math.nan
         if valid[row]:
             excess = _retell(

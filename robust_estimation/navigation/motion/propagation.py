@@ -122,6 +122,8 @@ def _step(
         gained[YAW] += 0.0 if steered else UNSEEN_TURN**2 * dt
         gained[TURN] += (TURN_CHANGE if steered else mode[2]) ** 2 * dt
     for i in range(TURN, size):
+        if blocks[3, i]:
+            gained[i] *= mean[int(blocks[3, i])]
         decay = 1 / TURN_TIME if i == TURN else blocks[2, i]
         if decay > 0.0:
             kept[i] = math.exp(-decay * dt)

@@ -47,7 +47,7 @@ class Barometer(Sensor[Pressure]):
         self._since_pascals = _UNIT_MEMORY
 
     def states(self) -> list[Block]:
-        return [Block("bias", [UNKNOWN_M], walk=self.settings["drift"], anchor=[(0, 0, -1)])]
+        return [Block("bias", [UNKNOWN_M], walk=self.settings["drift"], adaptive=True, anchor=[(0, 0, -1)])]
 
     def check(self, reading: Pressure) -> Pressure | Lost | None:
         t, pressure, variance = reading.t, reading.pressure, reading.variance

@@ -100,7 +100,7 @@ class Sensor(Generic[R]):
         self.settings = {
             key.removeprefix(prefix): settings[key] for key in settings if key.startswith(prefix)
         }
-        self.part = Part(self.name, self.QUANTITY, self.name, self.kind, self.device, self.JUMPS)
+        self.part = Part(self.name, self.QUANTITY, self.name, self.kind, self.device, self.JUMPS, "bias")
 
     @property
     def device(self) -> str:
@@ -117,10 +117,10 @@ class Sensor(Generic[R]):
     def parts(self) -> list[Part]:
         return [self.part]
 
-    def further_part(self, kind: str, quantity: Quantity) -> Part:
+    def further_part(self, kind: str, quantity: Quantity, bias: str = "") -> Part:
         """A second part, such as gnss_height, which on the sensor `rear` is rear_height."""
         name = kind if self.name == self.kind else f"{self.name}_{kind.removeprefix(self.kind + '_')}"
-        return Part(name, quantity, self.name, kind, self.device)
+        return Part(name, quantity, self.name, kind, self.device, bias=bias)
 
     def states(self) -> list[Block]:
         """Their number and sizes must not depend on a parameter that can change while running."""

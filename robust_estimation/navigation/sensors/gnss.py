@@ -93,13 +93,16 @@ class Gnss(Sensor[Fix]):
 
     def configure(self, settings: Values) -> None:
         super().configure(settings)
-        self._height = self.further_part("gnss_height", Quantity.HEIGHT)
+        self._height = self.further_part("gnss_height", Quantity.HEIGHT, "height_bias")
 
     def parts(self) -> list[Part]:
         return [self.part, self._height]
 
     def states(self) -> list[Block]:
-        return [Block("bias", [1.0] * 3, time=self.settings["wander_time"])]
+        time = self.settings["wander_time"]
+        return [
+            Block(name, sd, time=time, adaptive=True) for name, sd in (("bias", [1, 1]), ("height_bias", [1]))
+        ]
 
     def restart(self) -> None:
         self.receivers.restart()

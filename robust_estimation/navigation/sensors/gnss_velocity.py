@@ -7,7 +7,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
+
 from robust_estimation.filters.arrays import Matrix
+from robust_estimation.navigation.frames.rotation import triple
 from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.intake.velocities import BEST_VARIANCE, Filler, possible
 from robust_estimation.navigation.measurements import GnssVelocity, Triple
@@ -21,6 +24,8 @@ from robust_estimation.navigation.state.layout import VELOCITY, Block
 from robust_estimation.navigation.state.model import MeasurementModel, Quantity
 from robust_estimation.navigation.state.points import point
 
+LAG = 0.05  # s by which a receiver's own filter may lag or lead in a manoeuvre
+_UNIT = np.eye(3)
 SAME_EPOCH = 0.03  # s between the stamps of a fix and its velocity
 
 
@@ -81,7 +86,9 @@ class Doppler(Sensor[GnssVelocity]):
         return self.rig.mounting.arm(self.device)
 
     def states(self) -> list[Block]:
-        return [Block("bias", [self.settings["drift_sd"]] * 2, time=self.settings["drift_time"])]
+        return [
+            Block("bias", [self.settings["drift_sd"]] * 2, time=self.settings["drift_time"], adaptive=True)
+        ]
 
     def check(self, reading: GnssVelocity) -> GnssVelocity | None:
         if not possible(reading.t, reading.velocity, 2, self.report):
@@ -97,7 +104,11 @@ class Doppler(Sensor[GnssVelocity]):
             return [MeasurementModel(self.part, reading, None, "its fix was lost")]
         axes = 3 if math.isfinite(reading.velocity[2]) else 2
         sd = self.settings["sd"] * receiver.dilution
-        noise = stated(reading.cov, (sd, sd, 1.5 * sd))[:axes, :axes]
+        velocity = triple(state.mean[0], VELOCITY)
+        then, before = memory.recall(self, (-math.inf, velocity))
+        memory.keep(self, (reading.t, velocity))
+        blur = LAG * math.dist(velocity, before) / max(reading.t - then, LAG)
+        noise = (stated(reading.cov, (sd, sd, 1.5 * sd)) + blur**2 * _UNIT)[:axes, :axes]
         return [
             MeasurementModel(self.part, reading, partial(self._innovation, reading.velocity[:axes], noise))
         ]

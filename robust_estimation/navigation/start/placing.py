@@ -19,6 +19,7 @@ from robust_estimation.navigation.state.layout import (
     MOUNT,
     NO_HEADING,
     ROUGHNESS,
+    SIZE,
     TAIL,
     UNKNOWN_M,
     VELOCITY,
@@ -32,9 +33,9 @@ ANY_SPEED, ANY_CLIMB = 30.0, 5.0  # m/s
 
 def blank(t: float, place: Triple, layout: Layout) -> State:
     """A vehicle somewhere near `place`, of which nothing else is known."""
-    mean, sd = np.concatenate((layout.mean, np.zeros(TAIL))), layout.sd.copy()
+    mean, sd = np.concatenate((layout.mean, np.ones(len(layout.gains)), np.zeros(TAIL))), layout.sd.copy()
     store(mean, place, IDENTITY)
-    mean[ROUGHNESS] = 1.0
+    mean[ROUGHNESS], mean[SIZE] = 1.0, layout.size
     sd[:MOUNT] = (
         *[UNKNOWN_M] * 3,
         ANY_SPEED,
@@ -87,4 +88,4 @@ def resized(state: State, layout: Layout, shared: int) -> State:
     count, size = len(state.mean), layout.size
     mean, cov = np.tile(layout.mean, (count, 1)), np.tile(np.diag(layout.sd**2), (count, 1, 1))
     mean[:, :shared], cov[:, :shared, :shared] = state.mean[:, :shared], state.cov[:, :shared, :shared]
-    return State(state.t, np.hstack((mean[:, :size], state.mean[:, -TAIL:])), cov)
+    return State(state.t, np.hstack((mean, state.mean[:, state.cov.shape[1] :])), cov).having({SIZE: [size]})

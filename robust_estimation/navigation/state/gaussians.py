@@ -21,7 +21,7 @@ from robust_estimation.navigation.state.layout import (
     HEIGHT,
     POSITION,
     QUATERNION,
-    TAIL,
+    SIZE,
     VAGUE_HEADING,
     VELOCITY,
     YAW,
@@ -136,7 +136,9 @@ def _shift_rows(means: Matrix, errors: Matrix) -> Matrix:
 @kernel
 def difference(mean: Vector, reference: Vector) -> Vector:
     """The error vector that takes `reference` to `mean`."""
-    error = mean[:-TAIL] - reference[:-TAIL]
+    error = np.empty(int(mean[SIZE]))
+    for index in range(len(error)):
+        error[index] = mean[index] - reference[index]
     error[0], error[1], error[2] = step_between(triple(reference, POSITION), triple(mean, POSITION))
     turn = log(multiply(attitude(mean), conjugate(attitude(reference))))
     error[ATTITUDE], error[ATTITUDE + 1], error[YAW] = turn

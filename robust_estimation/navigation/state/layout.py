@@ -22,7 +22,9 @@ MOTION = 12  # the number of these entries
 HEIGHT, CLIMB, YAW = POSITION + 2, VELOCITY + 2, ATTITUDE + 2
 
 # The mean ends with what has no error of its own, counted from the end so that any size of state will do.
-TAIL = 14
+# Between the entries and this tail lie the gains: the factors on the noise variance of adaptive blocks.
+TAIL = 15
+SIZE = -15  # the number of entries
 QUATERNION = -14  # enu_from_imu
 RATE = -10  # the gyro's newest reading
 SEAT = -7  # where that IMU sits in base_link
@@ -45,6 +47,7 @@ class Block(NamedTuple):
     time: float = math.inf  # the correlation time of a Gauss-Markov process whose deviation stays at `sd`
     by_distance: bool = False  # `walk` is for each metre travelled
     mean: float = 0.0
+    adaptive: bool = False  # a hypothesis may suppose that it varies more than this says
     # What each entry must gain for the sensor to read the same, once the vehicle is put a metre east, north, up.
     anchor: Sequence[Sequence[float]] = ()
 
@@ -63,12 +66,15 @@ class Layout:
                 size = entries.stop
         self.size = size
         self.mean, self.sd = np.zeros(size), np.zeros(size)
-        self.noise = np.zeros((3, size))  # rows: variance a second, variance a metre, and decay a second
+        self.noise = np.zeros((4, size))  # rows: variance a second and a metre, decay a second, and gain or 0
+        self.gains: dict[int, int] = {}  # where each adaptive block's gain is, by the block's first entry
         self.translation: Matrix = np.eye(size, 3)  # moves the vehicle, unseen by any relative sensor
         for entries, block in placed:
             self.mean[entries], self.sd[entries] = block.mean, block.sd
             self.noise[int(block.by_distance), entries] = block.walk**2
             self.noise[0, entries] += 2 * np.square(block.sd) / block.time
             self.noise[2, entries] = 1 / block.time
+            if block.adaptive:
+                self.noise[3, entries] = self.gains[entries.start] = -TAIL - 1 - len(self.gains)
             if block.anchor:
                 self.translation[entries] = block.anchor

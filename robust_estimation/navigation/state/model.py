@@ -41,6 +41,7 @@ class Part(NamedTuple):
     kind: str  # the part's name on a sensor that is named for its kind
     device: str  # the parts of one device tend to fail together, and are no witnesses against each other
     jumps: tuple[Jump, ...] = ()
+    bias: str = ""  # the block that holds its slow error, if that is adaptive
 
 
 class MeasurementModel(NamedTuple):
