@@ -68,6 +68,8 @@ class Odometry(Sensor[Twist]):
     PARAMETERS = (
         Parameter("world_frame", False, "Whether the twist is east-north-up, not along the body."),
         Parameter("sd", 0.1, "Noise of a velocity that states none.", "m/s", 1e-3, 100.0, tune=(0.01, 2.0)),
+        Parameter("scale", 1.0, "Factor on its velocity, as for a wrong wheel radius.", "", -1e3, 1e3),
+        Parameter("yaw_rate_scale", 1.0, "Factor on its yaw rate; -1 reverses it.", "", -1e3, 1e3),
         Parameter("scale_sd", 0.02, "How far the speed's scale may be off, as a share.", "", 0.0, 0.5),
         Parameter("drift_sd", 0.0, "Size of a slow error east and north, such as wind.", "m/s", 0.0, 50.0),
         Parameter("drift_time", 300.0, "Correlation time of that error.", "s", 1.0, 1e5),
@@ -105,6 +107,10 @@ class Odometry(Sensor[Twist]):
         ]
 
     def check(self, reading: Twist) -> Twist | None:
+        scale, turn_scale = self.settings["scale"], self.settings["yaw_rate_scale"]
+        if scale != 1 or turn_scale != 1:
+            (x, y, z), yaw_rate = reading.velocity, reading.yaw_rate * turn_scale
+            reading = reading._replace(velocity=(x * scale, y * scale, z * scale), yaw_rate=yaw_rate)
         t, (x, y, z), cov, yaw_variance = reading.t, reading.velocity, reading.cov, reading.yaw_rate_variance
         world = self.settings["world_frame"] if reading.world is None else reading.world
         if not possible(t, (x, y, z), 2 if world else 1, self.report):
@@ -129,7 +135,11 @@ class Odometry(Sensor[Twist]):
         moves = not reading.world and max(abs(reading.velocity[axis]) for axis in axes) > ROLLING
         forward = not reading.world and 1 not in axes
         speed = partial(self._speed, reading, axes)
-        models = [MeasurementModel(self.part, reading, speed, needs_heading=moves, forward=forward)]
+        variances = reading.cov[::4] if reading.cov else (self.settings["sd"] ** 2,) * 3
+        zero = sum(reading.velocity[axis] ** 2 / variances[axis] for axis in axes)
+        models = [
+            MeasurementModel(self.part, reading, speed, needs_heading=moves, forward=forward, from_zero=zero)
+        ]
         rotation = None if reading.world else self.rig.mounting.rotation(self.name)
         upright = rotate(rotation, (0.0, 0.0, 1.0))[2] if rotation else 1.0
         if math.isfinite(reading.yaw_rate) and abs(upright) > UPRIGHT and not state.inertial.all():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any, ClassVar
 
 from robust_estimation.navigation.frames.mounting import NOWHERE
@@ -93,7 +94,8 @@ class Rangefinder(Sensor[Range]):
         if -rotate(body_attitude(state.mean[0]), self.beam)[2] < LEAST_DIP:
             cause = "the beam is more than 60 degrees from straight down"
             return [MeasurementModel(self.part, reading, None, cause)]
-        return super().measure(reading, state, memory)
+        seen, from_zero = partial(self.innovation, reading), reading.range**2 / self.variance(reading)
+        return [MeasurementModel(self.part, reading, seen, from_zero=from_zero)]
 
     def innovation(self, reading: Range, state: State) -> Innovation:
         """As a height, so that it is linear in the ground."""
