@@ -41,6 +41,7 @@ setup(
         "numpy>=1.21",
         "optuna>=4",
         "plotly>=5",
+        "pygeomag>=1.1",
         "pynmeagps>=1.1",
         "pyproj>=3.3",
         "pyulog>=1.2",

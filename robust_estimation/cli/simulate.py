@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from robust_estimation.logs.log import Record
 
 _VEHICLES = ("car", "multirotor", "fixed_wing")
+_SENSORS = (
+    "from imu, gnss, gnss_velocity, baro, range, odom, pose, map_pose, mag and heading; "
+    "NAME:KIND is a further one, such as rear:gnss"
+)
 _START = 1_700_000_000.0  # a stamp of zero would pass for one that was never set
 
 
@@ -25,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", metavar="N", type=int, default=0, help="picks the path, the noise and the faults' draws")
     evaluation_options.add_faults(parser)
     add("--list-faults", action="store_true", help="describe every fault, and do nothing else")
-    add("--sensors", metavar="NAME,...", help="from imu, gnss, gnss_velocity, baro, range and odom")
+    add("--sensors", metavar="NAME,...", help=_SENSORS)
     for flag, unit in (("--rate", "HZ"), ("--latency", "SECONDS")):
         add(
             flag,
@@ -102,6 +106,8 @@ def _write(simulation: Simulation, args: argparse.Namespace) -> None:
         with results_folder(args.out) as folder:
             write_map(folder / "map.tif", simulation)
         config = f"terrain -p terrain.map:={log}/map.tif"
+    for name, value in simulation.settings.items():
+        config += " -p " + shlex.quote(f"{name}:={','.join(value) if isinstance(value, list) else value}")
     print(printable(f"Wrote {args.duration:g} s of a {args.vehicle} to {args.out}. To score it:"))
     print(printable(f"  robust-estimation replay {log} --config {config} {flags}"))
 
@@ -137,5 +143,5 @@ def _fault_lines() -> Iterator[str]:
 
     for name, kind in FAULTS.items():
         defaults = [f"{option}={value:g}" for option, value in kind.defaults.items()]
-        yield f"{name}:{','.join(defaults + [f'sensor={kind.sensors[0]}'] * kind.any_sensor)}"
+        yield f"{name}:{','.join([*defaults, f'sensor={kind.sensors[0]}'])}"
         yield f"    {kind.description}"

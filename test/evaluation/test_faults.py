@@ -1,16 +1,19 @@
 import numpy as np
 import pytest
 from pyproj import Geod
+from scipy.spatial.transform import Rotation
 
+from robust_estimation import Pose
 from robust_estimation.errors import InputError
 from robust_estimation.evaluation.faults import FAULTS, add_faults, parse_fault
 from robust_estimation.evaluation.faults.table import honest_twin
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure
-from robust_estimation.navigation.sensors import SENSOR_OF
+from robust_estimation.navigation.sensors import KINDS
 
 START = 1.7e9
-SENSORS = ("imu", "gnss", "gnss_velocity", "baro", "range", "odom")
+SENSORS = ("imu", "gnss", "gnss_velocity", "baro", "range", "odom", "pose", "mag", "heading")
+SENSOR_OF = {sensor.READING: kind for kind, sensor in KINDS.items()}
 
 
 @pytest.fixture(scope="module")
@@ -153,7 +156,7 @@ def test_the_honest_twin_lacks_just_the_false_fixes_and_their_velocities():
         ("spikes:share=2", "from 0 to 1"),
         ("spikes:size=nan", "size"),
         ("outage:30", "start"),
-        ("outage:sensor=radar", "baro"),
+        ("spikes:sensor=baro", "gnss"),
         ("outage:every=0", "every"),
         ("lies:shape=zigzag", "swing"),
         ("lies:smallest=0", "smallest"),
@@ -162,3 +165,35 @@ def test_the_honest_twin_lacks_just_the_false_fixes_and_their_velocities():
 def test_a_mistaken_fault_is_refused_with_what_would_do(text, words):
     with pytest.raises(InputError, match=words):
         parse_fault(text)
+
+
+@pytest.mark.parametrize(
+    ("fault", "changed"),
+    [
+        ("capture:start=1", {(Fix, ""), (GnssVelocity, "")}),
+        ("capture:start=1,sensor=rear", {(Fix, "rear"), (GnssVelocity, "rear_velocity")}),
+        ("jump:start=1,sensor=rear", {(Fix, "rear")}),
+        ("outage:start=1,sensor=spare", {(Imu, "spare")}),
+    ],
+)
+def test_a_fault_is_aimed_at_one_sensor_by_its_name(fault, changed):
+    sensors = ["imu", "gnss", "gnss_velocity", "spare:imu", "rear:gnss", "rear_velocity:gnss_velocity"]
+    clean = list(simulate("car", 3, sensors=sensors, imu_rate=10).records())
+    assert {(type(m), m.sensor) for _, m in set(add_faults(clean, [fault])) ^ set(clean)} == changed
+
+
+def test_a_fault_for_a_sensor_that_the_log_lacks_is_refused_with_the_choices(clean):
+    with pytest.raises(InputError, match=r"no sensor 'radar'.*baro"):
+        list(add_faults(clean, ["outage:sensor=radar"]))
+
+
+def test_a_restart_begins_the_pose_at_zero_and_keeps_its_steps(clean):
+    before, after = (
+        [m for m in of(Pose, r) if m.t >= START + 30] for r in (clean, add_faults(clean, ["restart"]))
+    )
+    assert after[0].position == (0, 0, 0)
+    assert Rotation.from_quat(after[0].orientation).as_euler("ZYX")[0] == pytest.approx(0, abs=1e-9)
+    steps = [
+        np.linalg.norm(np.diff([m.position for m in poses], axis=0), axis=1) for poses in (before, after)
+    ]
+    assert steps[1] == pytest.approx(steps[0])

@@ -7,6 +7,7 @@ from pyproj import Geod, Transformer
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
+from robust_estimation import Heading, MagneticField, Pose
 from robust_estimation.errors import InputError
 from robust_estimation.evaluation import earth
 from robust_estimation.evaluation.simulation import Noise, simulate
@@ -191,3 +192,38 @@ def test_ten_hours_stream_in_little_memory():
 def test_refuses_what_cannot_be_simulated(options, words):
     with pytest.raises(InputError, match=words):
         simulate(**options)
+
+
+def test_a_further_sensor_has_its_own_name_errors_and_mounting():
+    sensors, arms = ["gnss", "rear:gnss"], {"rear": (-2.0, 0.0, 0.0)}
+    alone, both = (of(Fix, simulate("car", 5, sensors=aboard)) for aboard in (sensors[:1], sensors))
+    assert both[::2] == alone
+    assert all(
+        rear.sensor == "rear" and rear.lat != front.lat for front, rear in zip(alone, both[1::2], strict=True)
+    )
+    run = simulate("car", 5, sensors=sensors, lever_arms=arms, noise=0.0)
+    front, rear = of(Fix, run)[:2]
+    assert Geod(ellps="WGS84").inv(front.lon, front.lat, rear.lon, rear.lat)[2] == pytest.approx(2, abs=1e-3)
+    assert run.settings == {"sensors": ["rear"], "rear.kind": "gnss"}
+
+
+def test_perfect_poses_and_compasses_read_the_truth():
+    run = simulate(
+        "multirotor", 40, sensors=["pose", "map_pose", "mag", "heading"], rates={"heading": 10}, noise=0.0
+    )
+    own, mapped = ([m for m in of(Pose, run) if m.sensor == name] for name in ("pose", "map_pose"))
+    truth = run.truth_at([m.t for m in own])
+    attitudes = Rotation.from_euler(
+        "xyz", np.column_stack([truth[name] for name in ("roll", "pitch", "yaw")])
+    )
+    assert [m.yaw for m in of(Heading, run)] == pytest.approx(truth["yaw"])
+    fields = attitudes.apply([m.field for m in of(MagneticField, run)])
+    assert np.arctan2(fields[:, 0], fields[:, 1]) == pytest.approx(run.settings["mag.declination"])
+    assert (Rotation.from_quat([m.orientation for m in mapped]) * attitudes.inv()).magnitude().max() < 1e-9
+    map_from_own = Rotation.from_euler("z", run.truth_at(0.0)["yaw"][0])
+    assert map_from_own.apply([m.position for m in own]) == pytest.approx(
+        np.array([m.position for m in mapped]), abs=0.02
+    )
+    assert np.diff([m.position[0] for m in mapped]) == pytest.approx(
+        (truth["ve"][1:] + truth["ve"][:-1]) / 20, abs=0.01
+    )

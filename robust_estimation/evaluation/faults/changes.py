@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy.spatial.transform import Rotation
 
 from robust_estimation.evaluation import earth
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Pressure, Range, Triple
+from robust_estimation.navigation.sensors.pose import Pose
 
 Change = Callable[[Any, float], Any]
 
@@ -164,6 +166,40 @@ def vibration(rng: Generator, force: float = 3.0, rate: float = 0.1) -> Change:
     return lambda imu, _: imu._replace(
         force=_plus(imu.force, force * rng.normal(size=3)), rate=_plus(imu.rate, rate * rng.normal(size=3))
     )
+
+
+def restart(rng: Generator) -> Change:
+    """A pose's own frame starts again under the sensor, as when visual odometry has lost track."""
+    start: list[Pose] = []
+
+    def change(pose: Pose, _: float) -> Pose:
+        if pose.orientation is None:
+            return pose
+        start[:] = start or [pose]
+        back = Rotation.from_euler("z", -Rotation.from_quat(start[0].orientation).as_euler("ZYX")[0])
+        return pose._replace(
+            position=tuple(back.apply(np.subtract(pose.position, start[0].position)).tolist()),
+            orientation=tuple((back * Rotation.from_quat(pose.orientation)).as_quat().tolist()),
+        )
+
+    return change
+
+
+def wrong_body(rng: Generator, size: float = 2.0) -> Change:
+    """The pose is that of a body `size` metres away, as when motion capture mixes two up."""
+    shift = size * _any_direction(rng)
+    return lambda pose, _: pose._replace(position=_plus(pose.position, shift))
+
+
+def bent_field(rng: Generator, size: float = 20.0) -> Change:
+    """The magnetometer reads `size` microtesla more across its z axis, as beside steel or a cable."""
+    added = 1e-6 * size * _any_direction(rng)
+    return lambda reading, _: reading._replace(field=_plus(reading.field, added))
+
+
+def wrong_heading(rng: Generator, size: float = 0.5) -> Change:
+    """The heading from two antennas is off by `size` radians, as after a false integer fix."""
+    return lambda reading, _: reading._replace(yaw=math.remainder(reading.yaw + size, math.tau))
 
 
 def late_stamps(rng: Generator, delay: float = 0.25) -> Change:

@@ -16,18 +16,22 @@ import numpy as np
 from robust_estimation.errors import InputError
 from robust_estimation.evaluation.faults import changes, lies
 from robust_estimation.logs.log import Record
-from robust_estimation.navigation.measurements import Measurement, Transform
-from robust_estimation.navigation.sensors import SENSOR_OF
+from robust_estimation.navigation.measurements import Measurement, Reading, Transform
+from robust_estimation.navigation.sensors import BUILT_IN, KINDS
 
 Fault = Callable[[Iterable[Record]], Iterator[Record]]
 Warn = Callable[[str], None]
 
 _RECEIVER = ("gnss", "gnss_velocity")
+_KIND_OF = {sensor.READING: kind for kind, sensor in KINDS.items()}
 
 
 @dataclass(frozen=True)
 class Kind:
-    """A fault and its default timing. Where `any_sensor` is set, the option `sensor` picks another."""
+    """A fault, the kinds of sensor that it acts on, and its default timing.
+
+    The option `sensor` aims it at one sensor by name. Where `any_sensor` is set, that may be of any kind.
+    """
 
     change: Callable[..., changes.Change]
     sensors: tuple[str, ...]
@@ -69,6 +73,10 @@ FAULTS = {
     "saturation": Kind(changes.saturation, ("imu",)),
     "vibration": Kind(changes.vibration, ("imu",)),
     "silence": Kind(changes.outage, ("imu",), duration=5.0, any_sensor=True),
+    "restart": Kind(changes.restart, ("pose",), duration=math.inf),
+    "wrong_body": Kind(changes.wrong_body, ("pose",), duration=1.0),
+    "bent_field": Kind(changes.bent_field, ("mag",), duration=10.0),
+    "wrong_heading": Kind(changes.wrong_heading, ("heading",), duration=10.0),
     "late_stamps": Kind(changes.late_stamps, _RECEIVER, 0.0, math.inf, any_sensor=True),
     "lies": Kind(lies.lies, _RECEIVER, 45.0, math.inf, 60.0),
 }
@@ -88,14 +96,11 @@ def fault(name: str, warn: Warn | None = None, /, **options: Any) -> Fault:
 def _fault(name: str, warn: Warn | None, options: dict[str, Any], honest: bool) -> Fault:
     if name not in FAULTS:
         raise InputError(f"there is no fault {name!r:.40}: choose from {', '.join(FAULTS)}")
-    kind, sensors = FAULTS[name], FAULTS[name].sensors
-    if kind.any_sensor and "sensor" in options:
-        sensor = options.pop("sensor")
-        if sensor not in SENSOR_OF.values():
-            raise InputError(
-                f"there is no sensor {sensor!r:.40}: choose from {', '.join(SENSOR_OF.values())}"
-            )
-        sensors = _RECEIVER if sensor == "gnss" else (sensor,)
+    kind, sensor = FAULTS[name], options.pop("sensor", None)
+    if sensor in KINDS and sensor not in kind.sensors and not kind.any_sensor:
+        raise InputError(
+            f"the fault {name} cannot act on {sensor}: name a sensor of the kind {kind.sensors[0]}"
+        )
     make = kind.change
     if make is lies.lies:
         shape = options.pop("shape", None)
@@ -105,12 +110,10 @@ def _fault(name: str, warn: Warn | None, options: dict[str, Any], honest: bool) 
     values = {**kind.defaults, "seed": 0}
     for option, given in options.items():
         if option not in values:
-            known = ", ".join(
-                [*values, *["sensor"] * kind.any_sensor, *["shape"] * (kind.change is lies.lies)]
-            )
+            known = ", ".join([*values, "sensor", *["shape"] * (kind.change is lies.lies)])
             raise InputError(f"the fault {name} has no option {option!r:.40}: choose from {known}")
         values[option] = _number(f"{option} of the fault {name}", given, *_LIMITS.get(option, (0, 2**63)))
-    return partial(_apply, name, make, sensors, values, warn)
+    return partial(_apply, name, make, sensor, values, warn)
 
 
 def parse_fault(text: str, seed: int = 0, warn: Warn | None = None) -> Fault:
@@ -152,10 +155,21 @@ def _number(what: str, given: Any, low: float, high: float) -> float:
     raise InputError(f"{what} cannot be {given!r:.40}: give a number from {low:g} to {high:g}")
 
 
+def _aimed(kind: Kind, sensor: str | None, reading: Reading) -> bool:
+    """With no `sensor`, a fault spares the second of a built-in kind. A receiver's velocity goes with it."""
+    own = _KIND_OF.get(type(reading))
+    if own is None or not (own in kind.sensors or (sensor and kind.any_sensor)):
+        return False
+    name = reading.sensor or own
+    if sensor is None:
+        return name == own or own not in BUILT_IN
+    return name == sensor or (own == "gnss_velocity" and name == f"{sensor}_velocity")
+
+
 def _apply(
     name: str,
     make: Callable[..., changes.Change],
-    sensors: tuple[str, ...],
+    sensor: str | None,
     values: dict[str, float],
     warn: Warn | None,
     records: Iterable[Record],
@@ -163,7 +177,7 @@ def _apply(
     options = dict(values)
     start, duration, every, seed = (options.pop(key) for key in ("start", "duration", "every", "seed"))
     rng = np.random.default_rng([int(seed), zlib.crc32(f"{name} {start}".encode())])
-    types = tuple(kind for kind, sensor in SENSOR_OF.items() if sensor in sensors)
+    kind, heard = FAULTS[name], dict.fromkeys(KINDS)
     begin, spell = math.nan, -1
     delayed: list[tuple[float, int, Measurement]] = []
     for index, (arrival, measurement) in enumerate(records):
@@ -171,7 +185,11 @@ def _apply(
             yield heapq.heappop(delayed)[::2]
         if math.isnan(begin) and math.isfinite(arrival) and not isinstance(measurement, Transform):
             begin = math.floor(arrival) + start
-        if not (isinstance(measurement, types) and arrival >= begin and (arrival - begin) % every < duration):
+        if named := getattr(measurement, "sensor", ""):
+            heard[named] = None
+        if not (
+            arrival >= begin and (arrival - begin) % every < duration and _aimed(kind, sensor, measurement)
+        ):
             yield arrival, measurement
             continue
         count, elapsed = divmod(arrival - begin, every)
@@ -183,5 +201,8 @@ def _apply(
         elif changed is not None:
             yield arrival, changed
     yield from (item[::2] for item in sorted(delayed))
+    if sensor is not None and sensor not in heard:
+        raise InputError(f"there is no sensor {sensor!r:.40}: choose from {', '.join(heard)}")
     if warn and spell < 0:
-        warn(f"the fault {name} did nothing, as no {sensors[0]} reading came in its time: check its start")
+        what = sensor or kind.sensors[0]
+        warn(f"the fault {name} did nothing, as no {what} reading came in its time: check its start")

@@ -23,12 +23,17 @@ from robust_estimation.navigation.measurements import (
     Triple,
     Twist,
 )
+from robust_estimation.navigation.sensors.heading import Heading
+from robust_estimation.navigation.sensors.mag import MagneticField
+from robust_estimation.navigation.sensors.pose import Pose
 
 Ground = Callable[[Vector, Vector], Vector]  # heights at latitudes and longitudes
 
 _WANDER_TIME = 60.0  # s
 _WHITE_SHARE = 0.25  # of a fix's deviation
 _RANGE_LIMITS = (0.1, 200.0)  # m
+_HORIZONTAL_FIELD, _VERTICAL_FIELD = 21.6e-6, -43.2e-6  # T, as at the default origin in 2025
+DECLINATION = 0.06  # rad, likewise
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,14 @@ class Noise:
     range: float = 0.05  # m
     odom: float = 0.1  # m/s
     odom_yaw_rate: float = 0.01  # rad/s
+    pose: float = 0.02  # m
+    pose_orientation: float = 0.005  # rad
+    pose_drift: float = 0.03  # m/sqrt(m), of an own frame
+    pose_yaw_drift: float = 0.001  # rad/sqrt(s), likewise
+    pose_scale: float = 0.01  # likewise, as a share
+    mag: float = 3e-7  # T
+    hard_iron: float = 1e-6  # T
+    heading: float = 0.01  # rad
 
     def scaled(self, factor: float) -> Noise:
         """Every figure times `factor`; zero gives perfect sensors."""
@@ -65,7 +78,7 @@ class Sensor:
     rate: float
     start: float
     arm: Triple
-    rotation: Rotation  # of the IMU in the body
+    rotation: Rotation  # of the sensor in the body
     frame: str
     ground: Ground
     stated: bool  # whether readings state their covariance
@@ -135,6 +148,61 @@ class Sensor:
             ideal = np.column_stack([speed, self.trajectory.turn_rate(t)[:, 2]])
             for stamp, ahead, turn in self._rows(t, ideal + sd * self._draw(t, 2)):
                 yield Twist(stamp, (ahead, math.nan, math.nan), turn, cov, variance, False, self.frame)
+
+    def pose(self, batches: Iterator[Vector]) -> Iterator[Reading]:
+        """As visual odometry: it adds up its steps, in a level frame that starts under the sensor."""
+        noise, start = self.noise, np.zeros(1)
+        scale, yaw = 1 + noise.pose_scale * self.rng.normal(), -self._azimuths(start)[0]
+        place, position = self.trajectory.place(start, self.arm), np.zeros(3)
+        for t in batches:
+            draws, places = self._draw(t, 4), np.vstack([place, self.trajectory.place(t, self.arm)])
+            steps = earth.offset(places[1:], places[:-1])
+            steps += noise.pose_drift * np.sqrt(np.linalg.norm(steps, axis=1))[:, None] * draws[:, :3]
+            yaws = yaw + np.cumsum(noise.pose_yaw_drift / math.sqrt(self.rate) * draws[:, 3])
+            own_from_enu = Rotation.from_euler("z", yaws[:, None])
+            positions = position + np.cumsum(scale * own_from_enu.apply(steps), axis=0)
+            place, position, yaw = places[-1:], positions[-1], yaws[-1]
+            yield from self._poses(t, positions, own_from_enu * self._attitudes(t))
+
+    def map_pose(self, batches: Iterator[Vector]) -> Iterator[Reading]:
+        """As motion capture, in the east-north-up frame at the vehicle's first place."""
+        origin = self.trajectory.place(np.zeros(1))[0]
+        for t in batches:
+            yield from self._poses(
+                t, earth.offset(self.trajectory.place(t, self.arm), origin), self._attitudes(t)
+            )
+
+    def mag(self, batches: Iterator[Vector]) -> Iterator[Reading]:
+        east, north = _HORIZONTAL_FIELD * math.sin(DECLINATION), _HORIZONTAL_FIELD * math.cos(DECLINATION)
+        sd, iron = self.noise.mag, self.noise.hard_iron * self.rng.normal(size=3)
+        cov = self._covariance(sd, sd, sd)
+        for t in batches:
+            ideal = self._attitudes(t).inv().apply((east, north, _VERTICAL_FIELD))
+            for stamp, x, y, z in self._rows(t, ideal + iron + sd * self._draw(t, 3)):
+                yield MagneticField(stamp, (x, y, z), cov, self.frame)
+
+    def heading(self, batches: Iterator[Vector]) -> Iterator[Reading]:
+        sd = self.noise.heading
+        for t in batches:
+            for stamp, yaw in self._rows(t, self._azimuths(t)[:, None] + sd * self._draw(t, 1)):
+                yield Heading(stamp, yaw, sd**2 if self.stated and sd else None, self.frame)
+
+    def _attitudes(self, t: Vector) -> Rotation:
+        return self.trajectory.attitude(t) * self.rotation
+
+    def _azimuths(self, t: Vector) -> Vector:
+        """Of the sensor's x axis."""
+        east, north, _ = self._attitudes(t).apply((1.0, 0.0, 0.0)).T
+        return np.arctan2(north, east)
+
+    def _poses(self, t: Vector, positions: Matrix, attitudes: Rotation) -> Iterator[Reading]:
+        sd, angle_sd = self.noise.pose, self.noise.pose_orientation
+        covs = self._covariance(sd, sd, sd), self._covariance(angle_sd, angle_sd, angle_sd)
+        turns = (Rotation.from_rotvec(angle_sd * self._draw(t, 3)) * attitudes).as_quat()
+        for stamp, x, y, z, qx, qy, qz, qw in self._rows(
+            t, np.hstack([positions + sd * self._draw(t, 3), turns])
+        ):
+            yield Pose(stamp, (x, y, z), (qx, qy, qz, qw), *covs, self.frame)
 
     def _draw(self, t: Vector, columns: int) -> Matrix:
         return self.rng.normal(size=(len(t), columns))
