@@ -18,7 +18,6 @@ from robust_estimation.logs.encode import Fields, encode
 from robust_estimation.logs.log import Record
 from robust_estimation.logs.results import results_folder
 from robust_estimation.navigation.measurements import (
-    SENSOR_OF,
     Fix,
     GnssVelocity,
     Imu,
@@ -26,7 +25,7 @@ from robust_estimation.navigation.measurements import (
     Range,
     Twist,
 )
-from robust_estimation.navigation.sensors import TOPICS
+from robust_estimation.navigation.sensors import SENSOR_OF, TOPICS
 
 KINDS = ("csv", "mcap", "sqlite3")
 TRUTH_TOPIC = "/truth"
