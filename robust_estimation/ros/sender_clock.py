@@ -22,5 +22,7 @@ class SenderClock:
         if not all(sent):  # the middleware keeps no time at all
             return [now] * len(sent)
         earliest = last_empty - _TRANSIT
+        if abs(self._offset) < _TRANSIT:  # that was a slow message, and not another clock
+            self._offset = 0
         self._offset = min(max(self._offset, earliest - min(sent)), now - max(sent))
         return [max(t + self._offset, earliest) for t in sent]
