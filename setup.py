@@ -43,7 +43,6 @@ setup(
         "plotly>=5",
         "pynmeagps>=1.1",
         "pyproj>=3.3",
-        "pyulog>=1.2",
         "PyYAML>=5.4",
         "rasterio>=1.2",
         "rosbags>=0.11.9",
@@ -65,6 +64,7 @@ setup(
             "pytest>=7,<8.4",  # Jazzy's launch_pytest fails from 8.4 on
             "pytest-timeout",
             "pytest-xdist",
+            "pyulog",
             "wheel",
         ],
         "bench": ["filterpy", "joblib", "psutil", "pytest>=7,<8.4", "python-ins"],

@@ -20,6 +20,7 @@ def run(args: argparse.Namespace) -> int:
 
     settings = options.settings_from(args)
     log = open_log(args.log, settings)
+    settings = log.complete(settings, options.names_given(args))
     with progress_bar("check") as show:
         checkup = examine(log, settings, show)
     for line in describe(checkup):

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 def add_log(parser: argparse.ArgumentParser, several: bool = False) -> None:
     """Gives `args.log`, or the list `args.logs`."""
-    kinds = "a ROS 2 bag (folder, .mcap or .db3), a ROS 1 .bag, a PX4 .ulg, or a folder of CSV files"
+    kinds = "a ROS bag, a PX4 .ulg, an ArduPilot .bin, NMEA, an RTKLIB .pos, a CSV file or a folder of them"
     if several:
         parser.add_argument("logs", metavar="LOG", type=Path, nargs="+", help=kinds)
     else:
@@ -46,7 +46,7 @@ def add_truth(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--truth",
         metavar="FILE_OR_TOPIC",
-        help="score against a CSV or TUM file, or a NavSatFix or Odometry topic of the bag",
+        help="score against a CSV, TUM, NMEA or .pos file, or a topic of the log that holds positions",
     )
 
 
@@ -64,3 +64,11 @@ def settings_from(args: argparse.Namespace) -> Settings:
     from robust_estimation.configuration import load_settings
 
     return load_settings(args.config, args.overrides)
+
+
+def names_given(args: argparse.Namespace) -> set[str]:
+    """The parameters that --config or -p set, even to their defaults. A log's own values yield to them."""
+    from robust_estimation.configuration import locate, read_parameters
+
+    overridden = (override.partition(":=")[0].strip().lower() for override in args.overrides)
+    return {*read_parameters(locate(args.config)), *overridden}

@@ -31,6 +31,7 @@ def run(args: argparse.Namespace) -> int:
 
     settings = options.settings_from(args)
     log = open_log(args.log, settings, withheld=[args.truth] if args.truth else [])
+    settings = log.complete(settings, options.names_given(args))
     truth = read_track(args.truth, log) if args.truth else None
     if args.source:
         log, settings = with_source(args, log, settings)

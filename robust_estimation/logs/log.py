@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from robust_estimation.errors import InputError
 from robust_estimation.navigation.measurements import Measurement
+from robust_estimation.navigation.parameter import Value
+from robust_estimation.navigation.settings import Settings
 
 Record = tuple[float, Measurement]  # the time of arrival on the log's clock, and what arrived
+
+KINDS = (
+    "a ROS 2 bag (folder, .mcap or .db3), a ROS 1 .bag, a PX4 .ulg, an ArduPilot .bin, NMEA, an RTKLIB .pos,"
+    " a CSV file, or a folder of CSV files"
+)
 
 
 class Topic(NamedTuple):
@@ -21,11 +28,19 @@ class Topic(NamedTuple):
     count: int | None  # type: ignore[assignment]
 
 
+class Proposal(NamedTuple):
+    """A parameter's value as the log states it, and the log's own name for it."""
+
+    value: Value
+    origin: str
+
+
 class Log(ABC):
     """A recording, opened but not loaded.
 
     `inputs` gives the topic or file that each sensor is read from, and `choices` says in words where
     that took a decision. `warnings` names what could not be read, and is complete after one pass.
+    `proposals` are the parameters that the log states, which `complete` applies.
     """
 
     def __init__(self, path: Path) -> None:
@@ -34,6 +49,7 @@ class Log(ABC):
         self.inputs: dict[str, str] = {}
         self.choices: list[str] = []
         self.warnings: list[str] = []
+        self.proposals: dict[str, Proposal] = {}
 
     @abstractmethod
     def records(self) -> Iterator[Record]:
@@ -45,7 +61,28 @@ class Log(ABC):
 
     def track_rows(self, name: str) -> tuple[Sequence[str], Iterator[Sequence[float]]]:
         """The columns and rows of a topic that holds positions."""
-        raise InputError(f"{name} does not exist: give a CSV or TUM file")
+        raise InputError(f"{name} does not exist: give a CSV, TUM, NMEA or .pos file")
+
+    def from_utc(self) -> float | None:
+        """What turns seconds since 1970 into the log's clock, if that is another and the log can tell."""
+        return None
+
+    def complete(self, settings: Settings, given: Collection[str] = ()) -> Settings:
+        """These settings with the log's proposals. A parameter that is `given` or off its default stays."""
+        defaults = Settings()
+        for name, proposal in self.proposals.items():
+            if name in given or name not in settings or settings[name] != defaults.get(name, settings[name]):
+                continue
+            try:
+                settings = settings.replace({name: proposal.value})
+            except InputError as error:
+                self.warn(f"the log's {proposal.origin} is not used, since {error}")
+                continue
+            value = list(proposal.value) if isinstance(proposal.value, tuple) else proposal.value
+            self.choices.append(
+                f"{name} is {value}, from the log's {proposal.origin}: -p {name}:=VALUE changes that"
+            )
+        return settings
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

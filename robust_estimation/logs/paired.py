@@ -59,6 +59,9 @@ class PairedLog(Log):
     def track_rows(self, name: str) -> tuple[Sequence[str], Iterator[Sequence[float]]]:
         return self._target.track_rows(name)
 
+    def from_utc(self) -> float | None:
+        return self._target.from_utc()
+
     def _hears(self, sensor: str) -> bool:
         return sensor in SOURCE_SENSORS and bool(self._settings[f"{sensor}.enabled"])
 

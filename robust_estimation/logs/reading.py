@@ -7,26 +7,35 @@ from collections.abc import Collection
 from pathlib import Path
 
 from robust_estimation.errors import InputError
+from robust_estimation.logs.autopilots.ardupilot import ArdupilotLog
 from robust_estimation.logs.csv_log import FILES, CsvLog, csv_files
-from robust_estimation.logs.log import Log
+from robust_estimation.logs.kinds import kind_of
+from robust_estimation.logs.log import KINDS, Log
+from robust_estimation.logs.one_csv import OneCsvLog
+from robust_estimation.logs.phone import PhoneLog, is_phone_export
+from robust_estimation.logs.receivers import PARSERS
+from robust_estimation.logs.receivers.solutions import SolutionLog
 from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.settings import Settings
 
 _BAG_FILE = re.compile(
     r"(?!\.)(.*?)(?:_[\d-]{19})?(?:_\d+)?\.(mcap|db3|bag|ulg)(?:\.zstd?|\.active)?", re.IGNORECASE
 )
+_OTHER_LOGS = (".bin", ".nmea", ".pos", ".csv")
+_EUROC_IMU = ("mav0/imu0/data.csv", "imu0/data.csv")
 
 
 def open_log(path: str | Path, settings: Values | None = None, withheld: Collection[str] = ()) -> Log:
-    """A ROS 2 bag, a ROS 1 bag, a PX4 ULog or a folder of CSV files.
+    """A bag, a PX4 or ArduPilot log, an NMEA or RTKLIB file, a CSV file, or a folder of CSV files.
 
     `settings` name the topics to read. `withheld` names those that the estimator may not see: the truth,
-    or an estimate that it will be compared with.
+    or an estimate that it will be compared with. The log's `complete` adds the delays and lever arms that
+    it states to the settings.
     """
     path = Path(path)
     settings = Settings() if settings is None else settings
     if not path.exists():
-        raise InputError(f"{path} does not exist: give a bag, a ULog or a folder of CSV files")
+        raise InputError(f"{path} does not exist: give {KINDS}")
     try:
         return _open(path.parent if path.name == "metadata.yaml" else path, settings, withheld)
     except OSError as error:
@@ -36,27 +45,40 @@ def open_log(path: str | Path, settings: Values | None = None, withheld: Collect
 
 
 def _open(path: Path, settings: Values, withheld: Collection[str]) -> Log:
-    if path.is_dir():
-        files = _bag_files(path)
-        if csv_files(path).keys() & FILES.keys():
-            log = CsvLog(path, settings)
-            log.choices += [
-                f"the CSV files are read, not {file.name}: name that file to read it" for file in files[:1]
-            ]
-            return log
-        _check_one_bag(path, files)
-    elif path.name.lower().endswith((".csv", ".csv.gz")):
-        raise InputError(f"{path} is one CSV file: give the folder that holds {_csv_names()}")
-    elif not path.is_file():
-        raise InputError(f"{path} is a pipe or a device, which cannot be read twice: save it to a file")
-    else:
-        files = [path]
-    with files[0].open("rb") as file:
-        is_ulog = file.read(4) == b"ULog"
-    if is_ulog:
-        from robust_estimation.logs.ulog import UlogLog
+    if not path.is_dir():
+        if not path.is_file():
+            raise InputError(f"{path} is a pipe or a device, which cannot be read twice: save it to a file")
+        return _open_files(path, [path], settings, withheld)
+    files, tables = _bag_files(path), csv_files(path)
+    if tables.keys() & FILES.keys():
+        log = CsvLog(path, settings)
+        log.choices += [
+            f"the CSV files are read, not {file.name}: name that file to read it" for file in files[:1]
+        ]
+        return log
+    if not files and is_phone_export(tables):
+        return PhoneLog(path, settings)
+    for name in () if files else _EUROC_IMU:
+        if (path / name).is_file():
+            return OneCsvLog(path, path / name, settings)
+    _check_one_bag(path, files)
+    return _open_files(path, files, settings, withheld)
 
-        return UlogLog(files[0], settings, withheld)
+
+def _open_files(path: Path, files: list[Path], settings: Values, withheld: Collection[str]) -> Log:
+    """Readers that need a large library are imported on demand."""
+    file = files[0]
+    kind = kind_of(file) if len(files) == 1 else "bag"
+    if kind == "ulog":
+        from robust_estimation.logs.autopilots.px4 import Px4Log
+
+        return Px4Log(file, settings, withheld)
+    if kind == "dataflash":
+        return ArdupilotLog(file, settings, withheld)
+    if kind in PARSERS:
+        return SolutionLog(file, settings, PARSERS[kind])
+    if kind == "table" and not _BAG_FILE.fullmatch(file.name):
+        return OneCsvLog(file, file, settings)
     from robust_estimation.logs.bags.bag_log import BagLog
 
     return BagLog(path, files, settings, withheld)
@@ -72,6 +94,9 @@ def _check_one_bag(folder: Path, files: list[Path]) -> None:
     if not files:
         inner = sorted(path for path in folder.glob("*/metadata.yaml"))
         hint = f"give one of the bags inside it, such as {inner[0].parent}" if inner else ""
+        loose = sorted(path for path in folder.iterdir() if path.suffix.lower() in _OTHER_LOGS)
+        if loose and not hint:
+            hint = f"give one of the files inside it, such as {loose[0]}, or name them {_csv_names()}"
         raise InputError(
             f"{folder} holds no log: {hint or f'it needs .mcap or .db3 files, or {_csv_names()}'}"
         )

@@ -11,9 +11,14 @@ import numpy as np
 
 from robust_estimation.errors import InputError
 from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.logs.conventions import GPS_EPOCH
+from robust_estimation.logs.kinds import kind_of
 from robust_estimation.logs.log import Log
+from robust_estimation.logs.receivers import PARSERS
+from robust_estimation.logs.receivers.solutions import SolutionLog
 from robust_estimation.logs.text.table import Table
 from robust_estimation.navigation.estimate import COLUMNS
+from robust_estimation.navigation.settings import Settings
 
 MAX_ROWS = 30_000
 
@@ -26,18 +31,18 @@ _TUM = ("t", "e", "n", "u", *_QUATERNION)
 def read_track(file_or_topic: str | Path, log: Log | None = None) -> Track:
     """Columns by the names of estimate.csv: t, then lat lon alt or e n u, and whatever else is there.
 
-    A file is CSV or TUM, and a topic of `log` is NavSatFix, Odometry or PoseStamped. A track of more than
-    MAX_ROWS rows is thinned evenly. Warnings go to `log`.
+    A file is CSV, TUM, NMEA or RTKLIB's, and a topic of `log` is NavSatFix, Odometry or PoseStamped. A track
+    of more than MAX_ROWS rows is thinned evenly. Warnings go to `log`.
     """
     path = Path(file_or_topic)
     beside = [log.path / path, log.path / f"{path}.gz"] if log else []
     file = next((each for each in (path, *beside) if each.is_file()), None)
     if file:
-        track = _gather(*_file_rows(file, log.warn if log else lambda _: None))
+        track = _from_file(file, log)
     elif log:
         track = _gather(*log.track_rows(str(file_or_topic)))
     else:
-        raise InputError(f"{path} does not exist: give a CSV or TUM file")
+        raise InputError(f"{path} does not exist: give a CSV, TUM, NMEA or .pos file")
     if "lat" in track:
         if np.any(np.abs(track["lat"]) > 90):
             raise InputError(f"{path} has a latitude beyond 90: give lat and lon in degrees, not swapped")
@@ -48,6 +53,28 @@ def read_track(file_or_topic: str | Path, log: Log | None = None) -> Track:
     if not np.any(track.get("sd_e", 0.0)):  # zeros mean unknown
         track = {name: track[name] for name in track if name not in ("sd_e", "sd_n", "sd_u", "cov_en")}
     return _with_angles(track)
+
+
+def _from_file(path: Path, log: Log | None) -> Track:
+    """Times since 1970 are moved to a flight log's own clock."""
+    warn = log.warn if log else lambda _: None
+    notes = log.choices if log else []
+    try:
+        parse = PARSERS.get(kind_of(path))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}): check the path") from None
+    if parse:
+        solutions = SolutionLog(path, Settings(), parse)
+        track = _gather(*solutions.own_track())
+        notes += [note for note in solutions.choices if note not in notes]
+        for message in solutions.warnings:
+            warn(message)
+    else:
+        track = _gather(*_file_rows(path, warn))
+    if log and np.any(track["t"] > GPS_EPOCH) and (shift := log.from_utc()) is not None:
+        track["t"] = track["t"] + shift
+        notes.append(f"{path.name} is moved from UTC to the log's clock, by the times that its fixes state")
+    return track
 
 
 def _file_rows(path: Path, warn: Callable[[str], None]) -> tuple[Sequence[str], Iterator[Sequence[float]]]:

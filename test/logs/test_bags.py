@@ -239,7 +239,7 @@ def test_can_be_read_again_and_tells_its_progress(long_bags):
         ({"a.db3": b"not a database"}, "a.db3", "is not a log"),
         ({"a.mcap": b"\x89MCAP0\r\n"}, "a.mcap", "holds no messages"),
         ({"a.bag": b"", "b.bag": b""}, ".", "several logs: give one of a.bag, b.bag"),
-        ({"gnss.csv": b""}, "gnss.csv", "give the folder"),
+        ({"gnss.csv": b""}, "gnss.csv", "gnss.csv is empty"),
     ],
 )
 def test_says_why_a_path_is_no_log(tmp_path, files, given, cause):

@@ -115,3 +115,30 @@ def test_reads_the_truth_as_a_sensor_only_on_request_and_says_so(opened):
 )
 def test_finds_the_sensors_of_real_bags(shared, name, inputs):
     assert open_log(shared / "data/bags" / name).inputs == inputs
+
+
+def test_prefers_wheels_to_a_local_filter_s_output(opened):
+    assert opened({"/odometry/local": WHEELS, "/odometry/wheel": WHEELS}).inputs["odom"] == "/odometry/wheel"
+
+
+def test_a_local_filter_s_output_alone_is_not_taken_for_wheels(opened):
+    log = opened({"/odometry/local": WHEELS})
+    assert "odom" not in log.inputs
+    assert "-p odom.topic:=/odometry/local uses it" in log.choices[0]
+
+
+@pytest.mark.parametrize("space", ["/mavros", "/uav1", ""])
+@pytest.mark.parametrize(("use_orientation", "imu"), [(False, "imu/data_raw"), (True, "imu/data")])
+def test_prefers_mavros_s_raw_topics(tmp_path, space, use_orientation, imu):
+    topics = dict.fromkeys(("imu/data", "imu/data_raw"), drive(1)[0][2])
+    topics |= dict.fromkeys(("global_position/global", "global_position/raw/fix"), FIX)
+    path = write_bag(tmp_path / "bag", [(1.0, f"{space}/{name}", each) for name, each in topics.items()])
+    log = open_log(path, Settings({"imu.use_orientation": use_orientation}))
+    assert log.inputs == {"imu": f"{space}/{imu}", "gnss": f"{space}/global_position/raw/fix"}
+    assert log.warnings == []
+
+
+def test_warns_when_an_autopilot_s_estimate_is_all_there_is_for_fixes(opened):
+    log = opened({"/mavros/global_position/global": FIX})
+    assert log.inputs["gnss"] == "/mavros/global_position/global"
+    assert "the autopilot's estimate" in log.warnings[0]

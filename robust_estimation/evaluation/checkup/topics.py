@@ -7,6 +7,7 @@ from itertools import islice
 
 from robust_estimation.evaluation.checkup.findings import Findings
 from robust_estimation.logs.bags.bag_log import BagLog
+from robust_estimation.logs.bags.topics import is_autopilot_estimate
 from robust_estimation.logs.log import Topic
 from robust_estimation.navigation.decode import MESSAGE_TYPES, decoder
 
@@ -21,6 +22,9 @@ def find_copies(log: BagLog, findings: Findings) -> None:
         chosen = _topic(log, sensor)
         others = [each for each in log.topics if each.type == chosen.type and each.count and each != chosen]
         for other in (each for each in others[:_MOST_LISTED] if each.name not in log.inputs.values()):
+            if is_autopilot_estimate(other):
+                findings.notes.append(f"{other.name} is the autopilot's estimate, and is not read")
+                continue
             stamps, other_stamps = _stamps(log, sensor, chosen), _stamps(log, sensor, other)
             delays = [stamps[values] - other_stamps[values] for values in stamps.keys() & other_stamps.keys()]
             if len(delays) < max(len(stamps) / 2, 3):

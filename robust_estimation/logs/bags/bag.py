@@ -20,7 +20,7 @@ from robust_estimation.logs.bags.storage import (
     decompress,
     unpack_file,
 )
-from robust_estimation.logs.log import cut_short
+from robust_estimation.logs.log import KINDS, cut_short
 
 _CONTAINERS: dict[bytes, Callable[[Path, str, Callable[[str], None]], Storage]] = {
     mcap.MAGIC: mcap.Mcap,
@@ -66,10 +66,7 @@ class Bag:
                 return container(path, str(file), self._warn)
         if not start:
             raise InputError(f"{file} is empty: the recorder stopped before it wrote anything")
-        raise InputError(
-            f"{file} is not a log: give a ROS 2 bag (folder, .mcap or .db3), a ROS 1 .bag, a PX4 .ulg,"
-            " or a folder of CSV files"
-        )
+        raise InputError(f"{file} is not a log: give {KINDS}")
 
     def _unpacked(self, file: Path) -> Path:
         folder = Path(tempfile.mkdtemp(prefix="robust-estimation-"))

@@ -19,6 +19,8 @@ _TRUTH = {"truth", "groundtruth", "gt", "mocap", "vicon", "optitrack", "p3d"}
 _OUTPUT = {"filtered", "fused", "fusion", "prediction", "estimate", "estimated", "estimator", "ekf", "ukf"}
 _COMMAND = {"cmd", "command", "setpoint", "target", "goal", "reference"}
 _RECEIVER = {"gps", "gnss", "fix", "navsat", "ublox", "rtk"}
+_WHEELS = {"wheel", "wheels", "encoder", "encoders"}
+_MAVROS_ESTIMATE = "global_position/global"  # it bears the raw fix's status and covariance
 _UNFIT = {
     "gnss": ({"base", "origin", "home", "datum"}, "a fixed place"),
     "baro": ({"diff", "differential", "dynamic", "pitot", "airspeed", "water", "depth"}, "another pressure"),
@@ -26,7 +28,10 @@ _UNFIT = {
         {"front", "forward", "rear", "back", "left", "right", "side", "up"},
         "a beam that points elsewhere",
     ),
-    "odom": (_RECEIVER | {"ins", "global", "mavros", "slam", "amcl", "map"}, "another estimator's output"),
+    "odom": (
+        _RECEIVER | {"ins", "global", "local", "mavros", "slam", "amcl", "map"},
+        "another estimator's output",
+    ),
 }
 
 
@@ -62,6 +67,13 @@ def select(
     for sensor in sensors:
         if sensor not in selection.chosen and sensor not in _BY_NAME_ONLY:
             _by_type(sensor, [topic for topic in free if topic not in held], is_global, selection)
+    if not settings["imu.use_orientation"] and settings["imu.topic"] == TOPICS["imu"]:
+        _prefer_raw_imu([topic for topic in free if topic not in held], selection)
+    if "gnss" in selection.chosen and is_autopilot_estimate(selection.chosen["gnss"]):
+        selection.warnings.append(
+            f"{selection.chosen['gnss'].name} is the autopilot's estimate and not a receiver's fixes, so the"
+            " result inherits its errors: record global_position/raw/fix, and read that"
+        )
     fixes = [topic.name for topic in held if topic.type in MESSAGE_TYPES["gnss"]]
     if fixes and "gnss" in sensors and not selection.chosen.keys() & {"gnss", "set_pose"}:
         raise InputError(
@@ -69,6 +81,25 @@ def select(
             f" give another truth, or allow it with -p gnss.topic:=/{fixes[0].lstrip('/')}"
         )
     return selection
+
+
+def is_autopilot_estimate(topic: Topic) -> bool:
+    return topic.name.endswith(_MAVROS_ESTIMATE)
+
+
+def _prefer_raw_imu(topics: list[Topic], selection: Selection) -> None:
+    """In mavros, imu/data holds the autopilot's own rates, with an older acceleration under their stamp."""
+    chosen = selection.chosen.get("imu")
+    if chosen is None or not chosen.name.endswith("imu/data"):
+        return
+    namespace = chosen.name.removesuffix("imu/data")
+    signs = (f"{namespace}global_position/", f"{namespace}local_position/")
+    of_mavros = "mavros" in _words(chosen) or any(topic.name.startswith(signs) for topic in topics)
+    for topic in topics:
+        if of_mavros and (topic.name, topic.type) == (f"{chosen.name}_raw", chosen.type):
+            selection.chosen["imu"] = topic
+            others = [line for line in selection.choices if not line.startswith("imu is read")]
+            selection.choices = [choice("imu", [topic.name, chosen.name]), *others]
 
 
 def _by_name(sensor: str, name: str, topics: list[Topic], held: set[Topic], selection: Selection) -> None:
@@ -108,6 +139,7 @@ def _by_type(
                 doubts.append((topic, doubt))
             else:
                 fit.append(topic)
+    fit = fit or [topic for topic, _ in doubts if sensor == "gnss" and _is_last_resort(topic)]
     if fit:
         fit.sort(key=lambda topic: _likelihood(sensor, topic, selection), reverse=True)
         selection.chosen[sensor] = fit[0]
@@ -121,11 +153,18 @@ def _by_type(
         ]
 
 
-def _likelihood(sensor: str, topic: Topic, selection: Selection) -> tuple[bool, bool, bool, int]:
-    """By the usual name, the namespace of the vehicle's other sensors, the usual word, then the rate."""
+def _is_last_resort(topic: Topic) -> bool:
+    """An autopilot's estimate serves, with a warning, where no fixes were recorded."""
+    return is_autopilot_estimate(topic) and not _words(topic) & (_TRUTH | _COMMAND)
+
+
+def _likelihood(sensor: str, topic: Topic, selection: Selection) -> tuple[int, ...]:
+    """Wheels first. Then by the usual name, the other sensors' namespace, the usual word, and the rate."""
     usual, namespace = TOPICS[sensor], topic.name.rpartition("/")[0].strip("/").partition("/")[0]
     beside = any(other.name.lstrip("/").startswith(f"{namespace}/") for other in selection.chosen.values())
-    return topic.name.endswith(f"/{usual}"), beside, usual.split("/")[-1] in _words(topic), topic.count or 0
+    words = _words(topic)
+    wheels = sensor == "odom" and bool(words & _WHEELS)
+    return wheels, topic.name.endswith(f"/{usual}"), beside, usual.split("/")[-1] in words, topic.count or 0
 
 
 def _doubt(sensor: str, topic: Topic, is_global: Callable[[Topic], bool]) -> str:
@@ -136,8 +175,11 @@ def _doubt(sensor: str, topic: Topic, is_global: Callable[[Topic], bool]) -> str
         return "the truth"
     if words & _COMMAND:
         return "a command"
-    if words & _OUTPUT and not (sensor == "imu" and words & _OUTPUT == {"filtered"}):
+    smoothed_imu = sensor == "imu" and words & _OUTPUT == {"filtered"}
+    if (words & _OUTPUT and not smoothed_imu) or is_autopilot_estimate(topic):
         return "an estimator's output"
+    if sensor == "odom" and words & _WHEELS:
+        unfit = unfit - {"mavros", "local"}
     if sensor == "gnss" and words & {"moving", "rover", "link"}:
         return ""
     if words & unfit or (sensor == "odom" and is_global(topic)):

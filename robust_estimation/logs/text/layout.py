@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from robust_estimation.errors import InputError
 from robust_estimation.logs.text.cells import BLANKS
-from robust_estimation.logs.text.headings import Heading, recognise, units_of
+from robust_estimation.logs.text.headings import OPTIONAL, Heading, recognise, units_of
 
 _SEPARATORS = (",", ";", "\t", "|", None)  # None is any run of spaces
 _MOST_COLUMNS = 2000  # that are looked at
@@ -46,9 +46,9 @@ def find_layout(top: Sequence[str], wanted: Sequence[str], assumed: Sequence[str
                 if len(cells) == len(assumed) and (most < 2 or (in_comment and not agrees)):
                     return Layout(number, separator, list(assumed), assumed=True)
                 if best and fits:
-                    return _with_units(best, top)
+                    return _with_units(best, top, wanted)
                 break
-            known = {h.name for h in map(recognise, cells[:_MOST_COLUMNS]) if h and h.name in wanted}
+            known = {h.name for cell in cells[:_MOST_COLUMNS] if (h := recognise(cell, wanted))}
             # A title is words between spaces too, so real separators win a tie.
             if len(known) > most or (best and len(known) == most and separator and not best.separator):
                 while not cells[-1].strip():
@@ -56,15 +56,17 @@ def find_layout(top: Sequence[str], wanted: Sequence[str], assumed: Sequence[str
                 best, most = Layout(number + 1, separator, cells), len(known)
     if best is None:
         raise InputError(f"it has no header: name its columns on the first line, from {' '.join(wanted)}")
-    return _with_units(best, top)
+    return _with_units(best, top, wanted)
 
 
 def find_columns(header: Sequence[str], wanted: Sequence[str]) -> dict[str, tuple[int, Heading]]:
     """Our own name for a column wins. Two other names for one column are refused."""
     columns: dict[str, tuple[int, Heading]] = {}
-    found = [(i, h) for i, h in enumerate(map(recognise, header[:_MOST_COLUMNS])) if h and h.name in wanted]
+    found = [(i, h) for i, cell in enumerate(header[:_MOST_COLUMNS]) if (h := recognise(cell, wanted))]
     for index, heading in sorted(found, key=lambda pair: pair[1].rank):
         name = heading.name
+        if name in OPTIONAL and (name in columns or math.isnan(heading.factor or 1.0)):
+            continue
         first, chosen = columns.setdefault(name, (index, heading))
         if first != index and (chosen.rank > 0 or heading.rank == 0):
             rivals = " and ".join(repr(header[i].strip()) for i in (first, index))
@@ -80,15 +82,15 @@ def _are_numbers(cells: Sequence[str]) -> bool:
     return count > max(len(cells[:_MOST_COLUMNS]) / 2, 1)
 
 
-def _with_units(layout: Layout, top: Sequence[str]) -> Layout:
+def _with_units(layout: Layout, top: Sequence[str], wanted: Sequence[str]) -> Layout:
     """A row of units under the header becomes part of it, if they are all known."""
     units = split(top[layout.skip], layout.separator) if layout.skip < len(top) else []
     header = list(layout.header)
     for index, (name, cell) in enumerate(zip(layout.header, units, strict=False)):
         unit = cell.strip().strip("[]()")
-        if recognise(name) and unit.lower() not in BLANKS:
+        if recognise(name, wanted) and unit.lower() not in BLANKS:
             header[index] = f"{name} ({unit})"
-            heading = recognise(header[index])
+            heading = recognise(header[index], wanted)
             if heading is None or math.isnan(heading.factor or 1.0):
                 return layout
     return layout if header == layout.header else Layout(layout.skip + 1, layout.separator, header)

@@ -23,11 +23,11 @@ class Lines:
         self.path = path
         self.share = 0.0
         self._warn = warn
-        self._cut = False
+        self.cut = False
 
     def __iter__(self) -> Iterator[str]:
         decoder, rest, count = None, "", 0
-        for block in self._blocks():
+        for block in self.blocks():
             if decoder is None:
                 if block.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
                     raise InputError(f"{self.path} is a workbook or an archive, not text: save it as CSV")
@@ -42,12 +42,12 @@ class Lines:
                 )
             count += len(lines)
             yield from lines
-        if self._cut:
+        if self.cut:
             self._warn(f"{self.path} is cut short or damaged after line {count}, and was read up to there")
         elif rest:
             yield rest
 
-    def _blocks(self) -> Iterator[bytes]:
+    def blocks(self) -> Iterator[bytes]:
         """Ends with an empty block."""
         try:
             with self.path.open("rb") as file:
@@ -55,10 +55,10 @@ class Lines:
                 source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
                 while block := source.read1(_BLOCK):
                     self.share = file.tell() / size
-                    self._cut = block.endswith(b"\0\0\0\0")
+                    self.cut = block.endswith(b"\0\0\0\0")
                     yield block
         except (EOFError, zlib.error, gzip.BadGzipFile):
-            self._cut = True
+            self.cut = True
         except OSError as error:
             raise InputError(f"{self.path} cannot be read ({error.strerror}): check the path") from None
         yield b""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import islice
 from operator import itemgetter, mul
 from pathlib import Path
@@ -22,6 +22,7 @@ MAX_UNUSABLE_TEXT = 30_000_000  # characters in such lines
 _SAMPLE = 200  # rows from which the spelling of numbers and times is settled
 _LISTED = 5  # bad rows that get a warning each
 _LINES_IN_A_CELL = 20
+_SHOWN = 200  # characters
 
 
 class Table:
@@ -56,6 +57,27 @@ class Table:
 
     def has(self, *names: str) -> bool:
         return all(name in self._columns for name in names)
+
+    def states_unit(self, name: str) -> bool:
+        return self._columns[name][1].factor is not None
+
+    def names_column(self, heading: str) -> bool:
+        return heading in (cell.strip().lower() for cell in self._header)
+
+    def unread(self, read: Collection[str]) -> list[str]:
+        """A line that names the other columns, if there are any."""
+        taken = {index for name, (index, _) in self._columns.items() if name in read}
+        others = ", ".join(cell.strip() for index, cell in enumerate(self._header) if index not in taken)
+        shown = others if len(others) <= _SHOWN else f"{others[:_SHOWN]}..."
+        return [f"these columns of {self.path.name} are not read: {shown}"] if others else []
+
+    def padded(self, names: Sequence[str], needed: Sequence[str] = ()) -> Iterator[list[float]]:
+        """Rows with NaN for the columns that the file lacks."""
+        absent = [index for index, name in enumerate(names) if not self.has(name)]
+        for row in self.rows([name for name in names if self.has(name)], needed):
+            for index in absent:
+                row.insert(index, math.nan)
+            yield row
 
     def require(self, *names: str) -> None:
         if missing := [name for name in names if name not in self._columns]:
