@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from robust_estimation.errors import InputError
 from robust_estimation.filters.arrays import Matrix, Vector
 
+_FLOAT = np.dtype(np.float64)
+
 
 def number(name: str, value: float, interval: str) -> float:
     """A number in an interval written as in a book, such as "(0, inf]"."""
@@ -72,16 +74,15 @@ def probabilities(name: str, value: ArrayLike, *shape: int | None) -> Matrix:
 
 def measurement(value: ArrayLike | None, size: int, name: str = "measurement") -> Vector | None:
     """The measurement as a vector, or None if it is missing: None itself, or any part of it not finite."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == (size,):
+        return value.copy() if all(map(math.isfinite, value.tolist())) else None
     if value is None:
         return None
     if isinstance(value, float) and size == 1:
         return np.array((value,)) if math.isfinite(value) else None
-    if isinstance(value, np.ndarray) and value.shape == (size,) and value.dtype.kind == "f":
-        result = value.astype(np.float64)
-    elif isinstance(value, float) and math.isnan(value):
+    if isinstance(value, float) and math.isnan(value):
         return None
-    else:
-        result = array(name, value, size, finite=False)
+    result = array(name, value, size, finite=False)
     return result if all(map(math.isfinite, result.tolist())) else None
 
 

@@ -32,33 +32,25 @@ def add_product(total: Vector, weight: float, matrix: Matrix, vector: Vector) ->
 
 
 @kernel
-def add_sandwich(total: Matrix, outer: Matrix, cov: Matrix) -> None:
-    """total += outer @ cov @ outer', which stays exactly symmetric."""
+def add_matrix_product(total: Matrix, weight: float, sparse: Matrix, other: Matrix) -> None:
+    """total += weight sparse @ other, quick where `sparse` is mostly zero, as a Jacobian is."""
     if COMPILED:
-        size = len(cov)
-        for i in range(size):
-            row = np.zeros(size)
-            add_product(row, 1.0, cov, outer[i])
-            for j in range(i + 1):
-                for k in range(size):
-                    total[i, j] += row[k] * outer[j, k]
-                total[j, i] = total[i, j]
+        for i in range(len(sparse)):
+            for k in range(len(other)):
+                entry = weight * sparse[i, k]
+                if entry != 0.0:
+                    for j in range(other.shape[1]):
+                        total[i, j] += entry * other[k, j]
     else:
-        product = outer @ cov @ outer.T
-        total += 0.5 * (product + product.T)
+        total += sparse.dot(other) if weight == 1.0 else weight * sparse.dot(other)
 
 
 @kernel
 def product(sparse: Matrix, other: Matrix) -> Matrix:
-    """sparse @ other, quick where `sparse` is mostly zero, as a Jacobian is, or has few columns."""
+    """sparse @ other, quick where `sparse` is mostly zero or has few columns."""
     if COMPILED:
         total = np.zeros((len(sparse), other.shape[1]))
-        for i in range(len(sparse)):
-            for k in range(len(other)):
-                entry = sparse[i, k]
-                if entry != 0.0:
-                    for j in range(other.shape[1]):
-                        total[i, j] += entry * other[k, j]
+        add_matrix_product(total, 1.0, sparse, other)
         return total
     return sparse @ other
 
@@ -95,13 +87,26 @@ def added(total: Matrix, weight: float, other: Matrix) -> Matrix:
 
 @kernel
 def symmetric(matrix: Matrix) -> Matrix:
-    """The mean of a matrix and its transpose. It may be written over the argument."""
+    """Writes the mean of a matrix and its transpose over the matrix, and returns it."""
     if COMPILED:
         for i in range(len(matrix)):
             for j in range(i):
                 matrix[i, j] = matrix[j, i] = 0.5 * (matrix[i, j] + matrix[j, i])
-        return matrix
-    return 0.5 * (matrix + matrix.T)
+    else:
+        np.multiply(matrix + matrix.T, 0.5, out=matrix)
+    return matrix
+
+
+@kernel
+def greatest(values: Vector) -> float:
+    """It is NaN if any of the values is, in every version of Numba."""
+    if COMPILED:
+        best, sound = values[0], True
+        for i in range(len(values)):
+            best = values[i] if values[i] > best else best
+            sound &= values[i] == values[i]
+        return best if sound else np.nan
+    return values.max()
 
 
 @kernel

@@ -11,12 +11,16 @@ from numpy.typing import ArrayLike
 
 from robust_estimation.errors import InputError
 from robust_estimation.filters import _checks
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._small import product, squared_distances
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.model import Model
+from robust_estimation.filters.noise import GaussianNoise
 from robust_estimation.filters.particle import Loss, ParticleFilter
 from robust_estimation.filters.weights import beta_log_weights
 
 _GRID = (1e-4, 5e-4, 1e-3, 5e-3, 0.01, 0.05, 0.1, 0.2, 0.5, 0.8)
+_log_weights = kernel(beta_log_weights)
 
 
 def beta_loss(model: Model, beta: float, *, form: str = "unit_free") -> Loss:
@@ -33,10 +37,23 @@ def beta_loss(model: Model, beta: float, *, form: str = "unit_free") -> Loss:
         raise InputError("measurement_noise must have a finite density above 0 at a residual of zero")
     scale = math.exp(beta * noise._log_peak) if form == "paper" else 1.0
 
+    matrix = model.observation.matrix
+
     def loss(states: Matrix, measurement: Vector) -> Vector:
+        shape = (*measurement.shape, *states.shape[:-1])
+        if matrix is not None and matrix.shape == shape and type(noise) is GaussianNoise:
+            return _linear_losses(matrix, noise._white, states, measurement, beta, scale)
         return -beta_log_weights(noise._misfits(measurement, model.observation(states)), beta, scale)
 
     return loss
+
+
+@kernel
+def _linear_losses(
+    observation: Matrix, white: Matrix, states: Matrix, measurement: Vector, beta: float, scale: float
+) -> Vector:
+    """The loss for a linear model with Gaussian noise, in one call."""
+    return -_log_weights(squared_distances(white, measurement, product(observation, states)), beta, scale)
 
 
 def gaussian_beta_loss(residuals: ArrayLike, variances: ArrayLike, beta: float) -> Vector:

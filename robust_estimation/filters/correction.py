@@ -7,37 +7,45 @@ import math
 import numpy as np
 
 from robust_estimation.filters._jit import kernel
-from robust_estimation.filters._small import add_product, added, product, symmetric, transformed, transposed
+from robust_estimation.filters._small import add_matrix_product, add_product, added, symmetric, transformed
 from robust_estimation.filters.arrays import Matrix, Vector
 
 
 @kernel
 def whitener(cov: Matrix) -> Matrix:
     """The lower triangular W with W cov W' = I: the inverse of the Cholesky factor, found row by row."""
-    size = len(cov)
-    factor, white = np.zeros((size, size)), np.zeros((size, size))
+    return _whitened(cov.copy())
+
+
+@kernel
+def _whitened(white: Matrix) -> Matrix:
+    """Writes the whitener over the covariance. The factor L comes first, with 1 / L on its diagonal."""
+    size = len(white)
     for i in range(size):
         for j in range(i + 1):
-            rest = cov[i, j]
+            rest = white[i, j]
             for k in range(j):
-                rest -= factor[i, k] * factor[j, k]
+                rest -= white[i, k] * white[j, k]
             if i == j and not rest > 0.0:
                 raise np.linalg.LinAlgError("Matrix is not positive definite")
-            factor[i, j] = math.sqrt(rest) if i == j else rest / factor[j, j]
-        white[i, i] = 1.0 / factor[i, i]
+            white[i, j] = 1.0 / math.sqrt(rest) if i == j else rest * white[j, j]
+    for i in range(size):
         for j in range(i):
+            rest = 0.0
             for k in range(j, i):
-                white[i, j] -= factor[i, k] * white[k, j] * white[i, i]
+                rest -= white[i, k] * white[k, j]
+            white[i, j], white[j, i] = rest * white[i, i], 0.0
     return white
 
 
 @kernel
 def _fit(white: Matrix, residual: Vector) -> tuple[float, float]:
-    whitened = np.zeros(len(residual))
-    add_product(whitened, 1.0, white, residual)
     nis = log_scale = 0.0
     for row in range(len(residual)):
-        nis += float(whitened[row] * whitened[row])
+        whitened = 0.0
+        for column in range(row + 1):
+            whitened += white[row, column] * residual[column]
+        nis += float(whitened * whitened)
         log_scale += math.log(white[row, row])
     return nis, log_scale - 0.5 * (nis + len(residual) * math.log(2 * math.pi))
 
@@ -45,7 +53,7 @@ def _fit(white: Matrix, residual: Vector) -> tuple[float, float]:
 @kernel
 def innovation(cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matrix) -> tuple[float, float]:
     """How well a residual e fits: e' S^-1 e and log N(e; 0, S), with S = H P H' + R."""
-    return _fit(whitener(added(transformed(jacobian, cov), 1.0, noise)), residual)
+    return _fit(_whitened(added(transformed(jacobian, cov), 1.0, noise)), residual)
 
 
 @kernel
@@ -53,14 +61,28 @@ def correct(
     cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matrix
 ) -> tuple[Vector, Matrix, float, float]:
     """The shift of the mean and the new covariance, then the two figures of `innovation`."""
-    seen = product(jacobian, cov)  # H P
-    white = whitener(added(product(jacobian, transposed(seen)), 1.0, noise))
-    gain_t = product(transposed(white), product(white, seen))  # K' = S^-1 H P
-    gain = transposed(gain_t)
-    kept = added(cov.copy(), -1.0, product(transposed(seen), gain_t))  # P (I - K H)'
-    rest = added(product(noise, gain_t), -1.0, product(jacobian, kept))
-    joseph = added(kept, 1.0, product(gain, rest))  # (I - K H) P (I - K H)' + K R K'
-    shift = np.zeros(len(cov))
-    add_product(shift, 1.0, gain, residual)
-    nis, log_likelihood = _fit(white, residual)
-    return shift, symmetric(joseph), nis, log_likelihood
+    shift, corrected = np.zeros(len(cov)), cov.copy()
+    nis, log_likelihood = correct_in_place(shift, corrected, jacobian, residual, noise)
+    return shift, corrected, nis, log_likelihood
+
+
+@kernel
+def correct_in_place(
+    mean: Vector, cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matrix
+) -> tuple[float, float]:
+    """Writes over `mean` and `cov`, and returns the two figures of `innovation`."""
+    work = np.zeros((4, len(residual), len(cov)))
+    seen, whitened, gain_t, rest = work[0], work[1], work[2], work[3]
+    add_matrix_product(seen, 1.0, jacobian, cov)  # H P
+    spread = noise.copy()
+    add_matrix_product(spread, 1.0, jacobian, seen.T)  # S
+    white = _whitened(spread)
+    add_matrix_product(whitened, 1.0, white, seen)
+    add_matrix_product(gain_t, 1.0, white.T, whitened)  # K' = S^-1 H P
+    add_matrix_product(cov, -1.0, seen.T, gain_t)  # P (I - K H)'
+    add_matrix_product(rest, 1.0, noise, gain_t)
+    add_matrix_product(rest, -1.0, jacobian, cov)
+    add_matrix_product(cov, 1.0, gain_t.T, rest)  # (I - K H) P (I - K H)' + K R K'
+    symmetric(cov)
+    add_product(mean, 1.0, gain_t.T, residual)
+    return _fit(white, residual)

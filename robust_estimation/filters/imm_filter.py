@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from robust_estimation.errors import InputError
 from robust_estimation.filters import _checks
 from robust_estimation.filters._jit import kernel
-from robust_estimation.filters._small import add_product, add_sandwich
+from robust_estimation.filters._small import add_matrix_product, add_product, added, symmetric
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.base import Filter, checked_prior
-from robust_estimation.filters.correction import correct
-from robust_estimation.filters.imm import match_moments, mixing_weights, mode_probabilities
+from robust_estimation.filters.correction import correct_in_place
+from robust_estimation.filters.imm import add_moments, mixing_weights, mode_probabilities
 from robust_estimation.filters.model import Model
 
 _NO_MEASUREMENT = np.empty(0)
@@ -60,15 +60,12 @@ class IMMFilter(Filter[Mixture]):
         self._controls = np.array(
             [np.zeros(size) if mode.control is None else mode.control for mode in modes]
         )
-        self._constants = (
-            _checks.probabilities("switching", switching, count, count),
-            np.array([mode.transition.matrix for mode in modes]),
-            np.array([mode.process_noise.cov for mode in modes]),
-            np.array([mode.observation.matrix for mode in modes]),
-            np.array([mode.measurement_noise.cov for mode in modes]),
-            _checks.number("likelihood_power", likelihood_power, "[0, inf)"),
-            _checks.number("prior_power", prior_power, "[0, inf)"),
-        )
+        self._switching = _checks.probabilities("switching", switching, count, count)
+        self._motions = np.array([(mode.transition.matrix, mode.process_noise.cov) for mode in modes])
+        self._observations = np.array([mode.observation.matrix for mode in modes])
+        self._noises = np.array([mode.measurement_noise.cov for mode in modes])
+        self._alpha = _checks.number("likelihood_power", likelihood_power, "[0, inf)")
+        self._beta = _checks.number("prior_power", prior_power, "[0, inf)")
 
     def start(self, mean: ArrayLike, cov: ArrayLike) -> Mixture:
         count, size, _ = self._shape
@@ -97,21 +94,32 @@ class IMMFilter(Filter[Mixture]):
         controls = self._controls
         if control is not None:
             controls = controls + _checks.array("control", control, self._shape[1])
-        return Mixture._make(
-            _advance(
-                probabilities,
-                means,
-                covs,
-                move,
-                _NO_MEASUREMENT if y is None else y,
-                controls,
-                *self._constants,
-            )
+        size = self._shape[1]
+        mean, cov = np.zeros(size), np.zeros((size, size))
+        probabilities, means, covs = probabilities.astype(float), means.astype(float), covs.astype(float)
+        _advance(
+            mean,
+            cov,
+            probabilities,
+            means,
+            covs,
+            move,
+            _NO_MEASUREMENT if y is None else y,
+            controls,
+            self._switching,
+            self._motions,
+            self._observations,
+            self._noises,
+            self._alpha,
+            self._beta,
         )
+        return Mixture(mean, cov, probabilities, means, covs)
 
 
 @kernel
 def _advance(
+    mean: Vector,
+    cov: Matrix,
     probabilities: Vector,
     means: Matrix,
     covs: Matrix,
@@ -119,36 +127,39 @@ def _advance(
     y: Vector,
     controls: Matrix,
     switching: Matrix,
-    transitions: Matrix,
-    process_noises: Matrix,
+    motions: Matrix,
     observations: Matrix,
-    measurement_noises: Matrix,
+    noises: Matrix,
     alpha: float,
     beta: float,
-) -> tuple[Vector, Matrix, Vector, Matrix, Matrix]:
-    """Mix and predict if `move`, then update unless `y` is empty. One kernel, since calls are dear."""
+) -> None:
+    """Mix and predict if `move`, then update unless `y` is empty. `motions` holds each mode's F and Q.
+
+    It is one kernel that works in place, since a call is dear and so is each array that it returns.
+    """
     count, size = means.shape
+    chances = probabilities
     if move:
-        weights, probabilities = mixing_weights(switching, probabilities)
-        new_means, new_covs = controls.copy(), process_noises.copy()
+        weights, chances = mixing_weights(switching, probabilities)
+        mixed, work = np.zeros((count, size)), np.zeros((2, count, size, size))
         for j in range(count):
-            mean, cov = match_moments(weights[j], means, covs)
-            add_product(new_means[j], 1.0, transitions[j], mean)  # F x + u
-            add_sandwich(new_covs[j], transitions[j], cov)  # F P F' + Q
-    else:
-        new_means, new_covs = means.copy(), covs.copy()
+            add_moments(mixed[j], work[0, j], weights[j], means, covs)
+        means.fill(0.0)
+        covs.fill(0.0)
+        added(means, 1.0, controls)
+        for j in range(count):
+            transition, half = motions[j, 0], work[1, j]
+            add_product(means[j], 1.0, transition, mixed[j])  # F x + u
+            add_matrix_product(half, 1.0, transition, work[0, j])
+            add_matrix_product(covs[j], 1.0, transition, half.T)
+            symmetric(added(covs[j], 1.0, motions[j, 1]))  # F P F' + Q
     if len(y):
         log_likelihoods = np.empty(count)
         for j in range(count):
             residual = y.copy()
-            add_product(residual, -1.0, observations[j], new_means[j])
-            shift, cov, _, log_likelihoods[j] = correct(
-                new_covs[j], observations[j], residual, measurement_noises[j]
-            )
-            for row in range(size):
-                new_means[j, row] += shift[row]
-                for column in range(size):
-                    new_covs[j, row, column] = cov[row, column]
-        probabilities = mode_probabilities(probabilities, log_likelihoods, alpha, beta)
-    mean, cov = match_moments(probabilities, new_means, new_covs)
-    return mean, cov, probabilities, new_means, new_covs
+            add_product(residual, -1.0, observations[j], means[j])
+            _, log_likelihoods[j] = correct_in_place(means[j], covs[j], observations[j], residual, noises[j])
+        chances = mode_probabilities(chances, log_likelihoods, alpha, beta)
+    for j in range(count):
+        probabilities[j] = chances[j]
+    add_moments(mean, cov, probabilities, means, covs)

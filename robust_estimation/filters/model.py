@@ -47,7 +47,9 @@ class Model:
 
     def move(self, states: Matrix, control: ArrayLike | None = None) -> Matrix:
         """The next state without noise. `control` is added, as the model's own is."""
-        moved = self.transition(states)
+        return self._controlled(self.transition(states), control)
+
+    def _controlled(self, moved: Matrix, control: ArrayLike | None) -> Matrix:
         if self.control is not None:
             moved = (moved.T + self.control).T
         if control is not None:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from robust_estimation.errors import InputError
 from robust_estimation.filters import _checks
-from robust_estimation.filters._jit import DRAWS, kernel
-from robust_estimation.filters._small import added, product, squared_distances
+from robust_estimation.filters._normals import standard_normal
+from robust_estimation.filters._small import squared_distances
 from robust_estimation.filters.arrays import Matrix, Vector
 
 
@@ -38,10 +38,6 @@ class Noise:
         """The noise whose density is proportional to this one's to a power."""
         raise InputError(f"{type(self).__name__} cannot be raised to a power: give it a `power` method")
 
-    def _around(self, rng: np.random.Generator, centres: Matrix) -> Matrix:
-        """Each column with a draw added."""
-        return centres + self.sample(rng, centres.shape[1])
-
     def _misfits(self, measurement: Vector, predictions: Matrix) -> Vector:
         """Twice the fall of the log density from that of a perfect fit, for each column."""
         return 2.0 * (self._log_peak - self.log_density(measurement[:, None] - predictions))
@@ -55,18 +51,13 @@ class GaussianNoise(Noise):
     """N(0, cov). It can be drawn from even if `cov` is singular."""
 
     def sample(self, rng: np.random.Generator, count: int) -> Matrix:
-        return self._root @ rng.standard_normal((len(self.cov), count))
+        return self._root @ standard_normal(rng, len(self.cov), count)
 
     def log_density(self, residuals: Matrix) -> Vector:
         return self._log_peak - 0.5 * self._squared_distances(residuals)
 
     def power(self, exponent: float) -> Noise:
         return GaussianNoise(self.cov / exponent)
-
-    def _around(self, rng: np.random.Generator, centres: Matrix) -> Matrix:
-        if DRAWS and type(self) is GaussianNoise:
-            return _scattered(rng, self._root, centres)
-        return super()._around(rng, centres)
 
     def _misfits(self, measurement: Vector, predictions: Matrix) -> Vector:
         if type(self) is GaussianNoise and measurement.shape == predictions.shape[:-1]:
@@ -93,12 +84,6 @@ class GaussianNoise(Noise):
     def _squared_distances(self, residuals: Matrix) -> Vector:
         whitened = self._white @ residuals
         return np.einsum("ij,ij->j", whitened, whitened)
-
-
-@kernel
-def _scattered(rng: np.random.Generator, root: Matrix, centres: Matrix) -> Matrix:
-    """Compiled, it draws the very numbers that NumPy would, in a third of the time."""
-    return added(product(root, rng.standard_normal(centres.shape)), 1.0, centres)
 
 
 class StudentNoise(Noise):

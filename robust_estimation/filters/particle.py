@@ -11,11 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from robust_estimation.errors import InputError
 from robust_estimation.filters import _checks
+from robust_estimation.filters._jit import COMPILED, kernel
+from robust_estimation.filters._normals import standard_normal
+from robust_estimation.filters._small import add_matrix_product, greatest, product
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.base import Filter
 from robust_estimation.filters.model import Model
 from robust_estimation.filters.noise import GaussianNoise
-from robust_estimation.filters.weights import effective_sample_size, systematic_resample, temper
+from robust_estimation.filters.weights import effective_sample_size, normalise, systematic_resample, temper
 
 Loss = Callable[[Matrix, Vector], Vector]
 Proposal = Callable[[Matrix, Vector, np.random.Generator], tuple[Matrix, Vector]]
@@ -90,13 +93,18 @@ class ParticleFilter(Filter[Particles]):
 
     def predict(self, state: Particles, control: ArrayLike | None = None) -> Particles:
         states, weights, log_weights = self._refreshed(state)
-        return Particles(self._scattered(self.model.move(states, control)), weights, log_weights)
+        model, noise = self.model, self.model.process_noise
+        matrix = model.transition.matrix
+        if matrix is None or type(noise) is not GaussianNoise or len(states) != len(matrix):
+            return Particles(self._scattered(model.move(states, control)), weights, log_weights)
+        moved = _moved(matrix, states, noise._root, standard_normal(self._rng, *states.shape))
+        return Particles(self._constrained(model._controlled(moved, control)), weights, log_weights)
 
     def update(self, state: Particles, measurement: ArrayLike | None) -> Particles:
         y = _checks.measurement(measurement, self.model.measurement_size)
         if y is None:
             return state
-        return _weighted(state.states, self._weigh(state.log_weights, state.states, y))
+        return self._weigh(state.log_weights, state.states, y)
 
     def step(
         self, state: Particles, measurement: ArrayLike | None, control: ArrayLike | None = None
@@ -112,9 +120,9 @@ class ParticleFilter(Filter[Particles]):
         correction = np.zeros(self._count)
         if self._auxiliary:
             promise = self._weigh(carried, moved, y)
-            parents = self._resample(_weighted(moved, promise).weights)
+            parents = self._resample(promise.weights)
             moved, carried = moved.take(parents, axis=1), carried[parents]
-            correction -= promise[parents]
+            correction -= promise.log_weights[parents]
         if self._proposal is None:
             states = self._scattered(moved)
         else:
@@ -123,30 +131,33 @@ class ParticleFilter(Filter[Particles]):
             correction -= _checks.array("the log densities from proposal", log_density, self._count)
             correction += self.model.process_noise.log_density(states - moved)
             states = self._constrained(states)
-        log_weights = self._weigh(carried, states, y) + correction
-        return _weighted(states, log_weights - log_weights.max())
+        log_weights = self._weigh(carried, states, y).log_weights + correction
+        return _weighted(states, log_weights)
 
-    def _weigh(self, log_weights: Vector, states: Matrix, y: Vector) -> Vector:
-        """The new log weights, of which the greatest is 0."""
+    def _weigh(self, log_weights: Vector, states: Matrix, y: Vector) -> Particles:
         if self._loss is None:
-            fits = self.model.measurement_noise.log_density(y[:, None] - self.model.observation(states))
+            losses = -self.model.measurement_noise.log_density(y[:, None] - self.model.observation(states))
         else:
-            fits = -np.asarray(self._loss(states, y), dtype=np.float64)
-        if fits.shape != log_weights.shape:
-            raise InputError(f"loss or log_density must give one number a particle, not shape {fits.shape}")
-        weighed = temper(log_weights, fits, self._alpha, self._beta)
-        best = weighed.max()
+            losses = np.asarray(self._loss(states, y), dtype=np.float64)
+        if losses.shape != log_weights.shape:
+            raise InputError(f"loss or log_density must give one number a particle, not shape {losses.shape}")
+        new = Particles(states, np.empty(len(losses)), np.empty(len(losses)))
+        best = _reweigh(log_weights, losses, self._alpha, self._beta, new.weights, new.log_weights)
         if best == -math.inf:  # no particle can explain it, so it says nothing about which is better
-            return log_weights - log_weights.max()
+            return _weighted(states, log_weights)
         if not math.isfinite(best):
             raise InputError("loss or log_density gave NaN, or an infinitely good fit")
-        return weighed - best
+        return new
 
     def _refreshed(self, state: Particles) -> Particles:
         if len(state.weights) != self._count:
             raise InputError(f"state has {len(state.weights)} particles, but count is {self._count}")
-        if state.weights is self._even[0] or state.effective_size >= self._least_size:
+        if state.weights is self._even[0]:
             return state
+        if self._least_size < math.inf and state.effective_size >= self._least_size:
+            return state
+        if self._systematic and state.states.shape[1] == self._count:
+            return Particles(_resampled(state.states, state.weights, self._rng.random()), *self._even)
         return Particles(state.states.take(self._resample(state.weights), axis=1), *self._even)
 
     def _resample(self, weights: Vector) -> NDArray[np.int64]:
@@ -155,13 +166,45 @@ class ParticleFilter(Filter[Particles]):
         return np.cumsum(weights[:-1]).searchsorted(np.sort(self._rng.random(self._count)), side="right")
 
     def _scattered(self, moved: Matrix) -> Matrix:
-        return self._constrained(self.model.process_noise._around(self._rng, moved))
+        return self._constrained(moved + self.model.process_noise.sample(self._rng, moved.shape[1]))
 
     def _constrained(self, states: Matrix) -> Matrix:
         return states if self._constrain is None else self._constrain(states)
 
 
 def _weighted(states: Matrix, log_weights: Vector) -> Particles:
-    """The greatest of `log_weights` is 0. On so many, NumPy's exp is quicker than a kernel's."""
-    weights = np.exp(log_weights)
-    return Particles(states, weights / weights.sum(), log_weights)
+    return Particles(states, normalise(log_weights), log_weights - log_weights.max())
+
+
+@kernel
+def _resampled(states: Matrix, weights: Vector, offset: float) -> Matrix:
+    parents = systematic_resample(weights, offset)
+    if COMPILED:
+        children = np.empty(states.shape)
+        for i in range(len(states)):
+            for j in range(len(parents)):
+                children[i, j] = states[i, np.uint64(parents[j])]  # unsigned, so not tested for a sign
+        return children
+    return states.take(parents, axis=1)
+
+
+@kernel
+def _moved(transition: Matrix, states: Matrix, root: Matrix, draws: Matrix) -> Matrix:
+    """F x + L n, for a linear model whose process noise is N(0, L L')."""
+    moved = product(transition, states)
+    add_matrix_product(moved, 1.0, root, draws)
+    return moved
+
+
+@kernel
+def _reweigh(
+    log_prior: Vector, losses: Vector, alpha: float, beta: float, weights: Vector, log_weights: Vector
+) -> float:
+    """Returns the greatest new log weight. If that is finite, it fills `weights` and `log_weights`."""
+    weighed = temper(log_prior, losses, -alpha, beta)
+    best = greatest(weighed)
+    if math.isfinite(best):
+        np.subtract(weighed, best, log_weights)
+        np.exp(log_weights, weights)
+        np.multiply(weights, 1.0 / weights.sum(), weights)
+    return best

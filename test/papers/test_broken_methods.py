@@ -9,7 +9,7 @@ from robust_estimation import filters
 from robust_estimation.evaluation.papers import cao, papez, wang
 from robust_estimation.evaluation.papers.experiment import judge, stack
 from robust_estimation.evaluation.papers.runner import select
-from robust_estimation.filters import beta, convolutional, loss_filter, particle, robust, student_t
+from robust_estimation.filters import convolutional, loss_filter, robust, student_t
 
 pytestmark = pytest.mark.slow
 
@@ -22,8 +22,8 @@ def without_powers(modes, switching, probabilities, **powers):
     return filters.IMMFilter(modes, switching, probabilities)
 
 
-def gaussian_weights(squared_distances, beta, scale):
-    return -0.5 * squared_distances
+def untempered(model, rng, count, likelihood_power):
+    return filters.ParticleFilter(model, rng, count)
 
 
 def all_received(cov, jacobian, residual, noise, lost_distance, *rest):
@@ -63,8 +63,8 @@ BREAKS = {
     "Huber": ("cao/wiener", "Huber KF, B", 10, robust, "huber_noise", unwidened),
     "Student-t KF": ("cao/wiener", "Student-t KF, B", 10, robust, "student_t_noise", unwidened),
     "UA-IMM": ("wang/imm", "UA-IMM (1.25, 2.0), true modes ±2", 2, wang, "IMMFilter", without_powers),
-    "UA-PF": ("wang/particle", "50 particles, 0", 5, particle, "temper", lambda old, fit, *_: old + fit),
-    "beta": ("boustati/wiener", "beta 0.01", 2, beta, "beta_log_weights", gaussian_weights),
+    "UA-PF": ("wang/particle", "50 particles, 0", 5, wang, "ParticleFilter", untempered),
+    "beta": ("boustati/wiener", "beta 0.01", 2, filters, "beta_loss", lambda *_, form: None),
     "loss": ("shan/short", "hardened, start at 100", 5, loss_filter, "weigh_sample", all_received),
     "heavy tails": (
         "papez/outliers",
