@@ -28,6 +28,7 @@ COMMANDS = {
     "tune": "search for better parameters on your logs",
     "migrate": "turn a parameter file of robot_localization into ours",
     "reproduce": "run the papers' experiments",
+    "compile": "compile the filters ahead of their first use, as when building an image",
 }
 
 

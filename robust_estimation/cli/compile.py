@@ -1,0 +1,29 @@
+"""`robust-estimation compile`: fill the cache of machine code ahead, as when building an image."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+from robust_estimation.cli.terminal import printable, warn
+from robust_estimation.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "The code goes beside the package, or into NUMBA_CACHE_DIR. It suits only this kind of processor, "
+        "unless NUMBA_CPU_NAME=generic is set both here and on the vehicle."
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from robust_estimation.filters import _jit, _kernel_cache
+    from robust_estimation.kernels import prepare_kernels
+
+    if not _jit.COMPILED:
+        raise InputError("there is no compiler: install Numba, and do not set ROBUST_ESTIMATION_NUMBA=0")
+    prepare_kernels(lambda message: print(message, file=sys.stderr), warn, wait_for="compiler")
+    if _jit.POLICY.warned:
+        return 1
+    print(f"The compiled filters are in {printable(str(_kernel_cache.folder()))}")
+    return 0
