@@ -1,4 +1,4 @@
-"""Measures each chosen row with and without Numba, and prints the table."""
+"""Measures each chosen row with and without Numba, and prints the table. A missed floor gives status 1."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ from benchmarks.figures import HEADING, Job
 # Each row's module and function, and the package that it cannot do without.
 USUAL = {
     "estimator": ("estimator", "measure", "pyins"),
+    "longest": ("vehicle", "longest_call", "robust_estimation"),
+    "filters": ("vehicle", "filters", "rasterio"),
     "imm": ("imm", "measure", "filterpy"),
     "particles": ("particle", "measure", "particles"),
     "replay": ("replay", "beside_rosbags", "rosbags"),
@@ -33,12 +35,15 @@ ROWS = USUAL | LONG
 
 def _print_row(row: str, job: Job) -> None:
     module, function, _ = ROWS[row]
+    missed = False
     for figure in getattr(importlib.import_module(f"benchmarks.{module}"), function)(job):
         print(figure, flush=True)
+        missed |= figure.missed
+    sys.exit(int(missed))
 
 
 def _measure(row: str, job: Job) -> bool:
-    """In a process of its own, since Numba is chosen at import. Whether it ran without an error."""
+    """In a process of its own, since Numba is chosen at import. Whether it ran and held its floors."""
     if not find_spec(package := ROWS[row][2]):
         print(f"{row}: not measured, since {package} is not installed", flush=True)
         return True
@@ -71,13 +76,15 @@ def main() -> int:
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
     machine = f"{platform.machine()}, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}"
     print(f"Python {platform.python_version()} on {machine}; size {args.size:g}")
-    done = []
+    failed = []
     with tempfile.TemporaryDirectory() as scratch:
         for mode in ("with", "without") if args.numba == "both" else (args.numba,):
             print(f"\n{mode.capitalize()} Numba\n{HEADING.rstrip()}", flush=True)
             job = Job(args.size, mode == "with", args.bags or Path(scratch))
-            done += [_measure(row, job) for row in args.rows]
-    return 0 if all(done) else 1
+            failed += [f"{row} {mode} Numba" for row in args.rows if not _measure(row, job)]
+    if failed:
+        print(f"\nThese rows missed a floor or did not finish: {', '.join(failed)}")
+    return 1 if failed else 0
 
 
 if __name__ == "__main__":

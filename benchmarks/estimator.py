@@ -11,7 +11,7 @@ import pandas as pd
 import pyins
 
 from benchmarks.figures import Figure, Job, cpu_time, require, speed_up
-from benchmarks.work import cache_kernels, journey
+from benchmarks.work import cache_kernels, journey, lie
 from robust_estimation.configuration import load_settings
 from robust_estimation.evaluation.simulation import Noise, Simulation
 from robust_estimation.logs.log import Record
@@ -22,20 +22,25 @@ from robust_estimation.navigation.measurements import Fix, Imu
 _SETTLED = 60.0  # s after which the heading is known
 _TIMED = 60.0  # s
 _TURN = 10.0  # s of messages that one side takes before the other does
+_LIE = 20.0  # s
 _SHORTEST = 1.0  # s
 _TO_FRD = np.array([1.0, -1.0, -1.0])  # python-ins has forward-right-down axes
 
 
 def measure(job: Job) -> Iterator[Figure]:
     cache_kernels()
-    span, floor = max(_TIMED * job.size, _SHORTEST), 40 if job.compiled else None
+    span, floor = max(_TIMED * job.size, _SHORTEST), 40 if job.compiled else 6
     start = max(_SETTLED * min(job.size, 1.0), _SHORTEST)
     for vehicle in ("car", "multirotor"):
         race = _Race(vehicle, journey(vehicle, start + span), start)
         yield race.run(f"Estimator, {vehicle}", start + span, floor)
     flight = journey("multirotor", _SETTLED)
     end = max(_search_ends(flight, min(span, _SETTLED)), _SHORTEST)
-    yield _Race("multirotor", flight, 0.0).run(f"Estimator, seeking the heading ({end:.0f} s)", end, None)
+    floor = 20 if job.compiled else None
+    yield _Race("multirotor", flight, 0.0).run(f"Estimator, seeking the heading ({end:.0f} s)", end, floor)
+    span = min(span, _LIE)
+    race = _Race("car", journey("car", start + span, faults=[lie(start, span)]), start, honest=False)
+    yield race.run("Estimator, during a lie", start + span, floor)
 
 
 def _search_ends(flight: Simulation, latest: float) -> float:
@@ -49,8 +54,8 @@ def _search_ends(flight: Simulation, latest: float) -> float:
 class _Race:
     """Both filters on the same messages from `start` on. The peer begins each turn at the true state."""
 
-    def __init__(self, preset: str, simulation: Simulation, start: float) -> None:
-        self._simulation, self._start = simulation, start
+    def __init__(self, preset: str, simulation: Simulation, start: float, honest: bool = True) -> None:
+        self._simulation, self._start, self._honest = simulation, start, honest
         self._records = list(simulation.records())
         self._estimator = Estimator(load_settings(preset))
         self._ours(self._between(-math.inf, start))
@@ -63,8 +68,9 @@ class _Race:
             ours += cpu_time(self._ours, records)
             peer += cpu_time(self._peer, *self._peer_input(records))
             count += sum(isinstance(reading, Imu) for _, reading in records)
-        self._check("the Estimator", self._estimate.t, self._estimate.lat, self._estimate.lon)
-        self._check("python-ins", self._state.name, self._state.lat, self._state.lon)
+        if self._honest:
+            self._check("the Estimator", self._estimate.t, self._estimate.lat, self._estimate.lon)
+            self._check("python-ins", self._state.name, self._state.lat, self._state.lon)
         return speed_up(work, ours / count, peer / count, floor)
 
     def _between(self, start: float, end: float) -> list[Record]:

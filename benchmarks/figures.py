@@ -28,12 +28,17 @@ class Figure(NamedTuple):
     floor: float | None = None
     gain: bool = False
 
+    @property
+    def missed(self) -> bool:
+        if self.floor is None:
+            return False
+        return not (self.value >= self.floor if self.gain else self.value <= self.floor)
+
     def __str__(self) -> str:
         floor = verdict = ""
         if self.floor is not None:
             floor = f"{'>=' if self.gain else '<='} {self.floor:g}"
-            holds = self.value >= self.floor if self.gain else self.value <= self.floor
-            verdict = "holds" if holds else "MISSES"
+            verdict = "MISSES" if self.missed else "holds"
         figure = f"{self.value:.3g} {self.unit}"
         return _LINE.format(self.work, self.ours, self.peer, figure, floor, verdict).rstrip()
 

@@ -48,4 +48,4 @@ def measure(job: Job) -> Iterator[Figure]:
     in_turns(ours, peer, [readings[:1]])  # compiles
     own, others = in_turns(ours, peer, np.array_split(readings[1:], _TURNS))
     require(np.allclose([state.mean[0], other.x[0, 0]], positions[-1], atol=4), "an IMM lost the target")
-    yield speed_up("UA-IMM step", own / steps, others / steps, 30 if job.compiled else None)
+    yield speed_up("UA-IMM step", own / steps, others / steps, 45 if job.compiled else None)

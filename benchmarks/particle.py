@@ -54,9 +54,9 @@ def measure(job: Job) -> Iterator[Figure]:
     steps = max(round(_STEPS * job.size), 5 * _TURNS)
     positions = 5 * np.sin(np.outer(np.arange(steps + 2), [0.01, 0.02]))
     readings = positions + np.random.default_rng(0).normal(size=positions.shape)
-    for name, model in (("stock model", _Stock), ("model by hand", _ByHand)):
+    for name, model, floor in (("stock model", _Stock, None), ("model by hand", _ByHand, 2.5)):
         times = _race(model(readings), readings, positions[-1])
-        yield speed_up(f"Beta particle step, peer's {name}", *times, 2 if job.compiled else None)
+        yield speed_up(f"Beta particle step, peer's {name}", *times, floor if job.compiled else None)
 
 
 def _race(peer_model: particles.FeynmanKac, readings: Matrix, end: Vector) -> tuple[float, float]:

@@ -19,7 +19,7 @@ def beside_rosbags(job: Job) -> Iterator[Figure]:
     bag, reader = _bag(job, duration), Path(__file__).with_name("read_bag.py")
     cache_kernels()
     before, ours, after = cost(reader, bag).cpu, _replay(bag).cpu, cost(reader, bag).cpu
-    peer, floor = (before + after) / 2, 2.5 if job.compiled else None
+    peer, floor = (before + after) / 2, 2.1 if job.compiled else None
     work = f"Replay of {duration / 60:.3g} min"
     yield Figure(work, f"{ours:.1f} s", f"{peer:.1f} s", ours / peer, "x as long", floor)
 
