@@ -41,7 +41,7 @@ setup(
         "numpy>=1.21",
         "optuna>=4",
         "plotly>=5",
-        "pynmeagps>=1.1",
+        "pynmeagps>=1.1.8",
         "pyproj>=3.3",
         "PyYAML>=5.4",
         "rasterio>=1.2",

@@ -101,12 +101,12 @@ def test_memory_stays_flat_at_ten_times_the_size(tmp_path, kind, seconds):
 def test_keeps_no_object_for_each_row(log_of, kind):
     """These are too slow to trace, so objects are counted in the middle of a pass."""
     held = []
-    for length in (1, 300, 3000):
+    for length in (1, 520, 2600):  # a batch of fixes is full at 512
         records = log_of(drive_as(kind, length)).records()
         next(records)
         gc.collect()
         held.append(sys.getallocatedblocks())
-    assert held[2] < held[1] + 5000  # less than two objects for each further second
+    assert held[2] < held[1] + 2000  # less than one object for each further second
 
 
 UNREAD = {

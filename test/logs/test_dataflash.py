@@ -3,6 +3,7 @@ import math
 import pytest
 
 from robust_estimation.errors import InputError
+from robust_estimation.logs.reading import open_log
 from robust_estimation.logs.tracks import read_track
 from robust_estimation.navigation.measurements import Fix, Imu, Pressure, Range
 from robust_estimation.navigation.settings import Settings
@@ -86,6 +87,11 @@ def test_a_fix_whose_accuracy_was_not_logged_does_not_take_another_s(log_of):
     later = [("GPS", t, 0, 3, *PLACE, 50_000, 2.0, 90.0, 3.0, 0.0) for t in (3_000_000, 4_000_000)]
     log = log_of(dataflash(NEW_FORMATS, [*NEW, *later, ("GPA", 4_000_000, 0, 100, 100, 50, 0.0, 1)]))
     assert [each.cov and each.cov[0] for each in readings(log) if isinstance(each, Fix)] == [4, None, 1]
+
+
+def test_refuses_to_use_the_truth_as_the_only_receiver(log_of):
+    with pytest.raises(InputError, match=r"only source of fixes.*-p gnss.topic:=GPS"):
+        open_log(log_of(dataflash(NEW_FORMATS, NEW)).path, withheld=["GPS"])
 
 
 def test_refuses_a_log_with_no_sensor(log_of):

@@ -11,6 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from robust_estimation.errors import InputError
 from robust_estimation.logs.log import Proposal, Topic, choice
 from robust_estimation.logs.series import Series
 from robust_estimation.logs.sources import Source, SourceLog
@@ -107,6 +108,11 @@ class FlightLog(SourceLog):
         else:
             if configured != TOPICS.get(kind, configured):
                 self.warn(f"the log has no messages on {configured}: set {kind}.topic to one of its topics")
+            if kind == "gnss" and found and all(topic in withheld for topic in found):
+                raise InputError(
+                    f"{found[0]} is the only source of fixes, and the estimator may not see the truth:"
+                    f" give another truth, or allow it with -p gnss.topic:={found[0]}"
+                )
             found = [topic for topic in found if topic not in withheld]
             if kind == "range":
                 found = [topic for topic in found if _faces_down(self._series[topic])]
