@@ -25,8 +25,8 @@ from robust_estimation.navigation.integrity.bank import (
     STORY_TIME,
     Bank,
 )
-from robust_estimation.navigation.integrity.densities import hazard
 from robust_estimation.navigation.integrity.branches import ROUGHER, ROUGHEST
+from robust_estimation.navigation.integrity.densities import hazard
 from robust_estimation.navigation.motion.imu_noise import ONE_G
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation

@@ -10,7 +10,7 @@ import numpy as np
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters._small import transformed
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.filters.correction import correct
+from robust_estimation.filters.correction import correct_in_place
 from robust_estimation.navigation.state.gaussians import Mask, Rows, State, shift
 from robust_estimation.navigation.state.sums import write
 
@@ -56,9 +56,9 @@ def _update(
     means, covs = means.copy(), covs.copy()
     for row in range(len(means)):
         if used[row]:
-            error, cov, _, _ = correct(covs[row], jacobians[row], residuals[row], noises[row])
+            error = np.zeros(covs.shape[1])
+            correct_in_place(error, covs[row], jacobians[row], residuals[row], noises[row])
             shift(means[row], error)
-            write(covs[row], cov)
     return means, covs
 
 
