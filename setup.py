@@ -42,7 +42,6 @@ setup(
         "optuna>=4",
         "plotly>=5",
         "pygeomag>=1.1",
-        "pynmeagps>=1.1",
         "pynmeagps>=1.1.8",
         "pyproj>=3.3",
         "PyYAML>=5.4",
