@@ -71,8 +71,8 @@ def _quick_imu(general: Callable[[bytes], Reading]) -> Callable[[bytes], Reading
             if any(force) and any(rate):
                 t = v[0] + v[1] * 1e-9
                 if v[6] == -1.0 or not (v[2] or v[3] or v[4]):
-                    return _NEW(Imu, (t, force, rate, None, None, frame))
-                return _NEW(Imu, (t, force, rate, v[2:6], v[6:15], frame))
+                    return _NEW(Imu, (t, force, rate, None, None, frame, ""))
+                return _NEW(Imu, (t, force, rate, v[2:6], v[6:15], frame, ""))
             return general(data)
         reading = general(data)
         if data[1] == 1:  # little-endian
