@@ -18,7 +18,7 @@ from robust_estimation.navigation.settings import PARAMETERS, Settings, find
 
 __all__ = ["PRESETS", "dump_settings", "load_settings", "preset_path"]
 
-PRESETS = ("default", "car", "multirotor", "fixed_wing", "terrain", "transfer")
+PRESETS = ("default", "car", "multirotor", "fixed_wing", "indoor", "terrain", "transfer")
 
 _LOG = logging.getLogger(__name__)
 _NODES = ("estimator", "source")

@@ -25,17 +25,18 @@ from robust_estimation.navigation.measurements import (
 )
 from robust_estimation.navigation.methods import METHODS
 from robust_estimation.navigation.motion.samples import Samples
-from robust_estimation.navigation.output import expression
+from robust_estimation.navigation.output import expression, options
 from robust_estimation.navigation.output.describing import describe
 from robust_estimation.navigation.output.estimate import Estimate
 from robust_estimation.navigation.output.forecast import Forecaster
 from robust_estimation.navigation.output.ledger import Ledger
+from robust_estimation.navigation.output.odometer import LEAST_RATE, Odometer
 from robust_estimation.navigation.output.status import RESET, Event, Listener, Problems, Status
 from robust_estimation.navigation.sensors.base import Sensor
 from robust_estimation.navigation.sensors.imu import ORIENTATION_RATE, InertialUnit
 from robust_estimation.navigation.settings import Settings
 from robust_estimation.navigation.snapshot import Setup
-from robust_estimation.navigation.start import warm_up
+from robust_estimation.navigation.start import warm_up, without_fix
 from robust_estimation.navigation.step import Item
 from robust_estimation.navigation.tick import IMU_TIMEOUT
 from robust_estimation.navigation.timeline import Timeline
@@ -55,6 +56,7 @@ class Estimator:
 
     _published: float  # the time of the last estimate
     _due: float  # the time of the next tick
+    _wanted: float  # the time of the next estimate; the odometer may need ticks between
 
     def __init__(self, settings: Settings | None = None, listener: Listener | None = None) -> None:
         self._settings = settings or Settings()
@@ -63,6 +65,7 @@ class Estimator:
         self._mounting = self._vehicle.mounting
         self._intake = Intake(self._vehicle.sensors, self._problems)
         self._datum = place_of(*self._settings["datum"]) if any(self._settings["datum"]) else None
+        self._odometer = Odometer() if self._settings["output.odom"] else None
         self._begin(self._datum)
         self._read_settings()
 
@@ -125,13 +128,14 @@ class Estimator:
         self._settings = settings
         self._intake.configure()
         self._read_settings()
-        self._due = min(self._due, self._published + 1 / self._rate)
+        self._due = min(self._due, self._published + 1 / self._pace)
+        self._wanted = min(self._wanted, self._published + 1 / self._rate)
 
     def reset(self) -> None:
         """Forget the state, and the origin unless a datum sets it. The mountings stay."""
-        published, due = self._published, self._due
+        times = self._published, self._due, self._wanted
         self._restart("a reset was asked for", self._datum)
-        self._published, self._due = published, due
+        self._published, self._due, self._wanted = times
 
     def set_datum(self, lat: float, lon: float, alt: float) -> None:
         """Move the map's origin there, in degrees and metres, and keep the state. It outlasts a reset."""
@@ -149,7 +153,7 @@ class Estimator:
 
     def warm_up(self) -> None:
         """Compile or load the kernels of every filter now, so that no message has to wait for that."""
-        trial = {"output.rate": 5, "imu.use_orientation": True, "baro.update": "huber"}
+        trial = {"output.rate": 5, "imu.use_orientation": True, "baro.update": "huber", "output.odom": True}
         trial |= {"terrain.map": self._settings["terrain.map"]}
         for name in METHODS if COMPILED else ():
             settings = Settings(trial | {"filter": name, "motion.no_slip": name == "ekf"})
@@ -187,7 +191,7 @@ class Estimator:
             Sensor[Any], tuple[Reading, bool]
         ] = {}  # the last reading, and whether it was a repeat
         self._sampled = -math.inf  # the stamp of the newest reading of any IMU
-        self._published = self._due = self._chore_time = self._newest = -math.inf
+        self._published = self._due = self._wanted = self._chore_time = self._newest = -math.inf
 
     def _restart(self, cause: str, origin: tuple[float, float, float] | None) -> None:
         self.finish()
@@ -195,10 +199,13 @@ class Estimator:
             Event(self._intake.now if math.isfinite(self._intake.now) else 0.0, RESET, "", cause)
         )
         self._begin(origin)
+        if self._odometer:
+            self._odometer.let_go()
 
     def _read_settings(self) -> None:
         settings = self._settings
-        self._rate = settings["output.rate"]
+        self._rate, self._planar = settings["output.rate"], settings["output.planar"]
+        self._pace = self._rate * (math.ceil(LEAST_RATE / self._rate) if self._odometer else 1)
         self._grace = min(GRACE, 1 / self._rate)
         sensors = self._vehicle.sensors.values()
         self._history = MAX_DELAY + 0.5 + max(*(sensor.delay for sensor in sensors), 0.0)
@@ -228,10 +235,16 @@ class Estimator:
             self._taken[sensor] = reading, repeat
             self._mounting.see(sensor.name, reading.frame)
             if isinstance(reading, Fix) and timeline.setup.origin is None:
-                height = reading.alt if math.isfinite(reading.alt) else 0.0
-                timeline.setup.origin = place_of(reading.lat, reading.lon, height)
+                timeline.setup.origin = self._origin_for(reading)
         self._newest = max(self._newest, reading.t)
         timeline.add(Item(reading.t, sensor, reading))
+
+    def _origin_for(self, fix: Fix) -> tuple[float, float, float]:
+        place, snapshot = (
+            place_of(fix.lat, fix.lon, fix.alt if math.isfinite(fix.alt) else 0.0),
+            self._timeline.newest,
+        )
+        return without_fix.origin_for(place, snapshot.memory.map, snapshot.bank.state) if snapshot else place
 
     def _known(self, t: float) -> float:
         """The time up to which steps are worked out, for output at t."""
@@ -243,9 +256,24 @@ class Estimator:
         self._chore_time = now + CHORE_PERIOD
 
     def _emit(self, t: float) -> Estimate | None:
-        self._due = (math.floor(t * self._rate + 1e-3) + 1) / self._rate - ROUNDING
-        self._published = t
-        state, origin = self._timeline.state(t, self._known(t)), self._timeline.setup.origin
-        if state is None or origin is None:
+        timeline, self._published, self._due = self._timeline, t, _next_tick(t, self._pace)
+        state, snapshot = timeline.state(t, self._known(t)), timeline.newest
+        if state is None or snapshot is None:
             return None
-        return expression.estimate(state, origin, math.hypot(*self._mounting.arm("gnss")))
+        odom = self._odometer and self._odometer.pose(t, snapshot, timeline.setup)
+        if t < self._wanted:
+            return None
+        self._wanted, frame = _next_tick(t, self._rate), snapshot.memory.map
+        origin = (frame.tied and timeline.setup.origin) or frame.origin
+        estimate = expression.estimate(state, origin, math.hypot(*self._mounting.arm("gnss")) * frame.tied)
+        if odom is not None:
+            estimate = options.with_odom(estimate, odom)
+        if not frame.on_earth:
+            options.unplace(estimate)
+        if self._planar:
+            options.flatten(estimate)
+        return estimate
+
+
+def _next_tick(t: float, rate: float) -> float:
+    return (math.floor(t * rate + 1e-3) + 1) / rate - ROUNDING

@@ -17,11 +17,25 @@ PARAMETERS = [
         "deg, deg, m",
         live=False,
     ),
+    Parameter(
+        "wait_for_fix",
+        True,
+        "Whether it waits for a fix to start. With false, or with no receiver enabled, any other sensor starts it.",
+    ),
     Parameter("frames.map", "map", "The world frame.", live=False),
-    Parameter("frames.odom", "odom", "The frame of another node's continuous odometry.", live=False),
+    Parameter(
+        "frames.odom",
+        "odom",
+        "The frame of continuous odometry: another node's, or with output.odom our own.",
+        live=False,
+    ),
     Parameter("frames.base_link", "base_link", "The vehicle's frame.", live=False),
     Parameter("output.rate", 50.0, "How often an estimate goes out.", "Hz", 0.1, 1000.0),
     Parameter("output.tf", True, "Whether the node publishes a transform."),
+    Parameter(
+        "output.odom", False, "Whether a pose that never jumps goes out too, in the odom frame.", live=False
+    ),
+    Parameter("output.planar", False, "Whether height, roll and pitch go out as zero, for a flat floor."),
     Parameter(
         "sensors", (), "Further sensors. Each has the parameters of its kind, under its name.", live=False
     ),

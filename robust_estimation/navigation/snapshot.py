@@ -8,7 +8,7 @@ from typing import NamedTuple
 from robust_estimation.navigation.integrity.bank import Bank
 from robust_estimation.navigation.integrity.monitor import Monitor
 from robust_estimation.navigation.integrity.reporting import Told
-from robust_estimation.navigation.measurements import Triple
+from robust_estimation.navigation.measurements import Fix, Triple
 from robust_estimation.navigation.methods import METHODS
 from robust_estimation.navigation.motion.propagation import Feed, Interval, interval
 from robust_estimation.navigation.output.ledger import Records, Update
@@ -29,6 +29,8 @@ class Motion(NamedTuple):
 
     positioned: float = -math.inf  # a reading gave the position
     steered: float = -math.inf  # odometry measured the turn
+    aimed: float = -math.inf  # a reading gave the attitude
+    wheeled: bool = False  # the last odometry was a forward speed and no more
     forward: float = -math.inf  # odometry measured the forward speed alone
     rolled: float = -math.inf  # odometry measured a velocity along the body, and that was not zero
     wheels: str = ""  # the sensor that did so
@@ -55,6 +57,8 @@ class Setup:
         self.settings, self.vehicle, self.origin = settings, vehicle, origin
         self.method = METHODS[settings["filter"]](settings, vehicle)
         self.monitor = Monitor(settings, vehicle.parts, self.method)
+        receivers = (sensor for sensor in vehicle.sensors.values() if sensor.READING is Fix)
+        self.waits = settings["wait_for_fix"] and any(sensor.settings["enabled"] for sensor in receivers)
         self._imus = [(imu, imu.noise(self.method.heeds_imu_signs)) for imu in vehicle.imus]
 
     def feeds(self, memory: Memory) -> list[Feed]:
@@ -76,6 +80,11 @@ class Work:
         if t > before.t:
             belief = setup.method.propagate(self.bank.belief, setup.interval(before, before.t, t))
             self.bank = Bank(belief, self.bank.tags, self.bank.faults)
+
+    @property
+    def on_wheels(self) -> bool:
+        """With no fixes to wait for, wheels say so themselves: nothing else would keep the vehicle on its track."""
+        return self.setup.settings["motion.no_slip"] or self.motion.wheeled
 
     def edit(self, change: Change) -> None:
         self.bank = self.setup.monitor.edit(self.bank, change)

@@ -64,14 +64,16 @@ def seek_heading(work: Work, row: int) -> None:
     """This hypothesis becomes one for each heading, and the others that have none are dropped."""
     bank, vehicle, facings = work.bank, work.setup.vehicle, [0.0]
     driver = int(bank.state.mean[row, DRIVER])
-    if driver and work.setup.settings["motion.no_slip"] and not vehicle.imus[driver - 1].rotation:
+    if driver and work.on_wheels and not vehicle.imus[driver - 1].rotation:
         # Without odometry, facing backward is the same as reversing.
         rolling = work.t - max(work.motion.rolled, work.motion.forward) < FRESH
         facings = [0.0, math.pi / 2, math.pi, -math.pi / 2] if rolling else [0.0, math.pi / 2]
     seat = vehicle.imus[driver - 1].arm if driver else (0.0, 0.0, 0.0)
     reach = math.dist(vehicle.mounting.arm("gnss")[:2], seat[:2])
     others = ~bank.state.inertial if row else bank.state.headed & (not work.motion.guessed)
-    work.bank = heading.sought(bank, row, facings, reach).joined(bank.take(others)).tidied(merging=False)
+    assumed = work.memory.map.assumed_heading
+    found = heading.assumed(bank, row, facings) if assumed else heading.sought(bank, row, facings, reach)
+    work.bank = found.joined(bank.take(others)).tidied(merging=False)
     if not row:
         work.remember(guessed=False)
 
@@ -91,7 +93,7 @@ def _follow_arms(work: Work) -> None:
 
 
 def _driver(work: Work, number: int) -> alignment.Driver:
-    imu, on_wheels = work.setup.vehicle.imus[number - 1], work.setup.settings["motion.no_slip"]
+    imu, on_wheels = work.setup.vehicle.imus[number - 1], work.on_wheels
     mount_sd = (alignment.KNOWN_MOUNT_SD if imu.rotation else alignment.MOUNT_SD) * on_wheels
     return alignment.Driver(number, imu.entry("accel_bias"), imu.arm, mount_sd)
 
@@ -200,7 +202,7 @@ def _align(work: Work, feeds: list[Feed], number: int) -> None:
         work.bank = bank.take(~bank.state.inertial).joined(new)
     work.remember(waiting=False, aligned=work.t)
     row = 0 if first else len(work.bank.tags) - 1
-    if not (work.bank.state.headed[row] or (first and (found.calm or work.setup.settings["motion.no_slip"]))):
+    if not (work.bank.state.headed[row] or (first and (found.calm or work.on_wheels))):
         seek_heading(work, row)  # at once: in a banked turn, a reading with no heading would spoil the tilt
 
 
@@ -231,7 +233,7 @@ def _constrain(work: Work, feeds: list[Feed]) -> None:
             work.fuse(
                 constraints.forward_only(wheels.relative_velocity, wheels.arm, settings["motion.sideslip"])
             )
-        elif not inertial[0] and work.t - work.motion.rolled > FRESH:
+        elif not inertial[0] and work.t - max(work.motion.rolled, work.motion.aimed) > FRESH:
             before = state.cov[0, YAW, YAW]
             work.edit(partial(heading.along_course, settings["motion.sideslip"]))
             if work.bank.state.cov[0, YAW, YAW] != before:
@@ -244,7 +246,7 @@ def _constrain(work: Work, feeds: list[Feed]) -> None:
     else:
         work.remember(moved=work.t)
     air = sensors["odom"]
-    if settings["motion.no_slip"]:
+    if work.on_wheels:
         work.fuse(constraints.no_slip(settings["motion.slip_sd"]))
     elif settings["motion.wings"] and state.speed(row) > constraints.FLYING and isinstance(air, Odometry):
         work.fuse(constraints.no_sideslip(air.relative_velocity))
@@ -252,7 +254,7 @@ def _constrain(work: Work, feeds: list[Feed]) -> None:
 
 def _when_slow(work: Work, feed: Feed, row: int) -> None:
     """Hold a vehicle that is at rest, and seek the heading of one that has begun to move."""
-    t, state, on_wheels = work.t, work.bank.state, work.setup.settings["motion.no_slip"]
+    t, state, on_wheels = work.t, work.bank.state, work.on_wheels
     still, headed = rest.stillness(state, row, feed, PERIOD), state.headed[row]
     resting = rest.resting(state, row, still)
     work.remember(moved=min(work.motion.moved, t) if resting else t)

@@ -12,7 +12,7 @@ MID_LATITUDE = (0.0, math.pi / 4, 0.0)
 
 
 class MapFrame(NamedTuple):
-    """A vehicle that starts with no fix is assumed to be at the origin, facing along x, until it is told better."""
+    """A vehicle that starts with no fix is assumed to be at the origin, facing along x."""
 
     origin: Triple = MID_LATITUDE
     tied: bool = True  # the state's place is one on the Earth, and not only one relative to `origin`
@@ -20,3 +20,7 @@ class MapFrame(NamedTuple):
     assumed_height: bool = False
     assumed_heading: bool = False
     changed: float = -math.inf  # when the vehicle was last put or turned in it from outside
+
+    @property
+    def on_earth(self) -> bool:
+        return self.origin is not MID_LATITUDE

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.navigation.frames.conversions import to_euler
 
 COLUMNS = (
     *("t", "lat", "lon", "alt", "e", "n", "u", "ve", "vn", "vu", "roll", "pitch", "yaw"),
     *("sd_e", "sd_n", "sd_u", "cov_en", "sd_ve", "sd_vn", "sd_vu", "sd_roll", "sd_pitch", "sd_yaw"),
 )
+ODOM_COLUMNS = ("odom_x", "odom_y", "odom_z", "odom_yaw")
 
 # Where the parts start in the packed vector.
 POSE = len(COLUMNS)
@@ -17,13 +21,15 @@ TWIST = POSE + 7
 COV = TWIST + 6
 POSE_COV = COV + 81
 TWIST_COV = POSE_COV + 36
+ODOM = TWIST_COV + 36
 
 
 class Estimate(NamedTuple):
     """The state of base_link at one time. Read it through the properties: the packing may change.
 
     The map frame is the east-north-up tangent plane at the origin. The local frame is east-north-up at
-    the vehicle; the two part by 0.009 degrees for each kilometre between them.
+    the vehicle; the two part by 0.009 degrees for each kilometre between them. While the map has no
+    place on the Earth, `lat`, `lon` and `alt` are NaN, and both frames have the map's axes.
     """
 
     t: float
@@ -84,4 +90,15 @@ class Estimate(NamedTuple):
     @property
     def twist_cov(self) -> Matrix:
         """6 x 6, in the body frame."""
-        return self.packed[TWIST_COV:].reshape(6, 6)
+        return self.packed[TWIST_COV:ODOM].reshape(6, 6)
+
+    @property
+    def odom(self) -> Vector | None:
+        """In the odom frame: position, then the quaternion x y z w. None unless `output.odom` is set."""
+        return self.packed[ODOM:] if len(self.packed) > ODOM else None
+
+    @property
+    def odom_row(self) -> Vector:
+        """The values of ODOM_COLUMNS, or none unless `output.odom` is set."""
+        odom = self.packed[ODOM:].tolist()
+        return np.array([*odom[:3], to_euler(odom[3:])[2]] if odom else [])

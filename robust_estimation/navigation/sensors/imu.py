@@ -187,9 +187,9 @@ class InertialUnit(Sensor[Imu]):
         enu_from_imu = multiply(enu_from_sensor, conjugate(memory.recall(self, Mount()).used))
         noise = stated(reading.orientation_cov, (self.settings["orientation_sd"],) * 3)
         prepare = partial(self._adopt, enu_from_imu) if (self.drives(state) & ~state.headed).any() else None
-        return [
-            MeasurementModel(self.part, reading, partial(self._turn, enu_from_imu, noise), prepare=prepare)
-        ]
+        seen = partial(self._turn, enu_from_imu, noise)
+        turn = (lambda state: seen(state).residual[:, 2]) if memory.map.assumed_heading else None
+        return [MeasurementModel(self.part, reading, seen, prepare=prepare, turn=turn)]
 
     def _adopt(self, enu_from_imu: Quaternion, state: State) -> State:
         loose = dict.fromkeys(range(ATTITUDE, YAW + 1), ADOPTED_SD**2)

@@ -11,7 +11,6 @@ import numpy as np
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.conversions import to_matrix
 from robust_estimation.navigation.frames.declination import declination
-from robust_estimation.navigation.frames.map_frame import MID_LATITUDE
 from robust_estimation.navigation.frames.mounting import NOWHERE
 from robust_estimation.navigation.frames.rotation import IDENTITY
 from robust_estimation.navigation.intake.covariance import usable_covariance
@@ -150,7 +149,7 @@ class Magnetometer(Sensor[MagneticField]):
 
     def _declination(self, state: State, memory: Memory) -> float:
         """A map with no place on the Earth has magnetic north for its north."""
-        if self.settings["declination"] or memory.map.origin == MID_LATITUDE:
+        if self.settings["declination"] or not memory.map.on_earth:
             return self.settings["declination"]
         modelled = declination((state.mean.item(0, 0), state.mean.item(0, 1), 0.0), state.t)
         if modelled is None:

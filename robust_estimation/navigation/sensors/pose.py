@@ -32,7 +32,7 @@ from robust_estimation.navigation.sensors.messages import stamp, xyz, xyzw
 from robust_estimation.navigation.sensors.set_pose import FARTHEST
 from robust_estimation.navigation.state.gaussians import Mask, State
 from robust_estimation.navigation.state.innovation import Innovation, innovation
-from robust_estimation.navigation.state.layout import ATTITUDE, NO_HEADING, VAGUE_HEADING, YAW, Block
+from robust_estimation.navigation.state.layout import ATTITUDE, CLIMB, NO_HEADING, VAGUE_HEADING, YAW, Block
 from robust_estimation.navigation.state.model import Jump, MeasurementModel, Part, Quantity
 from robust_estimation.navigation.state.points import body_attitude, point
 
@@ -85,6 +85,7 @@ class Pivot(NamedTuple):
     place: Triple = NOWHERE
     milestone: Triple = NOWHERE  # the point at which the last stride ended
     map: MapFrame | None = None
+    t: float = 0.0
 
 
 class PoseSensor(Sensor[Pose]):
@@ -210,10 +211,12 @@ class PoseSensor(Sensor[Pose]):
         position = (*position[:2], position[2] if axes == 3 else old.position[2])
         anew = old.map != memory.map
         strode = not anew and math.dist(position[:2], old.milestone[:2]) > STRIDE
-        memory.keep(self, Pivot(position, place, position if strode or anew else old.milestone, memory.map))
+        milestone = position if strode or anew else old.milestone
+        memory.keep(self, Pivot(position, place, milestone, memory.map, reading.t))
 
         turn = self._body(reading.orientation or IDENTITY)
         step, shift = np.subtract(position, old.position), step_between(old.place, place)
+        carry = partial(self._carry, step, shift, reading.t - old.t)
         noise = np.diag((*[max(cov[0, 0], cov[1, 1])] * 2, cov[2, 2]))[:axes, :axes]
         return [
             MeasurementModel(
@@ -227,7 +230,7 @@ class PoseSensor(Sensor[Pose]):
                 self.part,
                 reading,
                 partial(self._point, place, noise),
-                prepare=partial(self._lay_origin, place) if anew else partial(self._carry, step, shift),
+                prepare=partial(self._lay_origin, place) if anew else carry,
             ),
         ]
 
@@ -285,8 +288,8 @@ class PoseSensor(Sensor[Pose]):
         laid = _remade(state, origin, -tracked.step_to(place), tracked.jacobian[:, :3])
         return laid.inflated(dict.fromkeys(range(origin.start, origin.stop), LOOSE_M**2))
 
-    def _carry(self, step: Vector, shift: Triple, state: State) -> State:
-        """Move the origin by a step of the own frame. `shift` is how far the place that it counts from has moved."""
+    def _carry(self, step: Vector, shift: Triple, dt: float, state: State) -> State:
+        """Move the origin by a step of the own frame, and count it from a place that has moved by `shift`."""
         origin, yaw, scale = self.blocks["origin"], self.entry("yaw"), self.entry("scale")
         cos, sin, adrift = np.cos(state.mean[:, yaw]), np.sin(state.mean[:, yaw]), self._adrift(state)
         east, north = cos * step[0] - sin * step[1], sin * step[0] + cos * step[1]
@@ -295,12 +298,10 @@ class PoseSensor(Sensor[Pose]):
         rows[:, :, origin], rows[:, :, scale] = np.eye(3), enu
         rows[:, 0, yaw], rows[:, 1, yaw] = -north * ~adrift, east * ~adrift
         values = state.mean[:, origin] + (1 + state.mean[:, scale, None]) * enu - shift
-        anywhere = (
-            STRIDE * math.hypot(*step[:2]) * adrift
-        )  # with no heading, a stride may go in any direction
-        return _remade(state, origin, values, rows).inflated(
-            {origin.start: anywhere, origin.start + 1: anywhere}
-        )
+        climbed = self.settings["drift"] ** 2 * dt * np.abs(state.mean[:, CLIMB])  # a block's walk is level
+        across = climbed + STRIDE * math.hypot(*step[:2]) * adrift  # with no heading, it may go any way
+        gained = dict(enumerate((across, across, climbed), origin.start))
+        return _remade(state, origin, values, rows).inflated(gained)
 
 
 def _given(cov: Covariance | None) -> Covariance | None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from robust_estimation.navigation.frames.conversions import to_euler
 from robust_estimation.navigation.integrity.bank import Bank
-from robust_estimation.navigation.start.placing import turned
+from robust_estimation.navigation.start.placing import swung, turned
 from robust_estimation.navigation.state.gaussians import State, attitude
 from robust_estimation.navigation.state.layout import MOUNT, NO_HEADING, POSITION, VELOCITY, YAW
 
@@ -23,6 +23,7 @@ SECTOR_SD = 0.35  # rad; a little under half the spacing
 ODD_MOUNT = -4.0  # the log of the prior odds that the IMU does not face forward
 SEARCH_TIME = 120.0  # s for which a heading is spared, as one reading's error may last long and mislead many
 UNSTEERED_SPEED = 0.2  # m/s that may have been gained in the wrong direction before the search began
+ASSUMED_SD = 1e-3  # rad; a heading that defines the map is exact, but a covariance must be positive
 COURSE_SPEED = 0.5  # m/s from which the course says anything of the heading
 
 
@@ -39,6 +40,22 @@ def sought(bank: Bank, row: int, facings: Sequence[float], reach: float) -> Bank
         for axis in (0, 1)
     }
     return bank.branch(row, state.inflated(loose), ODD_MOUNT * (mounts != 0), SEARCH_TIME)
+
+
+def assumed(bank: Bank, row: int, facings: Sequence[float]) -> Bank:
+    """In a map whose axes are the vehicle's first, any heading will do. Only the IMU's facing is sought."""
+    mounts = np.array(facings)
+    state = turned(-mounts, False, bank.state.take([row] * len(mounts)))
+    state.mean[:, MOUNT + 1] += mounts
+    state.cov[:, YAW] = -state.cov[:, MOUNT + 1]  # it is the body's heading that is exact, and not the IMU's
+    state.cov[:, :, YAW] = -state.cov[:, :, MOUNT + 1]
+    return bank.branch(row, state.inflated({YAW: ASSUMED_SD**2}), ODD_MOUNT * (mounts != 0), SEARCH_TIME)
+
+
+def sought_under_way(bank: Bank) -> Bank:
+    """From an assumed heading. The velocity was reckoned along the body, so it turns with it."""
+    angles = np.arange(HEADINGS) * 2 * math.pi / HEADINGS
+    return bank.branch(0, swung(angles, SECTOR_SD, True, bank.state.take([0] * HEADINGS)), 0.0, SEARCH_TIME)
 
 
 def undecided(bank: Bank) -> bool:

@@ -63,6 +63,16 @@ def turned(angles: Vector, with_velocity: bool, state: State) -> State:
     return State(state.t, state.mean, jacobian @ state.cov @ jacobian.transpose(0, 2, 1)).shifted(errors)
 
 
+def swung(angles: Vector, sd: float, with_velocity: bool, state: State) -> State:
+    """As `turned`, to headings of which only `sd` is known."""
+    t, mean, cov = turned(angles, with_velocity, state).forgetting({YAW: 0.0})
+    swing = np.zeros(cov.shape[:2])
+    swing[:, YAW] = sd
+    if with_velocity:
+        swing[:, VELOCITY], swing[:, VELOCITY + 1] = -sd * mean[:, VELOCITY + 1], sd * mean[:, VELOCITY]
+    return State(t, mean, cov + swing[:, :, None] * swing[:, None])
+
+
 def placed(pose: SetPose, place: Triple, reckoned: bool, layout: Layout, state: State) -> State:
     """With base_link put at `place`, and turned if the pose gives a heading.
 

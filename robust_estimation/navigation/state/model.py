@@ -53,9 +53,7 @@ class MeasurementModel(NamedTuple):
     prepare: Change | None = None  # to be done to the state first
     needs_heading: bool = False
     forward: bool = False  # it is a speed along the body, with nothing measured sideways
-    turn: Callable[[State], Vector] | None = (
-        None  # for a first heading: by how much each row must turn to fit it
-    )
+    turn: Callable[[State], Vector] | None = None  # for a first heading: the turn that makes each row fit
     in_map: bool = False  # it is a position or height in the map frame
     from_zero: float = math.inf  # y' R^-1 y of the raw reading, where a lost one may be noise about zero
 
