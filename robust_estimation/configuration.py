@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import json
 import logging
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from robust_estimation._yaml import Tree, read_tree
 from robust_estimation.errors import InputError
 from robust_estimation.navigation.parameter import Parameter, Value, Values
-from robust_estimation.navigation.settings import PARAMETERS, Settings, find
+from robust_estimation.navigation.sensors import KINDS
+from robust_estimation.navigation.settings import (
+    PARAMETERS,
+    Settings,
+    declare,
+    find,
+    sensor_kinds,
+    with_synonyms,
+)
 
 __all__ = ["PRESETS", "dump_settings", "load_settings", "preset_path"]
 
@@ -27,6 +36,16 @@ _OF_EVERY_NODE = ("use_sim_time", "start_type_description_service", "qos_overrid
 _OF_NAV2 = ("odom_topic",)  # these only look like misspellings of ours
 _ALIKE = 0.8  # the least similarity, by difflib, at which one name is taken for a misspelling of another
 _FLAGS = dict.fromkeys(("yes", "y", "on"), "true") | dict.fromkeys(("no", "n", "off"), "false")
+
+Declared = Mapping[str, Parameter]
+
+
+class _Layer(NamedTuple):
+    """One section of a file, or one override, with its values still unchecked."""
+
+    entries: list[tuple[str, Tree]]
+    path: Path | None = None
+    pattern: str = ""  # the nodes that a section is for
 
 
 def preset_path(name: str) -> Path:
@@ -49,55 +68,46 @@ def load_settings(
     The file's sections for `node` in `namespace` apply in the file's order. With no namespace, a file
     that names the node in just one namespace serves too; "/" is the root alone.
     """
-    values = {} if config is None else read_parameters(locate(config), node, namespace)
-    values |= dict(map(parse_override, overrides))
+    files = [] if config is None else [locate(config)]
+    values = read_sources([*files, *overrides], node, namespace)
     return Settings({name: value for name, value in values.items() if not _of_every_node(name)})
 
 
-def read_parameters(
-    path: str | Path,
+def read_parameters(path: str | Path, node: str = "estimator", namespace: str = "") -> dict[str, object]:
+    """What one file sets for that node."""
+    return read_sources([Path(path)], node, namespace)
+
+
+def read_sources(
+    sources: Iterable[Path | str],
     node: str = "estimator",
     namespace: str = "",
     warn: Callable[[str], None] = _LOG.warning,
 ) -> dict[str, object]:
-    """What one file sets for that node, each value checked, with ROS's own such as use_sim_time.
+    """What files and overrides set in turn, each value checked, with ROS's own such as use_sim_time.
 
     A section such as /** may also hold other nodes' parameters. They are left out, and `warn` is told.
     """
-    tree = read_tree(Path(path))
-    try:
-        values: dict[str, object] = {}
-        foreign: dict[str, None] = {}
-        for pattern, section in _sections_for(list(_sections(tree, "")), node, namespace):
-            given: dict[str, object] = {}
-            for name, text in _flatten(section):
-                if pattern.endswith("*") and _of_another_node(name):
-                    foreign[name] = None
-                    continue
-                if pattern.endswith("*") and name not in PARAMETERS and not _of_every_node(name):
-                    _refuse_in_shared_section(name, pattern)
-                value = _value(name, text)
-                if given.setdefault(name, value) != value:
-                    raise InputError(f"{name} is set twice, to {given[name]} and {value}: keep one")
-            values |= given
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    if foreign:
-        names = ", ".join(f"{name!r:.60}" for name in list(foreign)[:10]) + " and more" * (len(foreign) > 10)
-        warn(f"{path}: ignoring {names}, which {node} does not have: put such names under their own node")
+    layers = [layer for source in sources for layer in _layers(source, node, namespace)]
+    declared = _declared_by(layers)
+    values: dict[str, object] = {}
+    foreign: dict[Path | None, dict[str, None]] = {}
+    for layer in layers:
+        with _naming(layer.path):
+            values |= with_synonyms(_checked(layer, declared, foreign.setdefault(layer.path, {})))
+    for path, left in foreign.items():
+        if left:
+            names = ", ".join(f"{name!r:.60}" for name in list(left)[:10]) + " and more" * (len(left) > 10)
+            warn(f"{path}: ignoring {names}, which {node} does not have: put such names under their own node")
     return values
 
 
-def parse_override(override: str) -> tuple[str, object]:
-    """The name and the checked value of "name:=value"."""
+def parse_override(override: str) -> tuple[str, str]:
+    """The name and the text of "name:=value"."""
     name, sign, text = (part.strip() for part in override.partition(":="))
     if not sign:
         raise InputError(f"{override!r:.60} sets no parameter: write name:=value, as in gnss.delay:=0.2")
-    name = _spelling(name)
-    if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
-        text = text[1:-1]
-    is_list = name in PARAMETERS and isinstance(PARAMETERS[name].default, tuple)
-    return name, _value(name, re.split(r"\s*,\s*|\s+", text.strip("[]() ")) if is_list else text)
+    return _spelling(name), _unquoted(text)
 
 
 def dump_settings(settings: Values) -> str:
@@ -108,7 +118,7 @@ def dump_settings(settings: Values) -> str:
 
 def _spell(value: Value) -> str:
     if isinstance(value, tuple):
-        return "[" + ", ".join(map(_spell, value)) + "]"
+        return "[" + ", ".join(map(_spell, value or ("",))) + "]"  # ROS refuses [], which has no type
     text = json.dumps(value, ensure_ascii=False)
     return text.replace("e", ".0e") if isinstance(value, float) and "." not in text else text  # for YAML 1.1
 
@@ -121,6 +131,55 @@ def locate(config: str | Path) -> Path:
     if not path.exists():
         raise InputError(f"{config} is no file and no preset: give a file, or one of {', '.join(PRESETS)}")
     return path
+
+
+@contextlib.contextmanager
+def _naming(path: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}" if path else str(error)) from None
+
+
+def _layers(source: Path | str, node: str, namespace: str) -> list[_Layer]:
+    if isinstance(source, str):
+        return [_Layer([parse_override(source)])]
+    tree = read_tree(source)
+    with _naming(source):
+        sections = _sections_for(list(_sections(tree, "")), node, namespace)
+    return [_Layer(list(_flatten(section)), source, pattern) for pattern, section in sections]
+
+
+def _declared_by(layers: list[_Layer]) -> Declared:
+    """Any layer may list a sensor or give its kind, so these are read before all else."""
+    values: dict[str, object] = {}
+    path = None
+    for layer in layers:
+        for name, text in layer.entries:
+            if name == "sensors":
+                with _naming(path := layer.path):
+                    values[name] = _value(name, text, PARAMETERS, layer)
+            elif name.endswith(".kind"):
+                values[name] = text
+    with _naming(path):
+        return declare(sensor_kinds(values))
+
+
+def _checked(layer: _Layer, declared: Declared, foreign: dict[str, None]) -> dict[str, object]:
+    given: dict[str, object] = {}
+    for name, text in layer.entries:
+        if text == "" and layer.path and _is_group(name, declared):
+            continue
+        if layer.pattern.endswith("*") and name not in declared and not _of_every_node(name):
+            unlisted = name.endswith(".kind") and str(text).lower() in KINDS
+            if not unlisted and _of_another_node(name, declared):
+                foreign[name] = None
+                continue
+            _refuse_in_shared_section(name, layer.pattern, declared)
+        value = _value(name, text, declared, layer)
+        if given.setdefault(name, value) != value:
+            raise InputError(f"{name} is set twice, to {given[name]} and {value}: keep one")
+    return given
 
 
 def _sections(tree: Tree, pattern: str) -> Iterator[tuple[str, Tree]]:
@@ -190,26 +249,26 @@ def _flatten(tree: Tree, name: str = "") -> Iterator[tuple[str, Tree]]:
         yield name, tree
 
 
-def _is_group(name: str) -> bool:
+def _is_group(name: str, declared: Declared = PARAMETERS) -> bool:
     """True of a heading such as `gnss:`, which is left empty when its lines are commented out."""
-    return any(parameter.startswith(f"{name}.") for parameter in PARAMETERS)
+    return any(parameter.startswith(f"{name}.") for parameter in declared)
 
 
 def _of_every_node(name: str) -> bool:
     return name.partition(".")[0] in _OF_EVERY_NODE
 
 
-def _of_another_node(name: str) -> bool:
+def _of_another_node(name: str, declared: Declared = PARAMETERS) -> bool:
     """True of a name that is not ours, not in one of our groups, and not like one of ours."""
-    if not name or name in PARAMETERS or _of_every_node(name) or _is_group(name.partition(".")[0]):
+    if not name or name in declared or _of_every_node(name) or _is_group(name.partition(".")[0], declared):
         return False
-    ours = [*PARAMETERS, *_OF_EVERY_NODE]
+    ours = [*declared, *_OF_EVERY_NODE]
     return name in _OF_NAV2 or not difflib.get_close_matches(name[:100], ours, 1, _ALIKE)
 
 
-def _refuse_in_shared_section(name: str, pattern: str) -> None:
+def _refuse_in_shared_section(name: str, pattern: str, declared: Declared) -> None:
     try:
-        find(name)
+        find(name, declared)
     except InputError as error:
         raise InputError(f"{error}; if it is another node's, move it from {pattern} to that node") from None
 
@@ -218,11 +277,19 @@ def _spelling(name: str) -> str:
     return name if _of_every_node(name) else name.lower()
 
 
-def _value(name: str, text: Any) -> object:
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+
+
+def _value(name: str, text: Any, declared: Declared, layer: _Layer) -> object:
     """The parameter's own type decides how text is read, so `1`, `1e-3` and a frame called `no` all work."""
     if name.startswith("qos_overrides."):
         return int(text) if isinstance(text, str) and re.fullmatch(r"\d{1,19}", text) else text
-    parameter = Parameter(name, False, "") if _of_every_node(name) else find(name)
+    parameter = Parameter(name, False, "") if _of_every_node(name) else find(name, declared)
+    if isinstance(parameter.default, tuple) and layer.path is None:
+        text = [_unquoted(item) for item in re.split(r"\s*,\s*|\s+", text.strip("[]() "))]
+    elif parameter.default == () and text == "":  # a list whose lines are commented out
+        text = ()
     if isinstance(parameter.default, bool) and isinstance(text, str):
         text = _FLAGS.get(text.lower(), text)
     return parameter.check(text)

@@ -138,7 +138,9 @@ def test_dumped_settings_load_again_and_keep_their_types_in_any_yaml_reader(load
     settings = Settings({"gnss.delay": 1e-7, "frames.map": "no", "frames.odom": 'é: "#', "datum": (1, 2, 3)})
     assert load(dump_settings(settings)) == settings
     plain = yaml.safe_load(dump_settings(settings))["/**"]["ros__parameters"]
-    assert repr(plain) == repr({k: list(v) if isinstance(v, tuple) else v for k, v in settings.items()})
+    assert repr(plain) == repr(
+        {k: list(v or [""]) if isinstance(v, tuple) else v for k, v in settings.items()}
+    )
 
 
 @pytest.mark.parametrize("name", PRESETS)
@@ -146,3 +148,43 @@ def test_a_preset_is_a_file_that_loads(name):
     if not preset_path(name).exists():
         pytest.skip(f"config/{name}.yaml is not in this checkout")
     assert load_settings(name) == Settings(read_parameters(preset_path(name)))
+
+
+REAR = TOP + "    sensors: [rear]\n    rear: {kind: gnss, delay: 2e-1, lever_arm: [-1, 0, 0]}\n"
+WITH_REAR = Settings(
+    {"sensors": ["rear"], "rear.kind": "gnss", "rear.delay": 0.2, "rear.lever_arm": (-1, 0, 0)}
+)
+
+
+def test_a_named_sensor_comes_from_a_file_or_flags_in_any_order_and_is_dumped(load):
+    flags = ["rear.lever_arm:=[-1, 0, 0]", "rear.delay:=0.2", "rear.kind:=gnss", "sensors:=['rear']"]
+    assert load(REAR) == load_settings(None, flags) == load(dump_settings(WITH_REAR)) == WITH_REAR
+    assert load(REAR.replace("sensors: [rear]", "sensors:"), "sensors:=rear") == WITH_REAR
+    assert load(REAR, "rear.enabled:=off")["rear.enabled"] is False
+
+
+def test_a_sensor_named_for_its_kind_needs_no_more(load):
+    assert load(TOP + "    sensors: [mag]\n    mag:\n      # delay: 0.1\n").kinds["mag"] == "mag"
+
+
+SENSORS_REFUSED = {
+    REAR.replace("gnss", "gps"): "rear is of the unknown kind 'gps': set rear.kind to one of",
+    REAR.replace("[rear]", "[rear, Rear]"): "holds rear twice",
+    REAR.replace("rear", "output"): "output, which is already a group of parameters",
+    REAR.replace("[rear]", str([f"s{i}" for i in range(33)])): "33 sensors, and the most is 32",
+    REAR.replace("[rear]", "[]"): "must be listed in the parameter sensors",
+    REAR.replace("[rear]", "rear"): "give a list of names",
+    REAR.replace("delay", "dely"): "nearest name is rear.delay",
+    REAR.replace("2e-1", "9"): "rear.delay cannot be '9'",
+}
+
+
+@pytest.mark.parametrize("content", SENSORS_REFUSED, ids=SENSORS_REFUSED.values())
+def test_refuses_a_bad_list_of_sensors_with_the_cause(load, content):
+    with pytest.raises(InputError, match=f"p.yaml.*{SENSORS_REFUSED[content]}"):
+        load(content)
+
+
+def test_the_later_of_two_names_for_patience_prevails(load):
+    settings = load(TOP + "    integrity.patience: 7\n", "robust_ekf.patience:=9")
+    assert settings["integrity.patience"] == settings["robust_ekf.patience"] == 9

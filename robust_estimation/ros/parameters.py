@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 import yaml
@@ -13,7 +12,7 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
 
-from robust_estimation.configuration import parse_override, read_parameters
+from robust_estimation.configuration import read_sources
 from robust_estimation.errors import InputError
 from robust_estimation.navigation.parameter import Parameter
 from robust_estimation.navigation.settings import PARAMETERS, Settings, find
@@ -69,14 +68,8 @@ class ConfiguredNode(Node):
 
     def _read(self, sources: Iterable[Source]) -> dict[str, object]:
         node, namespace = self.get_name(), self.get_namespace()
-        given: dict[str, object] = {}
-        for source in sources:
-            if isinstance(source, Path):
-                given.update(read_parameters(source, node, namespace, self.opening_warnings.append))
-                continue
-            name, value = parse_override(source.removeprefix(f"{node}:"))
-            given[name] = value
-        return given
+        own = (source.removeprefix(f"{node}:") if isinstance(source, str) else source for source in sources)
+        return read_sources(own, node, namespace, self.opening_warnings.append)
 
 
 def _for_ros(value: Any) -> Any:
