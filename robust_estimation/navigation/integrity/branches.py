@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.integrity import offset
 from robust_estimation.navigation.integrity.bank import (
     BRANCHED,
@@ -45,17 +46,22 @@ def coasting(bank: Bank, parts: Sequence[int], device: Mask, lifetime: float) ->
     chance = GENTLE_SHARE * hazard(PERIOD, t - bank.faults[0, parts[0], CHANGED])
     new = bank.branch(0, bank.state.take([0]), math.log(chance), lifetime)
     new.tags[0, BRANCHED], new.faults[0, device, CHANGED] = t, t
+    leave_out(new.faults[0], parts, t)
+    return _thinned(bank.joined(new), t)
+
+
+def leave_out(faults: Matrix, parts: Sequence[int], t: float) -> None:
+    """Write into a new hypothesis's records that these parts begin to lie."""
     for part in parts:
-        record = new.faults[0, part]
+        record = faults[part]
         offset.begin(record[MODEL:], np.zeros(3), record[USUAL], False)
         record[[STATUS, SINCE, TRACKED, MIMICRY]] = LYING, t, t, MOST_MIMICRY
-    return _thinned(bank.joined(new), t)
 
 
 def _thinned(bank: Bank, t: float) -> Bank:
     """The one whose neighbours are closest in the ratio of their ages is no longer spared."""
     rows = sorted(
-        np.flatnonzero(bank.tags[:, BRANCHED] <= t).tolist(), key=lambda row: -bank.tags[row, BRANCHED]
+        np.flatnonzero(np.isfinite(bank.tags[:, BRANCHED])).tolist(), key=lambda row: -bank.tags[row, BRANCHED]
     )
     expired = [row for row in rows if bank.tags[row, SPARED] <= t]
     rows = [row for row in rows if row not in expired]

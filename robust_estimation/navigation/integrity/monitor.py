@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import chdtri
 
-from robust_estimation.navigation.integrity import branches
+from robust_estimation.navigation.integrity import branches, witness
 from robust_estimation.navigation.integrity.bank import (
     BELIEVED,
     FORMER,
@@ -118,6 +118,17 @@ class Monitor:
             USED if taken else REJECTED, *result, weight, cause, sound if self.enabled else None
         )
 
+    def _witnessed(self, bank: Bank) -> Bank:
+        """If the filter has a map, one hypothesis leaves out each sensor of position, and its velocity."""
+        if (astray := self.method.astray(bank.belief)) is None:
+            return bank
+        heard = np.flatnonzero((bank.state.t - bank.faults[0, :, HEARD] < witness.SILENCE) & self._fallible)
+        parts = {i: self.parts[i] for i in heard.tolist()}
+        devices = {part.device for part in parts.values() if part.quantity is Quantity.POSITION}
+        told = Quantity.POSITION, Quantity.VELOCITY
+        suspects = [i for i, part in parts.items() if part.device in devices and part.quantity in told]
+        return witness.tended(bank, suspects, astray)
+
     def _with_jumps(self, bank: Bank, seen: Innovation, index: int, believer: int) -> tuple[Bank, Innovation]:
         rows, before = list(range(len(bank.tags))), bank
         if math.isnan(bank.faults[0, index, HEARD]):
@@ -132,6 +143,7 @@ class Monitor:
 
     def branch(self, bank: Bank, turn: int) -> Bank:
         """Start the hypotheses of one `branches.PERIOD`. The sensors of position take it in turns to be left out."""
+        bank = self._witnessed(bank)
         t, records = bank.state.t, bank.faults[0]
         live = [
             index
@@ -164,6 +176,8 @@ class Monitor:
                 continue
             recent = tags[:, WEIGHT] - tags[:, FORMER]
             unopposed = (status <= status[0]).all(axis=1, where=~self._devices[index])
+            if (astray := self.method.astray(bank.belief)) is not None:
+                unopposed &= ~astray
             follower = best_believer(
                 tags, bank.faults, unopposed & (recent > recent[0] - CONTRADICTED), index
             )

@@ -71,6 +71,10 @@ class Ekf:
         """Update the hypotheses that use the reading. Also gives the weight that each gave it, from 0 to 1."""
         return Belief(updated(belief.state, seen, seen.noise, used), belief.own, belief.shared), used * 1.0
 
+    def astray(self, belief: Belief) -> Mask | None:
+        """If the filter has a map: the hypotheses that it places much worse than the likeliest."""
+        return None
+
     def output(self, belief: Belief) -> State:
         """What is published of each hypothesis, where that differs from what the filter goes on with."""
         return belief.state
