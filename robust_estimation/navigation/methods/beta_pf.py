@@ -1,8 +1,8 @@
 """Terrain-aided navigation: robust_ekf, with each range matched to a map by a beta particle filter.
 
-Each hypothesis is a Gaussian, which robust_ekf propagates and updates with every reading but the range. While it
-is tight against the map's cells, that is all there is. Otherwise a cloud gives it its shape: the cloud follows
-each of robust_ekf's steps, and after each range its moments take the place of the Gaussian's.
+Each hypothesis is a Gaussian, which robust_ekf propagates and updates with every reading but the range. While
+it is tight against the map's cells, that is all there is. Otherwise a cloud gives it its shape: the cloud
+follows each of robust_ekf's steps, and after each range its moments take the place of the Gaussian's.
 """
 
 from __future__ import annotations
@@ -36,7 +36,11 @@ from robust_estimation.navigation.vehicle import METHOD, Vehicle
 
 MOST_PARTICLES = 20_000
 WIDTH, LEAST_WIDTH = 0.3, 5.0  # of a particle: in the map's cells, and in metres
-SETTLED = 5.0  # widths of a particle within which a search has come down to one place
+SHRUNK = 0.5  # widths of a particle within which a cloud is no better than its Gaussian
+SETTLED = 5.0  # widths within which a search has come down to one place
+VAGUE = 8.0  # widths beyond which a hypothesis costs too many particles, unless it is the likeliest
+WORSE = 0.2  # the share of the ranges by which a hypothesis that is astray fits less than the likeliest
+LASTING = 20.0  # s after which a hypothesis is worth a cloud, though it be unlikely
 FIX_TIME = 3.0  # s for which a good fix holds the position
 CLOUD_TIME = 20.0  # s for which a cloud outlasts the last range
 LEAST_SPEED = 0.1  # m/s; even in a hover the map's error must not be certain
@@ -48,6 +52,7 @@ class Track(NamedTuple):
     """What one hypothesis keeps beside its Gaussian."""
 
     fit: float  # the share of the last ranges that fitted it
+    since: float  # the time of its first range
     cloud: Carried | None = None
 
 
@@ -120,7 +125,7 @@ class BetaPf(RobustEkf):
             if weights[row] > 0:
                 shift = difference(state.mean[row], belief.state.mean[row])
                 cloud = cloud.corrected(seen.residual[row], seen.jacobian[row], noise[row], shift)
-                clouds[row] = None if self._tight(state.cov[row]) else cloud
+                clouds[row] = None if self._tight(state.cov[row], SHRUNK) else cloud
         if (
             model.part
             and model.part.quantity is Quantity.POSITION
@@ -136,6 +141,14 @@ class BetaPf(RobustEkf):
             if isinstance(sensor, Rangefinder):
                 return self._range(belief, sensor, model.reading)
         return super().judge(belief, model)
+
+    def astray(self, belief: Belief) -> Mask | None:
+        """Those that fit the map worse, or have grown too vague to follow."""
+        if not (watch := _watch(belief)).ranges:
+            return None
+        fits = np.array([(track or watch).fit for track in belief.each])
+        vague = np.array([not self._tight(cov, VAGUE) for cov in belief.state.cov])
+        return (fits < fits[0] - WORSE) | (vague & ~vague[0])
 
     def output(self, belief: Belief) -> State:
         """What a search has found may be false, so for a while the ellipse takes in the old place too."""
@@ -171,8 +184,8 @@ class BetaPf(RobustEkf):
         place = triple(state.mean[0], POSITION)
         return np.array(place) + steps.T / (*metres_per_radian(place), 1.0)
 
-    def _tight(self, cov: Matrix) -> bool:
-        return deviation(cov) < self._width
+    def _tight(self, cov: Matrix, widths: float = 1.0) -> bool:
+        return deviation(cov) < widths * self._width
 
     def _note(self, belief: Belief) -> str:
         state, watch = belief.state, _watch(belief)
@@ -203,19 +216,24 @@ class BetaPf(RobustEkf):
             cause = "the ground's height is not known yet, and three ranges must agree on it"
             return belief._replace(shared=watch), 0.0, UpdateResult(REJECTED, cause=cause)
 
-        state, clouds, found = self._match(belief, foot, travelled, watch.ranges)
-        fits = refitted(np.array([(track or before).fit for track in belief.each]), dt, found)
-        tracks = tuple(Track(fit, clouds.get(row)) for row, fit in enumerate(fits.tolist()))
+        tracks = tuple(track or Track(before.fit, state.t) for track in belief.each)
+        state, clouds, found = self._match(belief._replace(own=tracks), foot, travelled, watch.ranges)
+        fits = refitted(np.array([track.fit for track in tracks]), dt, found)
+        tracks = tuple(
+            Track(fits.item(row), track.since, clouds.get(row)) for row, track in enumerate(tracks)
+        )
         if not found.mapped[0]:
             result = UpdateResult(LOST, cause="the map has no height there")
             return Belief(state, tracks, watch._replace(mapped=False)), 0.0, result
 
         least_fit, pull = self.settings["beta_pf.least_fit"], difference(state.mean[0], belief.state.mean[0])
         watch = watch.matched(dt, fits.item(0), found.slope.item(0), pull, least_fit)
-        if watch.fitting > TRUST_TIME and deviation(state.cov[0]) < SETTLED * self._width:
+        if watch.fitting > TRUST_TIME and self._tight(state.cov[0], SETTLED):
             watch = watch._replace(searches=0)
-        # Any range fits a hypothesis that is vague enough, so only the tight ones can speak for the map.
-        best_fit = max(fit for row, fit in enumerate(fits) if not row or self._tight(state.cov[row]))
+        # Any range fits a hypothesis that is vague enough, so a wide Gaussian cannot speak for the map.
+        best_fit = max(
+            (fit for row, fit in enumerate(fits) if row in clouds or self._tight(state.cov[row])), default=0.0
+        )
         gains = np.where(found.mapped, found.log_likelihood - found.log_likelihood[0], 0.0)
         belief, result = Belief(state, tracks, watch), _result(found)
         if (best_fit if _held(belief) else watch.fit) < least_fit:
@@ -226,30 +244,37 @@ class BetaPf(RobustEkf):
     def _match(
         self, belief: Belief, foot: Footprint, travelled: float, number: int
     ) -> tuple[State, dict[int, Carried], Match]:
-        """All the Gaussians are matched as one array, and then each cloud. Only the likeliest starts a cloud."""
+        """The plain Gaussians are matched as one array, and then each cloud."""
         state, settings, ground = belief.state, self.settings, self._ground
-        count, size = state.cov.shape[:2]
+        shifts, covs, kept = np.empty(state.cov.shape[:2]), np.empty_like(state.cov), {}
+        found = Match(np.empty(len(covs), bool), *np.empty((len(Match._fields) - 1, len(covs))))
 
-        def matched(clouds: Cloud, foot: Footprint) -> tuple[Cloud, Match]:
-            clouds = faded(clouds, foot, ground, travelled)
-            return match(clouds, foot, ground, state.mean[0], settings["beta_pf.beta"])
+        def matched(rows: list[int], clouds: Cloud) -> Cloud:
+            ends = foot.take(rows)
+            clouds = faded(clouds, ends, ground, travelled)
+            clouds, some = match(clouds, ends, ground, state.mean[0], settings["beta_pf.beta"])
+            for field, values in zip(found, some, strict=True):
+                field[rows] = values
+            return clouds
 
-        clouds = {row: carried.now() for row, carried in _clouds(belief).items()}
-        if 0 not in clouds and not self._tight(state.cov[0]):
-            clouds[0] = Cloud.single(state.cov[0])
-        (offsets, _, covs), found = matched(
-            Cloud(np.zeros((count, size, 1)), np.ones((count, 1)), state.cov), foot
-        )
-        shifts, kept = offsets[:, :, 0], {}
-        for row, cloud in clouds.items():
-            seed = settings["seed"], number
+        plain, seed = [], (settings["seed"], number)
+        for row, track in enumerate(belief.own):
+            young = row and state.t - track.since < LASTING
+            if not track.cloud and (young or self._tight(state.cov[row])):
+                plain.append(row)
+                continue
+            cloud = track.cloud.now() if track.cloud else Cloud.single(state.cov[row])
             cloud = cloud.renewed(deviation(state.cov[row]), self._width, settings["beta_pf.particles"], seed)
-            after, one = matched(Cloud(*(field[None] for field in cloud)), foot.take([row]))
+            after = matched([row], Cloud(*(field[None] for field in cloud)))
             cloud, shifts[row], covs[row] = Cloud(*(field[0] for field in after)).centred()
-            for field, value in zip(found, one, strict=True):
-                field[row] = value[0]
-            if not self._tight(covs[row]):
+            if not self._tight(covs[row], SHRUNK):
                 kept[row] = Carried.of(cloud)
+        if plain:
+            after = matched(
+                plain,
+                Cloud(np.zeros_like(shifts)[plain, :, None], np.ones((len(plain), 1)), state.cov[plain]),
+            )
+            shifts[plain], covs[plain] = after.offsets[:, :, 0], after.cov
         return State(state.t, state.mean, 0.5 * (covs + covs.transpose(0, 2, 1))).shifted(shifts), kept, found
 
     def _recover(self, belief: Belief) -> tuple[Belief, str]:
@@ -283,7 +308,7 @@ def _with(belief: Belief, state: State, clouds: dict[int, Carried | None]) -> Be
     """With this state, and these rows' clouds replaced."""
     own = list(belief.own)
     for row, cloud in clouds.items():
-        own[row] = Track(own[row].fit, cloud)
+        own[row] = own[row]._replace(cloud=cloud)
     return Belief(state, tuple(own), belief.shared)
 
 

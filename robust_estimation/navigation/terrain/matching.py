@@ -168,7 +168,7 @@ def _beta_gains(residuals: Matrix, variances: Matrix, usual: Vector, beta: float
 def _reweighed(weights: Matrix, prior: Matrix, mapped: Mask, unmapped: Vector, gains: Matrix) -> Matrix:
     """Particles that are off the map fare as the others do on average, and gain `unmapped` beside that.
 
-    Ranges that keep fitting hills are no chance, so those slowly lose weight; they gain it where the rest misfit.
+    Ranges that keep fitting hills are no chance, so those slowly lose weight, and gain if the rest misfit.
     """
     gains = np.where(mapped, gains, gains.min())
     factors = np.exp(gains - gains.max(axis=1, keepdims=True))

@@ -1,4 +1,4 @@
-"""Whether the ranges still fit the map, how widely to search when they do not, and what the map's word is worth.
+"""Whether the ranges fit the map, how widely to search when they do not, and what the map's word is worth.
 
 A cloud that is far from the truth gets equal beta weights, so its effective size looks perfect. Only the
 share of ranges that fit shows that it is lost.
@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_estimation.filters.arrays import Vector
-from robust_estimation.navigation.terrain.matching import Match
+from robust_estimation.navigation.terrain.matching import HILLY, Match
 
 FIT_TIME, FIT_READINGS = 10.0, 25  # the share that fits is taken over this long, and at least this many
-RECORD = 12  # the map's record is taken over this many times as long
+RECORD = 4  # the map's record is taken over this many times as long
 SHORT = 1 / 3  # what a range that is too short counts for, as that is how most false returns are
 GOOD = 0.8  # the share that fits a right map, with false returns; a search starts with it
 POOR = 0.6  # the share that can fit a wrong map by chance, for a while
@@ -35,6 +35,7 @@ class Watch(NamedTuple):
     mapped: bool = True
     fit: float = GOOD
     record: float = POOR  # the same share over a long time, so that a map has to earn its say
+    earned: float = POOR  # the best that record has been
     slope: float = 0.0
     fitting: float = 0.0  # s for which the ranges have fitted well
     searches: int = 0  # since the track was last trusted
@@ -51,11 +52,19 @@ class Watch(NamedTuple):
 
     def matched(self, dt: float, fit: float, slope: float, pull: Vector, least_fit: float) -> Watch:
         share = _share(dt)
-        record = self.record + max(share / RECORD, 1 / (self.ranges + 4 * FIT_READINGS)) * (fit - self.record)
+        record = self.record + share / RECORD * min(slope / HILLY, 1.0) * (fit - self.record)
         slope = self.slope + share * (slope - self.slope) if self.slope else slope
         fitting = self.fitting + min(dt, 1.0) if fit > 1.25 * least_fit else 0.0
         pulled = (self.pulled[0] + pull[0], self.pulled[1] + pull[1]) if self.searches else (0.0, 0.0)
-        return self._replace(mapped=True, fit=fit, record=record, slope=slope, fitting=fitting, pulled=pulled)
+        return self._replace(
+            mapped=True,
+            fit=fit,
+            record=record,
+            earned=max(self.earned, record),
+            slope=slope,
+            fitting=fitting,
+            pulled=pulled,
+        )
 
     def searching(self, searches: int) -> Watch:
         return self._replace(fit=GOOD, fitting=0.0, searches=searches)
@@ -68,7 +77,7 @@ class Watch(NamedTuple):
         """The chance that the map is right here: it has fitted so far, and still fits some hypothesis."""
         if self.searches:
             return 0.0
-        return min(max((min(self.record, best_fit) - POOR) / (GOOD - POOR), 0.0), 1.0)
+        return min(max((min(self.earned, best_fit) - POOR) / (GOOD - POOR), 0.0), 1.0)
 
 
 def refitted(fits: Vector, dt: float, found: Match) -> Vector:
