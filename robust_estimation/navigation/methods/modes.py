@@ -5,6 +5,7 @@ Modes switch in continuous time, so their settings hold at any sample rate.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,7 +20,6 @@ from robust_estimation.navigation.state.layout import POSITION, VELOCITY
 
 HOVER_TIME = 0.3  # s in which the hovering mode loses its speed
 STEP = 0.01  # s to which the time between two mixings is rounded
-LONG_RUN = 1e5  # s after which the first mode no longer matters
 
 
 class Singer(NamedTuple):
@@ -29,22 +29,33 @@ class Singer(NamedTuple):
     time: float = 1e-6  # s
 
 
+class Stay(NamedTuple):
+    """How long a mode lasts on average, in seconds, and the chance of each mode that may come next."""
+
+    time: float
+    successors: Mapping[str, float]
+
+
+# Real vehicles seldom fly straight or on a fixed turn. These two span the accelerations between cruise and a
+# hard manoeuvre. On five real flights, halving or doubling either time moves the error by about 1 %.
+LASTING = {"gentle": Singer(1.0, 3.0), "brisk": Singer(5.0, 3.0)}
+LASTING_TIME = 30.0  # s; the mean time in either
+
+
 class Modes:
-    """The modes of one motion model, and how often in a second each `switches` to another."""
+    """The modes of one motion model. A new hypothesis begins in the first."""
 
     def __init__(
-        self,
-        motions: Mapping[str, Mode],
-        singers: Mapping[str, Singer],
-        switches: Mapping[tuple[str, str], float],
+        self, motions: Mapping[str, Mode], singers: Mapping[str, Singer], stays: Mapping[str, Stay]
     ) -> None:
         self.names = tuple(motions)
         self.motion = np.array(list(motions.values()))
         self.singer = np.array([singers.get(name, Singer()) for name in motions])
-        rates = np.array([[switches.get((old, new), 0.0) for new in motions] for old in motions])
+        rates = np.array(
+            [[stays[old].successors.get(new, 0.0) / stays[old].time for new in motions] for old in motions]
+        )
         step = np.eye(len(rates)) + STEP * (rates - np.diag(rates.sum(axis=1)))
         self._over = lru_cache(maxsize=256)(lambda steps: np.linalg.matrix_power(step, steps))
-        self.usual = self.transition(LONG_RUN)[0]
 
     def transition(self, dt: float) -> Matrix:
         return self._over(round(dt / STEP))
@@ -59,19 +70,33 @@ def manoeuvres(settings: Values) -> Modes:
     hard, turn = settings["ua_imm.manoeuvre_noise"], settings["ua_imm.turn_rate"]
     cruise, turning = mode(settings["ua_imm.cruise_noise"], 0.3), mode(hard / 4, 1.0)
     motions = {
+        "manoeuvre": mode(hard, 2.0),
         "hover": cruise._replace(braking=1 / HOVER_TIME),
         "cruise": cruise,
-        "manoeuvre": mode(hard, 2.0),
         "left": turning._replace(bend=turn),
         "right": turning._replace(bend=-turn),
+        "gentle": mode(0.0, 1.0),
+        "brisk": mode(0.0, 2.0),
     }
-    leave, end = 1 / settings["ua_imm.steady_time"], 1 / settings["ua_imm.manoeuvre_time"]
-    switches = {("hover", "manoeuvre"): leave, ("cruise", "manoeuvre"): 0.7 * leave}
-    switches |= {("manoeuvre", "hover"): 0.35 * end, ("manoeuvre", "cruise"): 0.55 * end}
-    for side in ("left", "right"):
-        switches |= {("cruise", side): 0.15 * leave, ("manoeuvre", side): 0.05 * end}
-        switches |= {(side, "cruise"): 0.5 * end, (side, "manoeuvre"): 0.1 * end}
-    return Modes(motions, {}, switches)
+    steady, brief = settings["ua_imm.steady_time"], settings["ua_imm.manoeuvre_time"]
+    ends = {"hover": 0.3, "cruise": 0.45, "left": 0.05, "right": 0.05, "gentle": 0.075, "brisk": 0.075}
+    stays = {
+        "manoeuvre": Stay(brief, ends),
+        "hover": Stay(steady, {"manoeuvre": 0.8, "gentle": 0.2}),
+        "cruise": Stay(steady, {"manoeuvre": 0.55, "left": 0.125, "right": 0.125, "gentle": 0.2}),
+        **dict.fromkeys(("left", "right"), Stay(brief / 0.6, {"cruise": 0.8, "manoeuvre": 0.2})),
+        "gentle": Stay(LASTING_TIME, {"brisk": 0.4, "manoeuvre": 0.2, "hover": 0.2, "cruise": 0.2}),
+        "brisk": Stay(LASTING_TIME, {"gentle": 0.7, "manoeuvre": 0.3}),
+    }
+    return Modes(motions, LASTING, stays)
+
+
+def stand_in(settings: Values) -> Modes:
+    """The kinematic model that an IMU is tested against, which is the same as for any other filter.
+
+    With the manoeuvres it would predict a steady flight better than a sound IMU does, and displace it.
+    """
+    return Modes({"kinematic": usual_mode(settings)}, {}, {"kinematic": Stay(math.inf, {})})
 
 
 def imu_noises(settings: Values) -> Modes:
@@ -81,10 +106,13 @@ def imu_noises(settings: Values) -> Modes:
         "vibrating": calm._replace(imu_noise=settings["ua_imm.vibration"]),
         "saturated": calm._replace(imu_noise=settings["ua_imm.saturation"]),
     }
-    leave, end = 1 / settings["ua_imm.steady_time"], 1 / settings["ua_imm.manoeuvre_time"]
-    switches = {("calm", "vibrating"): 0.98 * leave, ("calm", "saturated"): 0.02 * leave}
-    switches |= {("vibrating", "calm"): 0.3 * end, ("saturated", "calm"): end}
-    return Modes(motions, {}, switches)
+    brief = settings["ua_imm.manoeuvre_time"]
+    stays = {
+        "calm": Stay(settings["ua_imm.steady_time"], {"vibrating": 0.98, "saturated": 0.02}),
+        "vibrating": Stay(brief / 0.3, {"calm": 1.0}),
+        "saturated": Stay(brief, {"calm": 1.0}),
+    }
+    return Modes(motions, {}, stays)
 
 
 def accelerated(state: State, entry: int, singers: Matrix, dt: float) -> State:

@@ -15,18 +15,19 @@ from robust_estimation.filters.correction import innovation
 from robust_estimation.filters.imm import mixing_weights, mode_probabilities
 from robust_estimation.navigation.methods.belief import Belief
 from robust_estimation.navigation.methods.ekf import Ekf
-from robust_estimation.navigation.methods.modes import Modes, accelerated, imu_noises, manoeuvres
+from robust_estimation.navigation.methods.modes import accelerated, imu_noises, manoeuvres, stand_in
 from robust_estimation.navigation.motion.noise import ProcessNoise
 from robust_estimation.navigation.motion.propagation import Interval, propagate
 from robust_estimation.navigation.parameter import Parameter, Values
 from robust_estimation.navigation.state.gaussians import Change, Mask, State, blend
 from robust_estimation.navigation.state.innovation import Innovation, updated
-from robust_estimation.navigation.state.layout import DRIVER, Block
+from robust_estimation.navigation.state.layout import Block
 from robust_estimation.navigation.state.model import MeasurementModel, Quantity
 from robust_estimation.navigation.vehicle import METHOD, Vehicle
 
 MIXING_PERIOD = 0.09  # s; mixing is the costly step, and no mode is as brief as this
 
+_MANOEUVRES, _IMU_NOISES, _STAND_IN = range(3)
 _DENSITY = "m/s^2/sqrt(Hz)"
 
 
@@ -37,6 +38,7 @@ class Mixture(NamedTuple):
     cov: Matrix
     probabilities: Vector
     mixed: float  # when
+    kind: int  # which set of modes it has
 
 
 class UaImm(Ekf):
@@ -120,7 +122,7 @@ class UaImm(Ekf):
 
     def __init__(self, settings: Values, vehicle: Vehicle) -> None:
         super().__init__(settings, vehicle)
-        self._kinematic, self._inertial = manoeuvres(settings), imu_noises(settings)
+        self._modes = manoeuvres(settings), imu_noises(settings), stand_in(settings)
         self._alpha, self._beta = settings["ua_imm.alpha"], settings["ua_imm.beta"]
 
     def states(self) -> list[Block]:
@@ -132,10 +134,10 @@ class UaImm(Ekf):
 
     def propagate(self, belief: Belief, interval: Interval) -> Belief:
         t, mixtures = belief.state.t, [self._mixed(each, interval.end) for each in self._mixtures(belief)]
-        modes = [self._modes(each.mean) for each in mixtures]
+        modes = [self._modes[each.kind] for each in mixtures]
         noise = ProcessNoise(self.noise.blocks, np.concatenate([each.motion for each in modes]))
         stack = propagate(_stacked(t, mixtures), interval, noise)
-        if self._kinematic in modes:
+        if mixtures[0].kind == _MANOEUVRES:  # and then all have them
             entry = self.layout.slices[METHOD]["acceleration"].start
             stack = accelerated(stack, entry, np.concatenate([each.singer for each in modes]), stack.t - t)
         return _belief(stack, mixtures)
@@ -164,32 +166,34 @@ class UaImm(Ekf):
 
     def signals(self, belief: Belief) -> dict[str, float]:
         leader = self._mixtures(belief)[0]
-        shares = zip(self._modes(leader.mean).names, leader.probabilities.tolist(), strict=True)
+        shares = zip(self._modes[leader.kind].names, leader.probabilities.tolist(), strict=True)
         return {f"mode.{name}": share for name, share in shares}
 
-    def _modes(self, mean: Matrix) -> Modes:
-        return self._inertial if mean[0, DRIVER] else self._kinematic
-
     def _mixtures(self, belief: Belief) -> list[Mixture]:
-        return [own or self._begun(belief.state.take([row])) for row, own in enumerate(belief.each)]
+        inertial = belief.state.inertial.tolist()
+        kinds = [_IMU_NOISES if each else _STAND_IN if any(inertial) else _MANOEUVRES for each in inertial]
+        return [
+            own if own and own.kind == kind else self._begun(belief.state, row, kind)
+            for row, (own, kind) in enumerate(zip(belief.each, kinds, strict=True))
+        ]
 
-    def _begun(self, state: State) -> Mixture:
-        usual = self._modes(state.mean).usual
-        t, mean, cov = state.take([0] * len(usual))
-        return Mixture(mean, cov, usual, t)
+    def _begun(self, state: State, row: int, kind: int) -> Mixture:
+        count = len(self._modes[kind].names)
+        t, mean, cov = state.take([row] * count)
+        return Mixture(mean, cov, np.eye(count)[0], t, kind)
 
     def _mixed(self, mixture: Mixture, t: float) -> Mixture:
         """Each mode starts from those that may have led to it by time t."""
         if t - mixture.mixed < MIXING_PERIOD:
             return mixture
-        transition = self._modes(mixture.mean).transition(t - mixture.mixed)
+        transition = self._modes[mixture.kind].transition(t - mixture.mixed)
         weights, predicted = mixing_weights(transition, mixture.probabilities)
         means, covs = zip(*(blend(mixture.mean, mixture.cov, row, row) for row in weights), strict=True)
-        return Mixture(np.concatenate(means), np.concatenate(covs), predicted, t)
+        return Mixture(np.concatenate(means), np.concatenate(covs), predicted, t, mixture.kind)
 
 
 def _stacked(t: float, mixtures: Sequence[Mixture]) -> State:
-    means, covs, _, _ = zip(*mixtures, strict=True)
+    means, covs, *_ = zip(*mixtures, strict=True)
     return State(t, np.concatenate(means), np.concatenate(covs))
 
 
@@ -204,8 +208,8 @@ def _rows(mixtures: Sequence[Mixture]) -> Iterator[slice]:
 def _belief(stack: State, mixtures: Sequence[Mixture]) -> Belief:
     """These mixtures, with the stack for their modes."""
     own = tuple(
-        Mixture(stack.mean[rows], stack.cov[rows], each.probabilities, each.mixed)
+        Mixture(stack.mean[rows], stack.cov[rows], *each[2:])
         for rows, each in zip(_rows(mixtures), mixtures, strict=True)
     )
-    means, covs = zip(*(blend(mean, cov, weights, weights) for mean, cov, weights, _ in own), strict=True)
+    means, covs = zip(*(blend(mean, cov, weights, weights) for mean, cov, weights, *_ in own), strict=True)
     return Belief(State(stack.t, np.concatenate(means), np.concatenate(covs)), own)
