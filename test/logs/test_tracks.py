@@ -6,12 +6,13 @@ import pytest
 from robust_estimation.errors import InputError
 from robust_estimation.evaluation.metrics import score
 from robust_estimation.logs import tracks
-from robust_estimation.logs.encode import header, xyzw
+from robust_estimation.logs.encode import header
 from robust_estimation.logs.estimates import Sampler
 from robust_estimation.logs.reading import open_log
 from robust_estimation.logs.tracks import read_track
 from robust_estimation.navigation.measurements import Fix
 from robust_estimation.navigation.output.estimate import COLUMNS
+from robust_estimation.navigation.sensors.messages import as_xyzw
 from support.bags import drive, write_bag
 
 NORTH = (0, 0, 0.5**0.5, 0.5**0.5)
@@ -47,8 +48,11 @@ def test_reads_csv_with_stated_units_and_leaves_out_zeros(tmp_path):
 def test_reads_topics_of_odometry_and_fixes(tmp_path):
     odometry = {
         "header": header(2.0, "map"),
-        "pose": {"pose": {"position": xyzw((1, 2, 3)), "orientation": xyzw(NORTH)}, "covariance": [4.0] * 36},
-        "twist": {"twist": {"linear": xyzw((5, 0, 0))}},
+        "pose": {
+            "pose": {"position": as_xyzw((1, 2, 3)), "orientation": as_xyzw(NORTH)},
+            "covariance": [4.0] * 36,
+        },
+        "twist": {"twist": {"linear": as_xyzw((5, 0, 0))}},
     }
     entries = [
         (2.5, "/other", ("nav_msgs/msg/Odometry", odometry)),

@@ -43,6 +43,22 @@ MESSAGE_TYPES = {kind: tuple(sensor.MESSAGES) for kind, sensor in KINDS.items()}
 SENSOR_OF = {KINDS[kind].READING: kind for kind in BUILT_IN}
 
 
+def kind_of(reading: Reading) -> str:
+    for kind, sensor in KINDS.items():
+        if type(reading) is sensor.READING:
+            return kind
+    raise InputError(f"a {type(reading).__name__} is no sensor's reading: add its kind to the table of kinds")
+
+
+def sensor_of(reading: Reading) -> str:
+    """The name of the sensor that a reading is from."""
+    return reading.sensor or kind_of(reading)
+
+
+def default_topic(name: str, kind: str) -> str:
+    return KINDS[kind].parameters(name, kind)[0].default  # type: ignore[return-value]
+
+
 def decoder(sensor: str, message_type: str) -> Callable[[Any], Reading]:
     """The function that turns a message of that type, from that sensor's topic, into a reading."""
     if message_type not in KINDS[sensor].MESSAGES:

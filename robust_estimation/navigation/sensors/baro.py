@@ -8,7 +8,7 @@ from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.measurements import Lost, Pressure
 from robust_estimation.navigation.parameter import Parameter
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Rig, Sensor, max_rate
-from robust_estimation.navigation.sensors.messages import stamp
+from robust_estimation.navigation.sensors.messages import Encoded, stamp
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation, scalar
 from robust_estimation.navigation.state.layout import HEIGHT, UNKNOWN_M, Block
@@ -40,6 +40,11 @@ class Barometer(Sensor[Pressure]):
         Parameter("drift", 0.05, "Random walk of the barometer's offset.", "m/sqrt(s)", 0.0, 10.0),
         *(DELAY, UPDATE, max_rate(10.0)),
     )
+
+    @classmethod
+    def encode(cls, reading: Pressure) -> Encoded:
+        fields = {"fluid_pressure": float(reading.pressure), "variance": float(reading.variance or 0)}
+        return "sensor_msgs/msg/FluidPressure", fields
 
     def __init__(self, name: str, kind: str, rig: Rig) -> None:
         super().__init__(name, kind, rig)

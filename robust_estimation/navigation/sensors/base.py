@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from robust_estimation.errors import InputError
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.map_frame import MapFrame
 from robust_estimation.navigation.frames.mounting import NOWHERE, Mounting
@@ -17,6 +18,8 @@ from robust_estimation.navigation.intake.reports import Reporter
 from robust_estimation.navigation.measurements import Covariance, Lost, Reading, Triple
 from robust_estimation.navigation.output.status import Problems
 from robust_estimation.navigation.parameter import Parameter, Values
+from robust_estimation.navigation.sensors.messages import Encoded
+from robust_estimation.navigation.sensors.rows import Row, row_of
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation
 from robust_estimation.navigation.state.layout import Block
@@ -74,7 +77,10 @@ class Sensor(Generic[R]):
     MESSAGES: ClassVar[
         Mapping[str, Callable[[Any], Reading]]
     ] = {}  # a decoder for each type, the usual first
-    COLUMNS: ClassVar[tuple[str, ...]] = ()  # of its CSV file
+    COLUMNS: ClassVar[tuple[str, ...]] = ()  # of its CSV file; by default the reading's first fields
+    OPTIONAL_COLUMNS: ClassVar[tuple[str, ...]] = ()
+    MAY_BE_BLANK: ClassVar[tuple[str, ...]] = ()  # a blank in any other required column spoils its row
+    SLOWEST: ClassVar[float] = 9.0  # s between rows; more is taken for a wrong unit of time
     PARAMETERS: ClassVar[Sequence[Parameter]] = (DELAY, UPDATE, max_rate(10.0))
     QUANTITY: ClassVar[Quantity] = Quantity.POSITION
     JUMPS: ClassVar[tuple[Jump, ...]] = ()
@@ -94,6 +100,24 @@ class Sensor(Generic[R]):
             *cls.PARAMETERS,
         ]
         return [replace(parameter, name=f"{name}.{parameter.name}") for parameter in own]
+
+    @classmethod
+    def required_columns(cls, header: Collection[str]) -> tuple[str, ...]:
+        return cls.COLUMNS
+
+    @classmethod
+    def from_row(cls, row: Row) -> R | None:
+        """None if the row holds no reading of this kind."""
+        return cls.READING(*(row[name] for name in cls.COLUMNS))
+
+    @classmethod
+    def to_row(cls, reading: R) -> Row:
+        return row_of(cls.COLUMNS, reading[: len(cls.COLUMNS)])
+
+    @classmethod
+    def encode(cls, reading: R) -> Encoded:
+        """The inverse of one of its decoders, less the header."""
+        raise InputError(f"a {cls.READING.__name__} cannot become a ROS message: write CSV files instead")
 
     def configure(self, settings: Values) -> None:
         prefix = f"{self.name}."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
@@ -18,7 +19,8 @@ from robust_estimation.navigation.measurements import Fix, Lost, Triple
 from robust_estimation.navigation.parameter import Parameter, Values
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, lever_arm, max_rate
 from robust_estimation.navigation.sensors.gnss_error import Split, Trail
-from robust_estimation.navigation.sensors.messages import stamp
+from robust_estimation.navigation.sensors.messages import NO_READING, Encoded, as_nine, stamp
+from robust_estimation.navigation.sensors.rows import Row, deviations, diagonal, row_of, variances
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation, innovation
 from robust_estimation.navigation.state.layout import Block
@@ -31,7 +33,8 @@ ROUNDING = 3.0  # m that a receiver which rounds its place may lag
 MOVING = 0.5  # m/s
 USUAL_TIME = 100.0  # s in which a worse stated accuracy becomes the usual one
 MOST_DILUTION = 10.0
-_COVARIANCE_TYPE_UNKNOWN = 0
+_COVARIANCE_TYPE_UNKNOWN, _COVARIANCE_TYPE_KNOWN = 0, 3
+_WRITTEN = ("t", "lat", "lon", "alt", "sd_e", "sd_n", "sd_u")
 
 
 def decode_fix(message: Any) -> Fix:
@@ -72,6 +75,8 @@ class Gnss(Sensor[Fix]):
     READING, TOPIC = Fix, "gps/fix"
     MESSAGES: ClassVar = {"sensor_msgs/msg/NavSatFix": decode_fix}
     COLUMNS = ("t", "lat", "lon", "alt")
+    OPTIONAL_COLUMNS = ("sd_e", "sd_n", "sd_u", "sd_level", "sd_height", "ve", "vn", "vu", "sd_speed")
+    MAY_BE_BLANK, SLOWEST = ("alt", *OPTIONAL_COLUMNS), 31.0
     PARAMETERS = (
         Parameter(
             "sd", 1.5, "Horizontal accuracy of a fix that states none.", "m", 1e-3, 1e4, tune=(0.05, 30.0)
@@ -85,6 +90,40 @@ class Gnss(Sensor[Fix]):
         Parameter("wander_time", 60.0, "Correlation time of the receiver's slow error.", "s", 0.1, 1e5),
         *(lever_arm("antenna"), replace(DELAY, tune=(-0.3, 0.8)), UPDATE, max_rate(25.0)),
     )
+
+    @classmethod
+    def required_columns(cls, header: Collection[str]) -> tuple[str, ...]:
+        pairs = [pair for pair in (("sd_e", "sd_n"), ("ve", "vn")) if any(name in header for name in pair)]
+        return sum(pairs, cls.COLUMNS)
+
+    @classmethod
+    def from_row(cls, row: Row) -> Fix | None:
+        lat, lon, alt, sd_e, sd_n, sd_u = (row[name] for name in _WRITTEN[1:])
+        if all(map(math.isnan, (lat, lon, alt))) and not (math.isnan(row["ve"]) and math.isnan(row["vn"])):
+            return None  # a velocity alone
+        level, height = row["sd_level"], row["sd_height"]
+        cov = diagonal(level, level, sd_u if sd_u > 0 else height)
+        if not math.isnan(sd_e + sd_n):
+            cov = variances(sd_e, sd_n, 2 * max(sd_e, sd_n) if math.isnan(sd_u) else sd_u)
+        # iOS marks a position or a height that it lacks with a negative accuracy.
+        return Fix(row["t"], lat, lon, math.nan if height < 0 else alt, cov, not level < 0)
+
+    @classmethod
+    def to_row(cls, reading: Fix) -> Row:
+        if reading.valid and not math.isnan(reading.lat):
+            return row_of(_WRITTEN, (*reading[:4], *deviations(reading.cov)))
+        return row_of(_WRITTEN, (reading.t, math.nan, math.nan, 0.0, *NO_READING))  # not a velocity alone
+
+    @classmethod
+    def encode(cls, reading: Fix) -> Encoded:
+        return "sensor_msgs/msg/NavSatFix", {
+            "status": {"status": 0 if reading.valid else -1, "service": 1},
+            "latitude": float(reading.lat),
+            "longitude": float(reading.lon),
+            "altitude": float(reading.alt),
+            "position_covariance": as_nine(reading.cov),
+            "position_covariance_type": _COVARIANCE_TYPE_KNOWN if reading.cov else _COVARIANCE_TYPE_UNKNOWN,
+        }
 
     def __init__(self, name: str, kind: str, rig: Rig) -> None:
         super().__init__(name, kind, rig)

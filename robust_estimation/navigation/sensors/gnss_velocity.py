@@ -14,7 +14,8 @@ from robust_estimation.navigation.measurements import GnssVelocity, Triple
 from robust_estimation.navigation.parameter import Parameter
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, max_rate, stated
 from robust_estimation.navigation.sensors.gnss import Gnss, Receiver
-from robust_estimation.navigation.sensors.messages import split, stamp, xyz
+from robust_estimation.navigation.sensors.messages import Encoded, as_six_by_six, as_xyzw, split, stamp, xyz
+from robust_estimation.navigation.sensors.rows import Row, diagonal, row_of
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation, innovation
 from robust_estimation.navigation.state.layout import VELOCITY, Block
@@ -46,6 +47,7 @@ class Doppler(Sensor[GnssVelocity]):
         "geometry_msgs/msg/TwistWithCovarianceStamped": _decode_with_cov,
     }
     COLUMNS = ("t", "ve", "vn")
+    OPTIONAL_COLUMNS, SLOWEST = ("vu", "sd_speed"), Gnss.SLOWEST
     PARAMETERS = (
         Parameter(
             "sd",
@@ -61,6 +63,23 @@ class Doppler(Sensor[GnssVelocity]):
         replace(DELAY, doc="The time by which its stamps are late, on top of its receiver's delay."),
         *(UPDATE, max_rate(25.0)),
     )
+
+    @classmethod
+    def from_row(cls, row: Row) -> GnssVelocity | None:
+        if math.isnan(row["ve"]) and math.isnan(row["vn"]):
+            return None
+        sd = row["sd_speed"]
+        return GnssVelocity(row["t"], (row["ve"], row["vn"], row["vu"]), diagonal(sd, sd, sd))
+
+    @classmethod
+    def to_row(cls, reading: GnssVelocity) -> Row:
+        return row_of((*cls.COLUMNS, "vu"), (reading.t, *reading.velocity))
+
+    @classmethod
+    def encode(cls, reading: GnssVelocity) -> Encoded:
+        twist = {"linear": as_xyzw(reading.velocity)}
+        fields = {"twist": {"twist": twist, "covariance": as_six_by_six(reading.cov, None)}}
+        return "geometry_msgs/msg/TwistWithCovarianceStamped", fields
 
     def __init__(self, name: str, kind: str, rig: Rig) -> None:
         super().__init__(name, kind, rig)

@@ -9,14 +9,15 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from robust_estimation.filters.arrays import Vector
-from robust_estimation.navigation.frames.conversions import to_euler
+from robust_estimation.navigation.frames.conversions import from_euler, to_euler
 from robust_estimation.navigation.frames.mounting import NOWHERE
 from robust_estimation.navigation.frames.rotation import rotate
 from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.measurements import Lost, Triple
 from robust_estimation.navigation.parameter import Parameter
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, max_rate
-from robust_estimation.navigation.sensors.messages import stamp, xyzw
+from robust_estimation.navigation.sensors.messages import Encoded, about_z, as_nine, as_xyzw, stamp, xyzw
+from robust_estimation.navigation.sensors.rows import Row
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation, innovation
 from robust_estimation.navigation.state.layout import ATTITUDE, NO_HEADING, YAW, Block
@@ -64,6 +65,7 @@ class DualAntenna(Sensor[Heading]):
         "geometry_msgs/msg/QuaternionStamped": _decode_quaternion,
     }
     COLUMNS = ("t", "yaw")
+    OPTIONAL_COLUMNS, SLOWEST = ("sd",), 31.0
     PARAMETERS = (
         Parameter("sd", 0.02, "Noise of a heading that states none.", "rad", 1e-4, 1.0, tune=(0.002, 0.2)),
         Parameter("bias_sd", 0.005, "Size of its slow error, as from multipath.", "rad", 0.0, 0.5),
@@ -83,6 +85,20 @@ class DualAntenna(Sensor[Heading]):
         ),
         *(DELAY, UPDATE, max_rate(10.0)),
     )
+
+    @classmethod
+    def from_row(cls, row: Row) -> Heading:
+        return Heading(row["t"], row["yaw"], row["sd"] * row["sd"] if row["sd"] > 0 else None)
+
+    @classmethod
+    def to_row(cls, reading: Heading) -> Row:
+        return Row(t=reading.t, yaw=reading.yaw, sd=abs(reading.variance or math.nan) ** 0.5)
+
+    @classmethod
+    def encode(cls, reading: Heading) -> Encoded:
+        turn = from_euler(0.0, 0.0, reading.yaw) if math.isfinite(reading.yaw) else (0.0,) * 4
+        fields = {"orientation": as_xyzw(turn), "orientation_covariance": as_nine(about_z(reading.variance))}
+        return "sensor_msgs/msg/Imu", fields
 
     def __init__(self, name: str, kind: str, rig: Rig) -> None:
         super().__init__(name, kind, rig)

@@ -18,7 +18,8 @@ from robust_estimation.navigation.motion.samples import Samples
 from robust_estimation.navigation.parameter import Parameter, Values
 from robust_estimation.navigation.sensors.base import UPDATE, Memory, Rig, Sensor, lever_arm, stated
 from robust_estimation.navigation.sensors.gnss import Gnss
-from robust_estimation.navigation.sensors.messages import NO_READING, stamp, xyzw
+from robust_estimation.navigation.sensors.messages import NO_READING, Encoded, as_nine, as_xyzw, stamp, xyzw
+from robust_estimation.navigation.sensors.rows import Row, row_of
 from robust_estimation.navigation.state.gaussians import Mask, State, attitude
 from robust_estimation.navigation.state.innovation import Innovation, innovation
 from robust_estimation.navigation.state.layout import ATTITUDE, BIASES, QUATERNION, YAW, Block
@@ -65,6 +66,7 @@ class InertialUnit(Sensor[Imu]):
     READING, TOPIC, QUANTITY = Imu, "imu/data", Quantity.ATTITUDE
     MESSAGES: ClassVar = {"sensor_msgs/msg/Imu": _decode}
     COLUMNS = ("t", "ax", "ay", "az", "gx", "gy", "gz")
+    SLOWEST = 1.5
     PARAMETERS = (
         Parameter("accel_scale", 1.0, "Turns its acceleration into m/s^2: 9.80665 for g.", "", 1e-6, 1e3),
         Parameter("gyro_scale", 1.0, "Turns its turn rate into rad/s: 0.0174533 for deg/s.", "", 1e-6, 1e3),
@@ -136,6 +138,24 @@ class InertialUnit(Sensor[Imu]):
         ),
         UPDATE,
     )
+
+    @classmethod
+    def from_row(cls, row: Row) -> Imu:
+        return Imu(row["t"], (row["ax"], row["ay"], row["az"]), (row["gx"], row["gy"], row["gz"]))
+
+    @classmethod
+    def to_row(cls, reading: Imu) -> Row:
+        return row_of(cls.COLUMNS, (reading.t, *reading.force, *reading.rate))
+
+    @classmethod
+    def encode(cls, reading: Imu) -> Encoded:
+        cov = reading.orientation_cov if reading.orientation else (_ABSENT,) + (0.0,) * 8
+        return "sensor_msgs/msg/Imu", {
+            "orientation": as_xyzw(reading.orientation or IDENTITY),
+            "orientation_covariance": as_nine(cov),
+            "angular_velocity": as_xyzw(reading.rate),
+            "linear_acceleration": as_xyzw(reading.force),
+        }
 
     def __init__(self, name: str, kind: str, rig: Rig) -> None:
         super().__init__(name, kind, rig)

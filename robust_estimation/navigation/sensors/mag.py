@@ -18,7 +18,8 @@ from robust_estimation.navigation.measurements import Covariance, Lost, Quaterni
 from robust_estimation.navigation.parameter import Parameter
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, max_rate, stated
 from robust_estimation.navigation.sensors.imu import InertialUnit, Mount
-from robust_estimation.navigation.sensors.messages import stamp, xyz
+from robust_estimation.navigation.sensors.messages import Encoded, as_nine, as_xyzw, stamp, xyz
+from robust_estimation.navigation.sensors.rows import Row, row_of
 from robust_estimation.navigation.start.placing import turned
 from robust_estimation.navigation.state.gaussians import State, attitude
 from robust_estimation.navigation.state.innovation import Innovation, innovation
@@ -95,6 +96,19 @@ class Magnetometer(Sensor[MagneticField]):
         ),
         *(DELAY, UPDATE, max_rate(5.0)),
     )
+
+    @classmethod
+    def from_row(cls, row: Row) -> MagneticField:
+        return MagneticField(row["t"], (row["mx"], row["my"], row["mz"]))
+
+    @classmethod
+    def to_row(cls, reading: MagneticField) -> Row:
+        return row_of(cls.COLUMNS, (reading.t, *reading.field))
+
+    @classmethod
+    def encode(cls, reading: MagneticField) -> Encoded:
+        fields = {"magnetic_field": as_xyzw(reading.field), "magnetic_field_covariance": as_nine(reading.cov)}
+        return "sensor_msgs/msg/MagneticField", fields
 
     def __init__(self, name: str, kind: str, rig: Rig) -> None:
         super().__init__(name, kind, rig)

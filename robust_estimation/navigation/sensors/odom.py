@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from functools import partial
 from typing import Any, ClassVar
 
@@ -23,7 +24,16 @@ from robust_estimation.navigation.sensors.base import (
     max_rate,
     stated,
 )
-from robust_estimation.navigation.sensors.messages import split, stamp, xyz
+from robust_estimation.navigation.sensors.messages import (
+    Encoded,
+    about_z,
+    as_six_by_six,
+    as_xyzw,
+    split,
+    stamp,
+    xyz,
+)
+from robust_estimation.navigation.sensors.rows import Row, row_of
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation, innovation, scalar
 from robust_estimation.navigation.state.layout import ATTITUDE, TURN, VELOCITY, Block
@@ -64,6 +74,7 @@ class Odometry(Sensor[Twist]):
         "geometry_msgs/msg/TwistStamped": _decode,
     }
     COLUMNS = ("t", "speed")
+    OPTIONAL_COLUMNS = ("yaw_rate", "ve", "vn", "vu")
     JUMPS = (Jump("scale", 0.001, "its scale is far off, and is learnt anew"),)
     PARAMETERS = (
         Parameter("world_frame", False, "Whether the twist is east-north-up, not along the body."),
@@ -85,6 +96,30 @@ class Odometry(Sensor[Twist]):
         Parameter("yaw_rate_bias_sd", 0.001, "How far the yaw rate may be biased.", "rad/s", 0.0, 1.0),
         *(lever_arm("measured point"), DELAY, UPDATE, max_rate(25.0)),
     )
+
+    @classmethod
+    def required_columns(cls, header: Collection[str]) -> tuple[str, ...]:
+        in_world = "speed" not in header and ("ve" in header or "vn" in header)
+        return ("t", "ve", "vn") if in_world else cls.COLUMNS
+
+    @classmethod
+    def from_row(cls, row: Row) -> Twist:
+        world = "speed" not in row
+        velocity = (row["ve"], row["vn"], row["vu"]) if world else (row["speed"], math.nan, math.nan)
+        return Twist(row["t"], velocity, row["yaw_rate"], world=world)
+
+    @classmethod
+    def to_row(cls, reading: Twist) -> Row:
+        if reading.world:
+            return row_of(("t", "ve", "vn", "vu"), (reading.t, *reading.velocity))
+        return Row(t=reading.t, speed=reading.velocity[0], yaw_rate=reading.yaw_rate)
+
+    @classmethod
+    def encode(cls, reading: Twist) -> Encoded:
+        motion = {"linear": as_xyzw(reading.velocity), "angular": as_xyzw((0, 0, reading.yaw_rate))}
+        cov = as_six_by_six(reading.cov, about_z(reading.yaw_rate_variance))
+        fields = {"child_frame_id": reading.frame, "twist": {"twist": motion, "covariance": cov}}
+        return "nav_msgs/msg/Odometry", fields
 
     def __init__(self, name: str, kind: str, rig: Rig) -> None:
         super().__init__(name, kind, rig)

@@ -28,7 +28,8 @@ from robust_estimation.navigation.sensors.base import (
     max_rate,
     stated,
 )
-from robust_estimation.navigation.sensors.messages import stamp, xyz, xyzw
+from robust_estimation.navigation.sensors.messages import Encoded, as_six_by_six, as_xyzw, stamp, xyz, xyzw
+from robust_estimation.navigation.sensors.rows import Row, deviations, row_of, variances
 from robust_estimation.navigation.sensors.set_pose import FARTHEST
 from robust_estimation.navigation.state.gaussians import Mask, State
 from robust_estimation.navigation.state.innovation import Innovation, innovation
@@ -103,6 +104,8 @@ class PoseSensor(Sensor[Pose]):
         "geometry_msgs/msg/PoseStamped": _decode,
     }
     COLUMNS = ("t", "x", "y", "z", "qx", "qy", "qz", "qw")
+    OPTIONAL_COLUMNS = ("sd_x", "sd_y", "sd_z", "sd_roll", "sd_pitch", "sd_yaw")
+    MAY_BE_BLANK = ("z", "qx", "qy", "qz", "qw")
     PARAMETERS = (
         Parameter(
             "frame",
@@ -128,6 +131,26 @@ class PoseSensor(Sensor[Pose]):
         ),
         *(DELAY, UPDATE, max_rate(10.0)),
     )
+
+    @classmethod
+    def from_row(cls, row: Row) -> Pose:
+        t, x, y, z, qx, qy, qz, qw, *sds = (row[name] for name in (*cls.COLUMNS, *cls.OPTIONAL_COLUMNS))
+        turn = None if all(map(math.isnan, (qx, qy, qz, qw))) else (qx, qy, qz, qw)
+        return Pose(t, (x, y, z), turn, variances(*sds[:3]), variances(*sds[3:]))
+
+    @classmethod
+    def to_row(cls, reading: Pose) -> Row:
+        turn = reading.orientation or (math.nan,) * 4
+        sds = deviations(reading.cov) + deviations(reading.orientation_cov)
+        return row_of((*cls.COLUMNS, *cls.OPTIONAL_COLUMNS), (reading.t, *reading.position, *turn, *sds))
+
+    @classmethod
+    def encode(cls, reading: Pose) -> Encoded:
+        turn = reading.orientation or (0.0,) * 4
+        pose = {"position": as_xyzw(reading.position), "orientation": as_xyzw(turn)}
+        cov = as_six_by_six(reading.cov, reading.orientation_cov)
+        fields = {"child_frame_id": reading.frame, "pose": {"pose": pose, "covariance": cov}}
+        return "nav_msgs/msg/Odometry", fields
 
     def __init__(self, name: str, kind: str, rig: Rig) -> None:
         super().__init__(name, kind, rig)

@@ -12,7 +12,8 @@ from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.measurements import Lost, Range, Triple
 from robust_estimation.navigation.parameter import Parameter
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, lever_arm, max_rate
-from robust_estimation.navigation.sensors.messages import stamp
+from robust_estimation.navigation.sensors.messages import Encoded, stamp
+from robust_estimation.navigation.sensors.rows import Row
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation, innovation
 from robust_estimation.navigation.state.layout import ATTITUDE, HEIGHT, UNKNOWN_M, Block
@@ -38,6 +39,7 @@ class Rangefinder(Sensor[Range]):
     READING, TOPIC, QUANTITY = Range, "range", Quantity.HEIGHT
     MESSAGES: ClassVar = {"sensor_msgs/msg/Range": _decode}
     COLUMNS = ("t", "range")
+    MAY_BE_BLANK = ("range",)  # no echo
     JUMPS = (Jump("ground", 0.1, "the ground has stepped, and is learnt anew"),)
     PARAMETERS = (
         Parameter("sd", 0.1, "Noise of a range that states none.", "m", 1e-3, 1e3, tune=(0.01, 3.0)),
@@ -59,6 +61,20 @@ class Rangefinder(Sensor[Range]):
         ),
         *(lever_arm("sensor"), DELAY, UPDATE, max_rate(10.0)),
     )
+
+    @classmethod
+    def to_row(cls, reading: Range) -> Row:
+        within = reading.shortest <= reading.range <= reading.longest
+        return Row(t=reading.t, range=reading.range if within else math.nan)
+
+    @classmethod
+    def encode(cls, reading: Range) -> Encoded:
+        return "sensor_msgs/msg/Range", {
+            "min_range": float(reading.shortest),
+            "max_range": float(reading.longest),
+            "range": float(reading.range),
+            "variance": float(reading.variance or 0),
+        }
 
     def __init__(self, name: str, kind: str, rig: Rig) -> None:
         super().__init__(name, kind, rig)

@@ -9,7 +9,16 @@ from robust_estimation.navigation.intake.covariance import usable_covariance, us
 from robust_estimation.navigation.intake.places import BEST_VARIANCE
 from robust_estimation.navigation.measurements import SetPose
 from robust_estimation.navigation.sensors.base import Sensor
-from robust_estimation.navigation.sensors.messages import split, stamp, xyz, xyzw
+from robust_estimation.navigation.sensors.messages import (
+    Encoded,
+    about_z,
+    as_six_by_six,
+    as_xyzw,
+    split,
+    stamp,
+    xyz,
+    xyzw,
+)
 from robust_estimation.navigation.state.model import Part
 
 FARTHEST = 2e6  # m from the map's origin
@@ -25,6 +34,12 @@ def _decode(message: Any) -> SetPose:
 class PoseSetter(Sensor[SetPose]):
     READING, TOPIC, PARAMETERS = SetPose, "set_pose", ()
     MESSAGES: ClassVar = {"geometry_msgs/msg/PoseWithCovarianceStamped": _decode}
+
+    @classmethod
+    def encode(cls, reading: SetPose) -> Encoded:
+        pose = {"position": as_xyzw(reading.position), "orientation": as_xyzw(reading.orientation)}
+        cov = as_six_by_six(reading.cov, about_z(reading.yaw_variance))
+        return "geometry_msgs/msg/PoseWithCovarianceStamped", {"pose": {"pose": pose, "covariance": cov}}
 
     def parts(self) -> list[Part]:
         return []

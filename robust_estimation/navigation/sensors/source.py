@@ -10,11 +10,11 @@ import numpy as np
 from robust_estimation.navigation.frames.geodesy import place_of
 from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.intake.places import BEST_VARIANCE, checked_place
-from robust_estimation.navigation.measurements import Lost, SourcePrediction
+from robust_estimation.navigation.measurements import Fix, Lost, SourcePrediction
 from robust_estimation.navigation.parameter import Parameter
 from robust_estimation.navigation.sensors.base import Rig, Sensor, lever_arm, stated
-from robust_estimation.navigation.sensors.gnss import decode_fix
-from robust_estimation.navigation.sensors.messages import NO_READING
+from robust_estimation.navigation.sensors.gnss import Gnss, decode_fix
+from robust_estimation.navigation.sensors.messages import NO_READING, Encoded
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation, innovation
 from robust_estimation.navigation.state.model import Quantity
@@ -41,6 +41,10 @@ class Source(Sensor[SourcePrediction]):
             1e4,
         ),
     )
+
+    @classmethod
+    def encode(cls, reading: SourcePrediction) -> Encoded:
+        return Gnss.encode(Fix(reading.t, reading.lat, reading.lon, reading.alt, reading.cov))
 
     def __init__(self, name: str, kind: str, rig: Rig) -> None:
         super().__init__(name, kind, rig)
