@@ -37,9 +37,9 @@ class Stay(NamedTuple):
 
 
 # Real vehicles seldom fly straight or on a fixed turn. These two span the accelerations between cruise and a
-# hard manoeuvre. On five real flights, halving or doubling either time moves the error by about 1 %.
-LASTING = {"gentle": Singer(1.0, 3.0), "brisk": Singer(5.0, 3.0)}
-LASTING_TIME = 30.0  # s; the mean time in either
+# hard manoeuvre. The error on real flights depends little on their figures.
+LASTING = {"gentle": Singer(0.7, 3.0), "brisk": Singer(4.0, 3.0)}
+LASTING_TIME = 60.0  # s; the mean time in either
 
 
 class Modes:
@@ -79,14 +79,14 @@ def manoeuvres(settings: Values) -> Modes:
         "brisk": mode(0.0, 2.0),
     }
     steady, brief = settings["ua_imm.steady_time"], settings["ua_imm.manoeuvre_time"]
-    ends = {"hover": 0.3, "cruise": 0.45, "left": 0.05, "right": 0.05, "gentle": 0.075, "brisk": 0.075}
+    ends = {"hover": 0.2, "cruise": 0.3, "left": 0.05, "right": 0.05, "gentle": 0.2, "brisk": 0.2}
     stays = {
         "manoeuvre": Stay(brief, ends),
         "hover": Stay(steady, {"manoeuvre": 0.8, "gentle": 0.2}),
         "cruise": Stay(steady, {"manoeuvre": 0.55, "left": 0.125, "right": 0.125, "gentle": 0.2}),
-        **dict.fromkeys(("left", "right"), Stay(brief / 0.6, {"cruise": 0.8, "manoeuvre": 0.2})),
+        **dict.fromkeys(("left", "right"), Stay(brief / 0.6, {"cruise": 0.4, "brisk": 0.4, "manoeuvre": 0.2})),
         "gentle": Stay(LASTING_TIME, {"brisk": 0.4, "manoeuvre": 0.2, "hover": 0.2, "cruise": 0.2}),
-        "brisk": Stay(LASTING_TIME, {"gentle": 0.7, "manoeuvre": 0.3}),
+        "brisk": Stay(LASTING_TIME, {"gentle": 0.3, "manoeuvre": 0.3, "left": 0.2, "right": 0.2}),
     }
     return Modes(motions, LASTING, stays)
 
