@@ -26,7 +26,7 @@ PERIOD = 0.2  # s; this also bounds the length of a propagation interval
 IMU_TIMEOUT = 1.0  # s of silence after which the kinematic model takes over
 HAND_OVER = 0.1  # s by which a second IMU's newest reading must be later than the first's, to take over
 PARKED = 3.0  # s at rest after which the search for the heading is put off
-NO_IMU_SHARE, OTHER_IMU_SHARE = 0.01, 0.1  # of the times that the motion model needs mending
+NO_IMU_SHARE, OTHER_IMU_SHARE = 0.1, 0.3  # of the times that the motion model needs mending
 SECOND_TRY = -6.0  # the log weight with which an IMU that was set aside is tried again
 _TILTED = (
     "{name} is tilted by {degrees:.0f} degrees and has no transform, so its mounting was found from gravity: "
@@ -43,7 +43,7 @@ def run(work: Work) -> None:
     bank, monitor = work.bank, setup.monitor
     if monitor.enabled:
         forces = np.array(
-            [average(feed.samples, feed.mounting, work.t - PERIOD, work.t)[1] for feed in feeds]
+            [sum(average(feed.samples, feed.mounting, work.t - PERIOD, work.t)[1:3], ()) for feed in feeds]
         )
         usual = setup.settings["motion.accel_noise"], setup.settings["motion.climb_noise"]
         bank = monitor.relent(bank._replace(tags=aged(bank.tags, bank.state.mean, forces, *usual, PERIOD)))
@@ -52,7 +52,7 @@ def run(work: Work) -> None:
         turn, remainder = divmod(round(work.t / PERIOD), round(branches.PERIOD / PERIOD))
         if not remainder:
             work.bank = monitor.branch(work.bank, turn)
-            _challenge(work, feeds, ready)
+        _challenge(work, feeds, ready, not remainder)
         told, events = tell(
             work.bank, work.motion.told, monitor, setup.vehicle, ready[0] if ready else 0, PERIOD
         )
@@ -206,21 +206,18 @@ def _align(work: Work, feeds: list[Feed], number: int) -> None:
         seek_heading(work, row)  # at once: in a banked turn, a reading with no heading would spoil the tilt
 
 
-def _challenge(work: Work, feeds: list[Feed], ready: list[int]) -> None:
-    """Set each other motion model against the leader's."""
+def _challenge(work: Work, feeds: list[Feed], ready: list[int], renewing: bool) -> None:
+    """Set each other motion model against the leader's. With `renewing`, start anew those that do badly."""
     bank = work.bank
     if driver := int(bank.state.mean[0, DRIVER]):
-        leader, troubled = bank.state.take([0]), branches.troubled(bank)
-        if troubled:
-            bank = branches.standing(
-                bank, _to_kinematic(work, leader), DRIVER, branches.mending(bank, NO_IMU_SHARE)
-            )
-        for number in ready:
-            if number < driver or (troubled and number > driver):
-                other = alignment.taken_over_by(_driver(work, number), leader)
-                bank = branches.standing(bank, other, DRIVER, branches.mending(bank, OTHER_IMU_SHARE))
+        present = set(bank.state.mean[:, DRIVER].tolist())
+        others = [0, *ready] if branches.troubled(bank) else [n for n in ready if n < driver and renewing]
+        for number in (n for n in others if n != driver and (renewing or n not in present)):
+            leader = branches.unconvinced(bank)
+            other = alignment.taken_over_by(_driver(work, number), leader) if number else _to_kinematic(work, leader)
+            bank = branches.standing(bank, other, DRIVER, branches.mending(bank, OTHER_IMU_SHARE if number else NO_IMU_SHARE))
         work.bank = bank
-    elif ready and not (bank.tags[bank.state.inertial, WEIGHT] > 3 * SECOND_TRY).any():
+    elif renewing and ready and not (bank.tags[bank.state.inertial, WEIGHT] > 3 * SECOND_TRY).any():
         # The longer it has been set aside in all, the less often it is tried.
         if work.t - work.motion.aligned > 0.2 * work.motion.told.aside:
             _align(work, feeds, ready[round(work.t / branches.PERIOD) % len(ready)])

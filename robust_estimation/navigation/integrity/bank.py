@@ -23,7 +23,8 @@ SPARED = 2  # until this time it is kept, though it be unlikely
 BRANCHED = 3  # when it left a sensor out with no sign of a fault; NaN for any other hypothesis
 IMU_SINCE = 4  # since when its motion model has needed no mending
 STORY, STORY_TIME = 5, 6  # the last jump in its state that it supposes, and when
-TAGS = 7
+PUSHED, TURNED = 7, 8  # the speed and the angle by which its IMU has lately moved it
+TAGS = 9
 
 # The last axis of `faults`, which has an entry for each hypothesis and part.
 STATUS = 0

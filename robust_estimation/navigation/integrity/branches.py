@@ -21,10 +21,12 @@ from robust_estimation.navigation.integrity.bank import (
     MIMICRY,
     MISFIT,
     MODEL,
+    PUSHED,
     SINCE,
     SPARED,
     STATUS,
     TRACKED,
+    TURNED,
     USUAL,
     WEIGHT,
     Bank,
@@ -32,11 +34,11 @@ from robust_estimation.navigation.integrity.bank import (
 from robust_estimation.navigation.integrity.densities import hazard
 from robust_estimation.navigation.integrity.weighing import MOST_MIMICRY
 from robust_estimation.navigation.state.gaussians import Mask, State
-from robust_estimation.navigation.state.layout import DRIVER, ROUGHNESS
+from robust_estimation.navigation.state.layout import ATTITUDE, DRIVER, ROUGHNESS, VAGUE_HEADING, VELOCITY, YAW
 
 PERIOD = 2.0  # s between branchings
 COASTING = 3  # hypotheses that leave a sensor out; the older they are, the further apart
-GENTLE_SHARE = 0.3  # of the lies, those that start from nothing
+GENTLE_SHARE = 0.1  # of the lies, those that start from nothing
 ROUGHER, ROUGHEST = 9.0, 81.0  # factors on the variance of a noise
 ROUGHER_SHARE = 0.3  # of the times that the motion model needs mending
 CALMING = 60.0  # s for which a raised noise is expected to last
@@ -65,7 +67,8 @@ def leave_out(faults: Matrix, parts: Sequence[int], t: float) -> None:
 def _thinned(bank: Bank, t: float) -> Bank:
     """The one whose neighbours are closest in the ratio of their ages is no longer spared."""
     rows = sorted(
-        np.flatnonzero(np.isfinite(bank.tags[:, BRANCHED])).tolist(), key=lambda row: -bank.tags[row, BRANCHED]
+        np.flatnonzero(np.isfinite(bank.tags[:, BRANCHED])).tolist(),
+        key=lambda row: -bank.tags[row, BRANCHED],
     )
     expired = [row for row in rows if bank.tags[row, SPARED] <= t]
     rows = [row for row in rows if row not in expired]
@@ -87,6 +90,13 @@ def standing(bank: Bank, state: State, entry: int, chance: float) -> Bank:
     new = bank.branch(0, state, log_prior, 1.01 * PERIOD)
     new.tags[0, IMU_SINCE] = t if entry == DRIVER else new.tags[0, IMU_SINCE]
     return bank.take(~same | (bank.tags[:, BRANCHED] <= t)).joined(new)
+
+
+def unconvinced(bank: Bank) -> State:
+    """The leader's state, for a hypothesis in which what its IMU has lately claimed may be false."""
+    speed, angle = bank.tags[0, [PUSHED, TURNED]].tolist()
+    variances = dict.fromkeys(range(VELOCITY, ATTITUDE), (speed / 2) ** 2) | {YAW: min(angle**2, 0.5 * VAGUE_HEADING)}
+    return bank.state.take([0]).inflated(variances)
 
 
 def mending(bank: Bank, share: float) -> float:

@@ -18,11 +18,13 @@ from robust_estimation.navigation.integrity.bank import (
     CHANGED,
     FORMER,
     IMU_SINCE,
+    PUSHED,
     SINCE,
     SOUND,
     STATUS,
     STORY,
     STORY_TIME,
+    TURNED,
     Bank,
 )
 from robust_estimation.navigation.integrity.branches import ROUGHER, ROUGHEST
@@ -42,9 +44,12 @@ from robust_estimation.navigation.state.layout import (
 from robust_estimation.navigation.state.model import Part, Quantity
 
 LAG = 0.6  # s from a disturbance of the motion to the reading that shows it
+MISFELT, MISFELT_RATE = (
+    0.2,
+    0.01,
+)  # the share of a manoeuvre that an IMU may get wrong, and how often a second
 WIDER_SHARE = 0.3  # of a sensor's faults, those in which its slow error has grown
 _DISTURBED, _WIDER, _WRONG = range(3)  # a part's first stories; those of its own jumps follow
-_Jump = tuple[Matrix, float, int]  # a factor of the covariance that it adds, its log prior and its story
 ANY_SIZE = -2.0  # the log chance that a jump has about the size that the reading shows
 WRONG_ALL_ALONG = (
     -25.0
@@ -52,19 +57,25 @@ WRONG_ALL_ALONG = (
 
 
 class Disturbance(NamedTuple):
-    share: float  # of the times that the motion model needs mending
     speed: float  # m/s
     tilt: float  # rad
     yaw: float  # rad
-    accel_bias: float  # m/s^2
-    gyro_bias: float  # rad/s
+    accel_bias: float = 0.0  # m/s^2
+    gyro_bias: float = 0.0  # rad/s
 
 
-DISTURBANCES = (
-    Disturbance(0.3, 0.4, 0.01, 0.05, 0.1, 0.002),
-    Disturbance(0.003, 2.0, 0.1, 0.4, 1.5, 0.03),
-    Disturbance(0.00003, 8.0, 0.4, 0.7, 3.0, 0.03),
-)
+# Each is rarer than the one before by the chance that the motion model needs mending at all, and leaves less of
+# its record. So a model that has just failed is expected to fail again, and badly.
+DISTURBANCES = (Disturbance(0.4, 0.01, 0.05, 0.1, 0.002), Disturbance(2.0, 0.1, 0.4, 1.5, 0.03), Disturbance(8.0, 0.4, 0.7, 3.0, 0.03))
+RECORD_KEPT = 0.5  # the share of the time without mending that the first leaves; the second leaves far less
+WRONG_ALL_ALONG = 5  # the place of a wrong estimate in that series
+
+
+class _Jump(NamedTuple):
+    factor: Matrix  # of the covariance that it adds
+    log_prior: float
+    story: int
+    kept: float = 1.0  # of the motion model's record
 
 
 class Story(NamedTuple):
@@ -102,18 +113,17 @@ class Jumps:
             found += [*self._disturbances(bank, row), *self._wider_bias(bank, row, seen)]
         if not found:
             return None
-        factors, log_priors, stories = zip(*found, strict=True)
+        factors, log_priors, stories, kept = zip(*found, strict=True)
         t, mean, cov = bank.state
         state = State(t, mean[[row] * len(found)], np.array([cov[row] + each @ each.T for each in factors]))
         new = bank.branch(row, state, np.array(log_priors), 0.0)
+        new.tags[:, IMU_SINCE] = t - np.multiply(kept, t - bank.tags[row, IMU_SINCE])
         for tags, record, mean, story in zip(
             new.tags, new.faults[:, self._index], state.mean, stories, strict=True
         ):
             tags[STORY], tags[STORY_TIME] = self._first_story + story, t
-            if story == _DISTURBED:
-                tags[IMU_SINCE] = t
-            elif story == _WRONG:
-                tags[FORMER] += WRONG_ALL_ALONG  # it is judged by how it fares from here on
+            if story == _WRONG:
+                tags[FORMER] += log_priors[0]  # it is judged by how it fares from here on
             elif story == _WIDER:
                 mean[self._gain] *= ROUGHER
             if record[STATUS] != SOUND:
@@ -121,12 +131,12 @@ class Jumps:
         return new
 
     def _resets(self, bank: Bank, row: int, seen: Innovation, believes: bool) -> Iterator[_Jump]:
-        choices = [(self._estimate, WRONG_ALL_ALONG)]
+        choices = [(self._estimate, WRONG_ALL_ALONG * _log_mending(bank, row))]
         choices += [(basis, ANY_SIZE + math.log(rate)) for basis, rate in self._steps]
         for story, (basis, log_prior) in enumerate(choices, start=_WRONG):
             gain = np.abs(seen.jacobian[row] @ basis).max()
             if gain > 1e-3 and not (believes and story == _WRONG):
-                yield basis * (2 * math.hypot(*seen.residual[row]) / gain), log_prior, story
+                yield _Jump(basis * (2 * math.hypot(*seen.residual[row]) / gain), log_prior, story)
 
     def _wider_bias(self, bank: Bank, row: int, seen: Innovation) -> Iterator[_Jump]:
         """As far as the sensor is new, its bias was that wide from the first, and has misled the estimate."""
@@ -141,17 +151,25 @@ class Jumps:
             if decay
             else 0.0
         )
-        yield misled * math.sqrt(variance), math.log(WIDER_SHARE * hazard(1.0, t - record[CHANGED])), _WIDER
+        yield _Jump(misled * math.sqrt(variance), math.log(WIDER_SHARE * hazard(1.0, t - record[CHANGED])), _WIDER)
 
     def _disturbances(self, bank: Bank, row: int) -> Iterator[_Jump]:
         """A height can show only the vertical ones, and a horizontal position only the others."""
         quantity, biases = self._part.quantity, int(bank.state.mean[row, BIASES])
         axes = {Quantity.HEIGHT: [2], Quantity.POSITION: [0, 1]}.get(quantity, [0, 1, 2])
-        chance = hazard(1.0, bank.state.t - bank.tags[row, IMU_SINCE])
         if biases not in self._disturbed:
             self._disturbed[biases] = [_factor(size, axes, biases, self._size) for size in DISTURBANCES]
-        for size, factor in zip(DISTURBANCES, self._disturbed[biases], strict=True):
-            yield factor, math.log(chance * size.share), _DISTURBED
+        for rank, factor in enumerate(self._disturbed[biases], start=1):
+            yield _Jump(factor, rank * _log_mending(bank, row), _DISTURBED, RECORD_KEPT ** (rank * rank))
+        if biases:  # much of what the IMU has lately claimed may be false, or out of step with the reading
+            speed, angle = (MISFELT * bank.tags[row, [PUSHED, TURNED]]).tolist()
+            factor = _factor(Disturbance(speed, angle / 3, angle), axes, biases, self._size)
+            yield _Jump(factor, math.log(MISFELT_RATE), _DISTURBED)
+
+
+def _log_mending(bank: Bank, row: int) -> float:
+    """The log chance that this hypothesis's motion model needs mending within a second."""
+    return math.log(hazard(1.0, bank.state.t - bank.tags[row, IMU_SINCE]))
 
 
 def _factor(size: Disturbance, axes: list[int], biases: int, entries: int) -> Matrix:

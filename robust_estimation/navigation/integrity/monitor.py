@@ -23,7 +23,6 @@ from robust_estimation.navigation.integrity.bank import (
 )
 from robust_estimation.navigation.integrity.jumps import Jumps, Story
 from robust_estimation.navigation.integrity.weighing import (
-    DISTINCT,
     best_believer,
     constrained,
     predictions,
@@ -50,6 +49,7 @@ PARAMETERS = [
 SURPRISE = 0.005  # the share of sound readings that make us ask whether the state has jumped
 DISCOUNTED = 0.15  # a reading that a filter gives less weight than this counts as rejected
 CONTRADICTED = 3.0  # the recent loss of log weight that shows another sensor to be against a hypothesis
+INDISTINCT = 3.0  # the misfit below which an estimate that coasts is no better than the lie that it avoids
 PROOF = 0.7  # s for which a hypothesis must have gone on with no jump, before it is followed
 OVERRULED = 4.0  # the log weight by which a hypothesis is put behind the one that is followed
 _SURPRISING = {size: float(chdtri(size, SURPRISE)) for size in (1, 2, 3)}
@@ -179,7 +179,7 @@ class Monitor:
             record = bank.faults[0, index]
             lasted = record[HEARD] - record[SINCE]
             tired = lasted > min(self._patience, record[SINCE] - record[BELIEVED])
-            if not (tired or (lasted > 1.0 and record[MISFIT] < DISTINCT)):
+            if not (tired or (lasted > 1.0 and record[MISFIT] < INDISTINCT)):
                 continue
             recent = tags[:, WEIGHT] - tags[:, FORMER]
             unopposed = (status <= status[0]).all(axis=1, where=~self._devices[index])

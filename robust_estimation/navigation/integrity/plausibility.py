@@ -8,8 +8,8 @@ import numpy as np
 
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.frames.rotation import plus, rotate, triple
-from robust_estimation.navigation.integrity.bank import FORMER, WEIGHT
+from robust_estimation.navigation.frames.rotation import plus, rotate, square, triple
+from robust_estimation.navigation.integrity.bank import FORMER, PUSHED, TURNED, WEIGHT
 from robust_estimation.navigation.motion.imu_noise import ONE_G
 from robust_estimation.navigation.state.gaussians import attitude
 from robust_estimation.navigation.state.layout import BIASES, DRIVER
@@ -23,7 +23,7 @@ RECENT = 2.0  # s over which a hypothesis's gain or loss of weight counts as rec
 
 @kernel
 def aged(tags: Matrix, means: Matrix, forces: Matrix, accel: float, climb: float, dt: float) -> Matrix:
-    """The tags after dt, in which each IMU felt the mean force in its row of `forces`.
+    """The tags after dt, in which each IMU felt the mean force and rate in its row of `forces`.
 
     `accel` and `climb` are the vehicle's usual accelerations. With no IMU, a hypothesis fares as the best with one.
     """
@@ -36,6 +36,9 @@ def aged(tags: Matrix, means: Matrix, forces: Matrix, accel: float, climb: float
                 -1.0,
             )
             east, north, up = rotate(attitude(means[row]), force)
+            kept, rate = 1 - dt / RECENT, math.sqrt(square(triple(forces[int(means[row, DRIVER]) - 1], 3)))
+            tags[row, PUSHED] = kept * tags[row, PUSHED] + dt * math.sqrt(square((east, north, up - ONE_G)))
+            tags[row, TURNED] = kept * tags[row, TURNED] + dt * rate
             squared = (east**2 + north**2) / accel**2 + (up - ONE_G) ** 2 / climb**2
             costs[row] = (ACCEL_DOF + 3) / 2 * math.log1p(squared / ACCEL_DOF)
     least = costs.min()

@@ -41,7 +41,8 @@ from robust_estimation.navigation.integrity.densities import DOF, NEVER, any_siz
 from robust_estimation.navigation.state.gaussians import Mask
 from robust_estimation.navigation.state.sums import write
 
-DISTINCT = 3.0  # the misfit from which a lie can be told from the error of an estimate that coasts
+DISTINCT = 8.0  # the misfit from which a lie cannot be the error of an estimate that coasts
+IDLE = 0.1  # the log weight that a lie loses each second while it is less distinct
 WORTH_TRYING = -5.0  # the least weight at which a change of story is followed up beside the likelier one
 NOISY_SHARE = 0.3  # of the faults that begin
 LEAST_MIMICRY, MOST_MIMICRY = -7.0, 3.0  # log odds, so that a lie may change its manner at a price
@@ -126,7 +127,7 @@ def _stories(
         odds = record[MIMICRY]
         lying = either(tracked, mimicked + odds) - either(0.0, odds)
         if record[MISFIT] < DISTINCT and mimicked > NEVER:  # a lie that does not show explains nothing
-            lying = min(lying, mimicked)
+            lying = mimicked - IDLE * dt
         record[MIMICRY], record[TRACKED] = min(max(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY), t
         return (
             sound + math.log(change * (1 - NOISY_SHARE)),

@@ -30,6 +30,7 @@ from robust_estimation.navigation.state.points import point
 FROZEN = "frozen: every field repeats while the vehicle moves"
 LEFT_BEHIND = "frozen: its place repeats, though the vehicle has moved on"
 ROUNDING = 3.0  # m that a receiver which rounds its place may lag
+STALE = 1.0  # s; the most by which a repeated fix is taken to be old, while the vehicle may be at rest
 MOVING = 0.5  # m/s
 USUAL_TIME = 100.0  # s in which a worse stated accuracy becomes the usual one
 MOST_DILUTION = 10.0
@@ -182,6 +183,8 @@ class Gnss(Sensor[Fix]):
 
         white = 1.0 if repeated else horizontal.white**2  # a repeat adds next to nothing
         noise = np.array(((white * east, white * mixed), (white * mixed, white * north)))
+        if repeated:  # it may be the last one sent again, from where the vehicle was then
+            noise += np.eye(2) * ((state.speed(0) + state.speed_sd(0)) * min(t - moved, STALE)) ** 2
         seen = partial(self._innovation, place, slice(0, 2), horizontal, noise)
         models = [MeasurementModel(self.part, reading, seen)]
         if has_height:
