@@ -16,10 +16,13 @@ from robust_estimation.logs.bags.bag_log import BagLog
 from robust_estimation.logs.log import Log
 from robust_estimation.navigation.intake.admission import Intake
 from robust_estimation.navigation.intake.units import DEGREE, GRAVITY
-from robust_estimation.navigation.measurements import Fix, Imu, Transform
+from robust_estimation.navigation.integrity.calibration.monitor import Calibration
+from robust_estimation.navigation.measurements import Fix, Imu, Lost, Reading, Transform
+from robust_estimation.navigation.motion.samples import Samples
 from robust_estimation.navigation.output.status import Problems
 from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.sensors import SENSOR_OF
+from robust_estimation.navigation.sensors.imu import InertialUnit
 from robust_estimation.navigation.settings import PARAMETERS, Settings
 from robust_estimation.navigation.vehicle import Vehicle
 
@@ -43,6 +46,7 @@ class Checkup:
 def examine(log: Log, settings: Settings, show_progress: Callable[[float], None] | None = None) -> Checkup:
     survey, findings = _Survey(settings), Findings()
     survey.read(log, show_progress)
+    survey.calibration.finish()
     findings.problems += [problem.message for problem in survey.problems.all()]
     findings.notes += log.choices
     survey.find_units(findings)
@@ -70,6 +74,7 @@ class _Survey:
         self._settings = settings
         self._vehicle = Vehicle(settings.kinds, settings, self.problems)
         self._mounting, self._motion, self._track = self._vehicle.mounting, Motion(), Track()
+        self.calibration = Calibration(self._vehicle, find_wheels=True)
         self._forces = Sample()
         self._located = self._oriented = False
 
@@ -84,6 +89,10 @@ class _Survey:
             sensor, clean = SENSOR_OF[type(raw)], intake.admit(raw, arrival)
             if intake.epoch != epoch:
                 epoch = intake.epoch
+                self.calibration.finish()
+                self.calibration.restart()
+                for imu in self._vehicle.imus:
+                    imu.samples = Samples()
                 for profile in self.profiles.values():
                     profile.restart()
             profile = self.profiles.get(sensor) or self.profiles.setdefault(sensor, Profile())
@@ -98,6 +107,15 @@ class _Survey:
                 self._located |= isinstance(clean, Fix) or sensor == "set_pose"
                 self._motion.add(clean)
                 self._track.add(clean)
+                self._calibrate(intake, clean)
+
+    def _calibrate(self, intake: Intake, reading: Reading | Lost) -> None:
+        if isinstance(intake.sensor, InertialUnit):
+            intake.sensor.samples.add(reading)
+        elif not isinstance(reading, Lost):
+            self._mounting.see(intake.sensor.name, reading.frame)
+            self.calibration.add(intake.sensor, reading)
+        self.calibration.advance(intake.now)
 
     def find_units(self, findings: Findings) -> None:
         keys, settings = {problem.key for problem in self.problems.all()}, self._settings
@@ -128,11 +146,13 @@ class _Survey:
                 findings.add("repeats", sensor=sensor, share=share)
 
     def find_motion(self, findings: Findings) -> None:
-        if self._vehicle.imus[0].rotation is None:
+        for finding in self.calibration.findings.values():
+            findings.changes |= finding.changes
+        if self._vehicle.imus[0].rotation is None and "imu.accel_signs" not in findings.changes:
             self._motion.find_tilt(findings)
         self._track.find(findings)
         self._motion.find_wander(findings, self._settings["gnss.sd_scale"])
-        if self._motion.on_wheels() and not self._settings["motion.no_slip"]:
+        if self.calibration.on_wheels and not self._settings["motion.no_slip"]:
             findings.notes.append("it moves as a vehicle on wheels does, so the preset car is taken in")
             for name, value in read_parameters(preset_path("car")).items():
                 if self._settings[name] == PARAMETERS[name].default:

@@ -1,4 +1,4 @@
-"""The problems that only a whole log shows. Those that a running node can see too come from `Intake`."""
+"""The problems that only a whole log shows. Those that a running node can see too come from the engine."""
 
 from __future__ import annotations
 
@@ -43,10 +43,6 @@ MESSAGES = {
     "frozen": (
         "gnss repeats one position for up to {longest:.0f} s while the vehicle moves: "
         "have its driver report a lost fix as such"
-    ),
-    "disagrees": (
-        "gnss_velocity disagrees with the fixes for {share:.0%} of the way: "
-        "it must be east-north-up in m/s, or else set gnss_velocity.enabled to false"
     ),
     "restamped": (
         "{topic} is a copy of {original}, stamped {delay:.2f} s later: set {sensor}.topic to {original}"

@@ -1,4 +1,4 @@
-"""What the IMU and the track together say of the vehicle: its mounting, its wheels, its wandering fixes."""
+"""An IMU that is tilted, and fixes that wander while the vehicle stands still."""
 
 from __future__ import annotations
 
@@ -7,11 +7,9 @@ from collections import deque
 from itertools import groupby
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from robust_estimation.evaluation import earth
 from robust_estimation.evaluation.checkup.findings import Findings
-from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Lost, Reading, Twist
 from robust_estimation.navigation.start.alignment import ON_ITS_SIDE
 
@@ -21,7 +19,7 @@ _STANDSTILL = 10  # s
 _WANDER = 6.0  # stated deviations
 
 # The columns of one second's row
-_T, _FORCE, _RATE, _SHAKE, _PLACE, _SD, _SPEED = 0, slice(1, 4), slice(4, 7), 7, slice(8, 11), 11, 12
+_FORCE, _RATE, _SHAKE, _PLACE, _SD, _SPEED = slice(3), slice(3, 6), 6, slice(7, 10), 10, 11
 
 
 class Motion:
@@ -32,7 +30,6 @@ class Motion:
         self._imu: list[Imu] = []
         self._fix: Fix | None = None
         self._speeds: dict[type, tuple[float, float]] = {}
-        self._rolls = False  # there is odometry with a turn rate and no sideways speed
 
     def add(self, reading: Reading | Lost) -> None:
         if isinstance(reading, Imu):
@@ -45,8 +42,6 @@ class Motion:
             x, y, _ = reading.velocity
             along_body = isinstance(reading, Twist) and not reading.world
             self._speeds[type(reading)] = reading.t, x if along_body else math.hypot(x, y)
-            if isinstance(reading, Twist) and abs(x) > _STILL_SPEED:
-                self._rolls = along_body and not abs(y) > 0 and not math.isnan(reading.yaw_rate)
 
     def _close(self) -> None:
         values = np.array([(*imu.force, *imu.rate) for imu in self._imu])
@@ -57,10 +52,7 @@ class Motion:
         speeds = (self._speeds.get(kind, (math.inf, 0.0)) for kind in (Twist, GnssVelocity))
         speed = next((speed for stamp, speed in speeds if abs(t - stamp) < 2), math.nan)
         shake = float(values[:, :3].std(axis=0).max())
-        self._rows.append([fix.t if fix else t, *values.mean(axis=0), shake, *place, speed])
-
-    def on_wheels(self) -> bool:
-        return self._rolls or self._left() is not None
+        self._rows.append([*values.mean(axis=0), shake, *place, speed])
 
     def find_tilt(self, findings: Findings) -> None:
         """For an IMU whose mounting nobody has given."""
@@ -69,15 +61,11 @@ class Motion:
         up = np.median(np.array(self._rows)[:, _FORCE], axis=0)
         if up[2] > math.cos(ON_ITS_SIDE) * np.linalg.norm(up):
             return
-        up, left = _nearest_axis(up), self._left()
-        findings.add("tilted", posture="upside down" if up[2] < 0 else "on its side")
-        if left is None or _nearest_axis(left) @ up:
+        findings.add("tilted", posture="upside down" if -up[2] > np.abs(up[:2]).max() else "on its side")
+        if "imu.rotation" not in findings.changes:
             findings.notes.append(
                 "imu.rotation is left out, since the log does not show which way is forward"
             )
-            return
-        left = _nearest_axis(left)
-        findings.changes["imu.rotation"] = _angles(np.array([np.cross(left, up), left, up]))
 
     def find_wander(self, findings: Findings, sd_scale: float) -> None:
         """An IMU feels the same at rest as in steady travel, so a standstill takes a measured speed too."""
@@ -97,36 +85,3 @@ class Motion:
             scale = min(float(f"{ratio * sd_scale / _WANDER:.1g}"), 100.0)
             findings.add("wander", distance=distance, sd=sd, scale=scale)
             findings.changes["gnss.sd_scale"] = scale
-
-    def _left(self) -> Vector | None:
-        """The vehicle's left along the IMU's axes, if it is pushed sideways through its turns.
-
-        Wheels give a force of speed times turn rate. An aircraft banks instead, and feels none.
-        """
-        rows = np.array(self._rows).reshape(-1, _SPEED + 1)
-        if len(rows) < 20:
-            return None
-        steps = np.linalg.norm(earth.offset(rows[1:, _PLACE], rows[:-1, _PLACE]), axis=1)
-        tracked = steps / np.maximum(np.diff(rows[:, _T]), 0.5)
-        speed = np.where(np.isnan(rows[1:, _SPEED]), tracked, (rows[1:, _SPEED] + rows[:-1, _SPEED]) / 2)
-        force, rate = rows[1:, _FORCE], rows[1:, _RATE]
-        up = np.median(force, axis=0) / max(np.linalg.norm(np.median(force, axis=0)), 1e-9)
-        push = speed * (rate @ up)
-        known = np.abs(push) < 10
-        push, force = push[known], force[known]
-        if len(push) < 15 or push.std() < 0.02:
-            return None
-        (slope, _), cov = np.polyfit(push, force - np.outer(force @ up, up), 1, cov=True)
-        return slope if 0.6 < np.linalg.norm(slope) < 1.6 and cov[0, 0].max() < 0.25**2 else None
-
-
-def _nearest_axis(vector: Vector) -> Vector:
-    return np.sign(vector) * (np.arange(3) == np.abs(vector).argmax())
-
-
-def _angles(body_from_imu: Matrix) -> tuple[float, ...]:
-    """Roll, pitch and yaw in quarter turns, found by trial since a pitch of 90 degrees is singular."""
-    turns = (0.0, math.pi / 2, math.pi, -math.pi / 2)
-    trials = ((roll, pitch, yaw) for pitch in turns for yaw in turns for roll in turns)
-    angles = next(a for a in trials if np.allclose(Rotation.from_euler("xyz", a).as_matrix(), body_from_imu))
-    return tuple(round(angle, 5) for angle in angles)

@@ -1,4 +1,4 @@
-"""Whether the fixes agree with each other and with the receiver's velocity."""
+"""Whether the fixes jump or freeze."""
 
 from __future__ import annotations
 
@@ -6,14 +6,13 @@ import math
 
 from robust_estimation.evaluation import earth
 from robust_estimation.evaluation.checkup.findings import Findings
-from robust_estimation.navigation.measurements import Fix, GnssVelocity, Lost, Reading
+from robust_estimation.navigation.measurements import Fix, Lost, Reading
 
 _LONGEST_STEP = 1.5  # s between fixes that are compared
 _HARDEST_PULL = 30.0  # m/s^2
 _JUMP, _JUMP_SDS = 10.0, 5.0  # m, and stated deviations
 _MOVING = 2.0  # m/s
 _FROZEN = 2.0  # s
-_DISAGREEING = 10  # s
 
 Step = tuple[float, float, float]  # s, and m east and north
 
@@ -24,14 +23,9 @@ class Track:
         self._step: Step | None = None
         self._jumps, self._largest = 0, 0.0
         self._stuck, self._longest_stuck = 0.0, 0.0
-        self._velocity: GnssVelocity | None = None
-        self._second = [0.0] * 5  # its length, the way by the fixes, and the way by the velocity
-        self._moving = self._disagreeing = 0
 
     def add(self, reading: Reading | Lost) -> None:
-        if isinstance(reading, GnssVelocity):
-            self._velocity = reading
-        elif isinstance(reading, Fix):
+        if isinstance(reading, Fix):
             before, self._fix = self._fix, reading
             if before is None or not 0 < reading.t - before.t <= _LONGEST_STEP:
                 self._step, self._stuck = None, 0.0
@@ -40,7 +34,6 @@ class Track:
             east = math.remainder(reading.lon - before.lon, 360) * per_lon
             step = reading.t - before.t, east, (reading.lat - before.lat) * per_lat
             self._follow(step, math.sqrt(max(reading.cov[0], reading.cov[4])) if reading.cov else 0.0)
-            self._compare(step, reading.t)
 
     def _follow(self, step: Step, sd: float) -> None:
         dt, east, north = step
@@ -58,22 +51,8 @@ class Track:
                 return
         self._step, self._stuck = (dt, east, north), 0.0
 
-    def _compare(self, step: Step, t: float) -> None:
-        if self._velocity is None or abs(self._velocity.t - t) > 1.0 or self._step is None or self._stuck:
-            return
-        dt, (ve, vn, _) = step[0], self._velocity.velocity
-        self._second = [a + b for a, b in zip(self._second, (*step, ve * dt, vn * dt), strict=True)]
-        span, *ways = self._second
-        if span >= 1.0:
-            longer = max(math.hypot(*ways[:2]), math.hypot(*ways[2:]))
-            self._moving += longer > _MOVING * span
-            self._disagreeing += math.dist(ways[:2], ways[2:]) > max(_MOVING * span, 0.7 * longer)
-            self._second = [0.0] * 5
-
     def find(self, findings: Findings) -> None:
         if self._jumps:
             findings.add("jumps", count=self._jumps, largest=self._largest)
         if self._longest_stuck >= _FROZEN:
             findings.add("frozen", longest=self._longest_stuck)
-        if self._disagreeing >= max(_DISAGREEING, 0.55 * self._moving):
-            findings.add("disagrees", share=min(self._disagreeing / max(self._moving, 1), 1.0))

@@ -107,5 +107,8 @@ class Problems:
         first, count = (old.first, old.count + 1) if old else (t, 1)
         self._found[key] = Problem(key, sensor, message, first, t, count)
 
+    def withdraw(self, key: str) -> None:
+        self._found.pop(key, None)
+
     def all(self) -> tuple[Problem, ...]:
         return tuple(self._found.values())

@@ -1,0 +1,113 @@
+"""Along which of its own axes a sensor shows the motion that a witness tells of."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.navigation.integrity.calibration import accounts
+from robust_estimation.navigation.integrity.calibration.accounts import (
+    SPEED,
+    SURGE,
+    SWAY,
+    VELOCITY,
+    YAW_RATE,
+    Account,
+    Signal,
+)
+from robust_estimation.navigation.integrity.calibration.axes import ASKEW, FORWARD, LEFT, UP, Sighting
+from robust_estimation.navigation.integrity.calibration.regression import FEWEST_WINDOWS, median, regress
+from robust_estimation.navigation.integrity.calibration.windows import smooth
+from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Twist
+from robust_estimation.navigation.sensors.base import Sensor
+
+SAME_SIZE = math.log(1.7)  # the largest scale at which a force shows a motion, and not some side effect of it
+WILD = 3.0  # times its usual size, beyond which a witness gains no more weight
+BRISK = 2.0  # m/s at which the direction of a velocity is beyond doubt
+
+# Every swap and reversal of east and north. The first is none.
+ARRANGEMENTS = np.array(
+    [np.diag(signs)[list(order)] for order in ((0, 1), (1, 0)) for signs in product((1.0, -1.0), repeat=2)]
+)
+
+
+def vertical(force: Matrix) -> Vector | None:
+    """The usual direction of the specific force."""
+    known = force[np.isfinite(force[:, 0])]
+    if len(known) < FEWEST_WINDOWS or not (up := median(known)).any():
+        return None
+    return up / math.hypot(*up)
+
+
+def of_turns(rate: Matrix, witness: Account, by_wheels: bool) -> Iterator[Sighting]:
+    if YAW_RATE in witness and (found := _direction(rate, witness, YAW_RATE)) is not None:
+        yield Sighting(UP, found, True, by_wheels)
+
+
+def of_pushes(force: Matrix, up: Vector, witness: Account, by_wheels: bool) -> Iterator[Sighting]:
+    """For a vehicle on wheels."""
+    across = force - np.outer(force @ up, up)
+    for axis, signal, other in ((FORWARD, SURGE, SWAY), (LEFT, SWAY, SURGE)):
+        if signal in witness and (found := _direction(across, witness, signal, other)) is not None:
+            yield Sighting(axis, found, False, by_wheels)
+
+
+def rolls(means: Mapping[Sensor[Any], Matrix]) -> bool:
+    """Whether the vehicle moves as on wheels.
+
+    Then its odometry has a yaw rate and no sideways speed, or it is pushed sideways through its turns by
+    speed times yaw rate. An aircraft banks instead, and feels no such push.
+    """
+    forces = [smooth(smooth(each[:, :3])) for sensor, each in means.items() if sensor.READING is Imu]
+    up = vertical(forces[0]) if forces else None
+    for sensor, each in means.items():
+        if sensor.READING is Twist and accounts.along_body(each):
+            moving = each[np.abs(each[:, 0]) > SPEED.floor / 2]
+            if np.isfinite(moving[:, 3]).any() and not (np.abs(moving[:, 1]) > 0).any():
+                return True
+        elif sensor.READING in (Fix, GnssVelocity) and up is not None:
+            track = accounts.of_track(accounts.of_sensor(sensor, each, True), True)
+            if any(sighting.axis == LEFT for sighting in of_pushes(forces[0], up, track, False)):
+                return True
+    return False
+
+
+def arrangement(said: Matrix, witness: Matrix) -> int | None:
+    """Which of `ARRANGEMENTS` makes two velocities point alike; None if for a long way none of them does."""
+    speeds = np.hypot(*said.T), np.hypot(*witness.T)
+    moving = (speeds[0] > 0) & (speeds[1] > VELOCITY.floor)
+    if not moving.any():
+        return 0
+    said, witness = said[moving] / speeds[0][moving, None], witness[moving] / speeds[1][moving, None]
+    misses = median(np.hypot(*(said @ ARRANGEMENTS - witness).T))  # about the angle between them
+    if misses[0] < ASKEW:
+        return 0
+    if misses.min() < ASKEW / 2:
+        return int(misses.argmin())
+    brisk = np.count_nonzero(np.minimum(*speeds) > BRISK)
+    return None if brisk >= max(VELOCITY.seconds, len(said) / 2) else 0
+
+
+def _direction(
+    vectors: Matrix, witness: Account, signal: Signal, other: Signal | None = None
+) -> Vector | None:
+    """A unit vector. For a force, `other` is the one that may come with it, as when braking into a bend."""
+    said = witness[signal]
+    known = np.isfinite(vectors[:, 0] + said)
+    moving = known & (np.abs(said) > signal.floor)
+    if not (known & ~moving).any() or np.count_nonzero(moving) < FEWEST_WINDOWS:
+        return None
+    limit = WILD * float(median(np.abs(said[moving])))
+    weights = np.clip(said[moving], -limit, limit)
+    if other:
+        besides = np.clip(np.nan_to_num(witness[other][moving]), -WILD * limit, WILD * limit)
+        weights -= besides * (weights @ besides) / (besides @ besides + len(besides) * other.floor**2)
+    gains = weights @ (vectors[moving] - median(vectors[known & ~moving]))
+    unit = gains / math.hypot(*gains)
+    line = regress(vectors @ unit, said, signal.floor, True)
+    return unit if line.sign > 0 and (not other or abs(line.scale.value) < SAME_SIZE) else None
