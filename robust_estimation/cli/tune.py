@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
             raise
         results.write_results(folder, task, outcome, study, warnings)
 
-    table = results.changes(outcome).lines() if outcome.values else []
+    table = results.changes(task, outcome).lines() if outcome.values else []
     for line in (results.headline(outcome), *results.findings(task, outcome), *table):
         print(printable(line))
     print(printable(f"The parameters are in {args.out / 'params.yaml'}, and the report is beside them."))
@@ -82,21 +82,24 @@ def _task(args: argparse.Namespace, warnings: list[str]) -> Task:
     from robust_estimation.evaluation.tuning.space import axes
     from robust_estimation.logs.reading import open_log
     from robust_estimation.logs.tracks import read_track
-    from robust_estimation.navigation.sensors import SENSOR_OF
+    from robust_estimation.navigation.measurements import Transform
+    from robust_estimation.navigation.sensors import sensor_of
 
     settings = options.settings_from(args)
     recordings = []
     for path in dict.fromkeys(args.logs):
         log = open_log(path, settings, [args.truth] if args.truth else [])
-        recordings.append(
-            load(log, read_track(args.truth, log) if args.truth else None, args.align, args.max_duration)
-        )
+        truth = read_track(args.truth, log) if args.truth else None
+        recordings.append(load(log, settings, truth, args.align, args.max_duration))
         for message in log.warnings:
             warnings.append(f"{path}: {message}")
             warn(warnings[-1])
-    present = {type(measurement) for each in recordings for _, measurement in each.records}
-    absent = {sensor for kind, sensor in SENSOR_OF.items() if kind not in present}
-    return Task(recordings, settings, axes(settings, args.only, args.keep, absent))
+    measurements = [measurement for each in recordings for _, measurement in each.records]
+    readings = [each for each in measurements if not isinstance(each, Transform)]
+    absent = settings.kinds.keys() - set(map(sensor_of, readings))
+    placed = len(readings) < len(measurements)
+    space = axes(settings, args.only, args.keep, absent, blind=not args.truth, placed=placed)
+    return Task(recordings, settings, space)
 
 
 def _tune(args: argparse.Namespace, task: Task, name: str, pool: Executor) -> Outcome:

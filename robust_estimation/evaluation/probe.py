@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from robust_estimation.evaluation.faults import fault
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.logs.log import Record
 from robust_estimation.logs.playback import play
 from robust_estimation.navigation.estimator import Estimator
+from robust_estimation.navigation.measurements import GnssVelocity, Transform
 from robust_estimation.navigation.output.status import Event, Fusion
+from robust_estimation.navigation.sensors import KINDS, sensor_of
 from robust_estimation.navigation.settings import Settings
+from robust_estimation.navigation.state.model import Quantity
 
 __all__ = ["BlindScore", "probe"]
 
@@ -41,8 +43,8 @@ class Outages:
 class Forecasts:
     """A listener that keeps how well each reading was foretold, whether the filter then used it or not."""
 
-    def __init__(self, outage: float) -> None:
-        self._outage = outage
+    def __init__(self, outage: float, hidden: Collection[str]) -> None:
+        self._outage, self._hidden = outage, hidden
         self._last_fix = math.inf
         self._rows: dict[str, array] = defaultdict(lambda: array("d"))
 
@@ -54,7 +56,7 @@ class Forecasts:
             return
         row = (record.t, surprise(record.residual, record.sd), record.nis, math.hypot(*record.residual))
         name = record.sensor
-        if name == "gnss":
+        if name in self._hidden:
             if 0.95 * self._outage < record.t - self._last_fix < 1.5 * self._outage:
                 name = AFTER_OUTAGE
             self._last_fix = record.t
@@ -79,11 +81,34 @@ def surprise(residual: Iterable[float], sd: Iterable[float]) -> float:
     return sum(costs) / len(costs)
 
 
+def hidden_sensors(settings: Settings) -> list[str]:
+    """Every receiver and, for a vehicle that does without fixes, whatever else gives a position."""
+    return [
+        name
+        for name, kind in settings.kinds.items()
+        if kind == "gnss"
+        or (
+            not settings["wait_for_fix"] and KINDS[kind].COLUMNS and KINDS[kind].QUANTITY is Quantity.POSITION
+        )
+    ]
+
+
+def _with_outages(records: Iterable[Record], names: Collection[str], outages: Outages) -> Iterator[Record]:
+    begin = math.nan
+    for arrival, measurement in records:
+        if not isinstance(measurement, Transform):
+            begin = math.floor(arrival) + outages.first if math.isnan(begin) else begin
+            in_outage = arrival >= begin and (arrival - begin) % outages.period < outages.length
+            if in_outage and (isinstance(measurement, GnssVelocity) or sensor_of(measurement) in names):
+                continue
+        yield arrival, measurement
+
+
 def forecast(records: Iterable[Record], settings: Settings, outages: Outages) -> dict[str, Matrix]:
     """Run the estimator with fixes hidden, and return the tables of `Forecasts`."""
-    forecasts = Forecasts(outages.length)
-    hide = fault("outage", start=outages.first, duration=outages.length, every=outages.period)
-    for _ in play(hide(records), Estimator(settings.replace({"output.rate": 0.1}), forecasts)):
+    hidden = hidden_sensors(settings)
+    forecasts, records = Forecasts(outages.length, hidden), _with_outages(records, hidden, outages)
+    for _ in play(records, Estimator(settings.replace({"output.rate": 0.1}), forecasts)):
         pass
     return forecasts.tables()
 

@@ -35,7 +35,7 @@ class Outcome:
     before: Sequence[Assessment]
     after: Sequence[Assessment]
     trials: Sequence[FrozenTrial]
-    undone: Sequence[str] = ()  # changes of the best trial that did harm on the held-out data
+    undone: Sequence[str] = ()  # changes of the best trial that the held-out data did not bear out
 
     @property
     def gain(self) -> float:
@@ -51,6 +51,9 @@ class Outcome:
         before, after = error(self.before), error(self.after)
         if before is not None and after is not None and after > before:
             return "the best trial was further from the truth on the held-out data"
+        before, after = (None, None) if before else (drift(self.before), drift(self.after))
+        if before is not None and after is not None and after > before * (1 + MARGIN):
+            return "the best trial drifted further on the held-out data"
         return None
 
     @property
@@ -67,10 +70,11 @@ def judge(task: Task, trials: Sequence[FrozenTrial], held_out: Sequence[Span], p
         for axis in task.space
         if best[axis.name] != axis.start and axis.name not in idle
     }
+    starts = {axis.name: axis.start for axis in task.space}
     all_but_one = [{other: value for other, value in found.items() if other != name} for name in found]
     before, after, *without = pool.map(partial(assess_logs, held_out), [{}, found, *all_but_one])
     changes = [
-        Change(name, task.settings[name], found[name], _cost(assessments) - _cost(after))
+        Change(name, starts[name], found[name], _cost(assessments) - _cost(after))
         for name, assessments in zip(found, without, strict=True)
     ]
     changes.sort(key=lambda change: -change.gain)
@@ -79,14 +83,14 @@ def judge(task: Task, trials: Sequence[FrozenTrial], held_out: Sequence[Span], p
 
 
 def without_harm(outcome: Outcome, assess: Callable[[dict[str, float]], Future]) -> Outcome:
-    """Undo the changes that do harm on the held-out data, but only in a trial that has passed as a whole."""
-    harmful = [change.name for change in outcome.changes if change.gain < -MARGIN]
-    if outcome.refusal or not harmful:
+    """Undo the changes that gain nothing on the held-out data, but only in a trial that passes as a whole."""
+    unproven = [change.name for change in outcome.changes if change.gain < MARGIN]
+    kept = [change for change in outcome.changes if change.name not in unproven]
+    if outcome.refusal or not unproven or not kept:
         return outcome
-    kept = [change for change in outcome.changes if change.name not in harmful]
     after = assess({change.name: change.found for change in kept}).result()
-    trimmed = replace(outcome, changes=kept, after=after, undone=harmful)
-    return trimmed if not trimmed.refusal and trimmed.gain > outcome.gain else outcome
+    trimmed = replace(outcome, changes=kept, after=after, undone=unproven)
+    return trimmed if not trimmed.refusal and trimmed.gain > outcome.gain - MARGIN else outcome
 
 
 def error(assessments: Sequence[Assessment]) -> float | None:

@@ -11,20 +11,21 @@ from pathlib import Path
 import numpy as np
 
 from robust_estimation.configuration import dump_settings
+from robust_estimation.evaluation.probe import hidden_sensors
 from robust_estimation.evaluation.report.chart import BLUE, GREY, Chart
 from robust_estimation.evaluation.report.page import DOUBTFUL, GOOD, Page
 from robust_estimation.evaluation.tables import Table
-from robust_estimation.evaluation.tuning.objective import OUTAGES, TUNED_SHARE, Assessment
+from robust_estimation.evaluation.tuning.objective import OUTAGE, TUNED_SHARE, Assessment
 from robust_estimation.evaluation.tuning.outcome import Outcome, drift, error
 from robust_estimation.evaluation.tuning.search import FAILED, Task
-from robust_estimation.navigation.settings import PARAMETERS
+from robust_estimation.evaluation.tuning.space import applied
 
 FORMAT_VERSION = 1
 
 
 def write_results(folder: Path, task: Task, outcome: Outcome, study: str, warnings: Sequence[str]) -> None:
     (folder / "params.yaml").write_text(
-        dump_settings(task.settings.replace(outcome.values)), encoding="utf-8"
+        dump_settings(applied(task.settings, outcome.values)), encoding="utf-8"
     )
     summary = {
         "format_version": FORMAT_VERSION,
@@ -57,16 +58,18 @@ def findings(task: Task, outcome: Outcome) -> Iterator[str]:
     if outcome.changes:
         on = f"On the last {100 * (1 - TUNED_SHARE):.0f} % of each log, the best trial"
         yield f"{on} {'lowers' if outcome.gain > 0 else 'raises'} the cost by {abs(outcome.gain):.2f}."
-        for what, measure in (("RMS error", error), (f"Drift after {OUTAGES.length:g} s with no fix", drift)):
+        for what, measure in (("RMS error", error), (f"Drift after {OUTAGE:g} s with no fix", drift)):
             before, after = measure(outcome.before), measure(outcome.after)
             if before is not None and after is not None:
                 yield f"{what} goes from {before:.2f} m to {after:.2f} m."
     if outcome.undone:
-        yield f"That is with its change to {', '.join(outcome.undone)} undone, which did harm there."
+        yield f"That is with its change to {', '.join(outcome.undone)} undone, which gained nothing there."
     if outcome.values and error(outcome.before) is None:
         yield "With no truth, an error that all fixes share cannot be seen."
-        for name in ("gnss.sd", "gnss.sd_scale"):
-            if outcome.values.get(name, math.inf) < task.settings[name]:
+        hidden = hidden_sensors(task.settings)
+        for axis in task.space:
+            name = axis.name
+            if axis.is_noise and axis.group in hidden and outcome.values.get(name, math.inf) < axis.start:
                 yield (
                     f"So the lower {name} may make the stated bounds too tight. If they matter, set it from "
                     f"the receiver's data sheet and tune with --keep {name}."
@@ -76,9 +79,10 @@ def findings(task: Task, outcome: Outcome) -> Iterator[str]:
             yield f"{axis.name} is at the end of its tuning range: check that this is plausible."
 
 
-def changes(outcome: Outcome) -> Table:
+def changes(task: Task, outcome: Outcome) -> Table:
+    units = {axis.name: task.settings.parameters[axis.parameter].unit for axis in task.space}
     rows = [
-        [each.name, f"{each.start:g}", f"{each.found:g}", PARAMETERS[each.name].unit, f"{each.gain:.3f}"]
+        [each.name, f"{each.start:g}", f"{each.found:g}", units[each.name], f"{each.gain:.3f}"]
         for each in outcome.changes
     ]
     return Table(["parameter", "start", "best trial" if outcome.refusal else "tuned", "unit", "gain"], rows)
@@ -93,11 +97,11 @@ def _page(task: Task, outcome: Outcome, warnings: Sequence[str]) -> Page:
         page.section(
             "What the best trial would have changed" if outcome.refusal else "What changed",
             "A gain is how much the held-out cost rises when that change alone is undone. One of 0.1 is like "
-            "foretelling each fix a tenth more sharply."
+            "a tenth less drift, or foretelling each fix a tenth more sharply."
             + f" These do nothing on your logs: {', '.join(outcome.idle)}."
             * bool(outcome.idle),
         )
-        page.table(*changes(outcome))
+        page.table(*changes(task, outcome))
     page.section("On the held-out data", "NIS and NEES are near 1 where the stated uncertainty is right.")
     rows = []
     for log, *both in zip(outcome.logs, outcome.before, outcome.after, strict=True):

@@ -12,7 +12,7 @@ from optuna import Study, Trial
 from optuna.trial import FrozenTrial, TrialState
 
 from robust_estimation.evaluation.tuning.objective import Assessment, Recording, Span, assess, divide
-from robust_estimation.evaluation.tuning.space import Axis, pull
+from robust_estimation.evaluation.tuning.space import Axis, applied, pull
 from robust_estimation.navigation.settings import Settings
 
 FAILED = 100.0  # the value of a trial in which the estimator broke down
@@ -40,7 +40,7 @@ def divide_log(log: int) -> tuple[Span, Span]:
 
 
 def assess_logs(spans: Sequence[Span], values: Mapping[str, float]) -> list[Assessment]:
-    settings = _task.settings.replace(values)
+    settings = applied(_task.settings, values)
     return [assess(log, span, settings) for log, span in zip(_task.recordings, spans, strict=True)]
 
 

@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from typing import Any
 
+import numpy as np
 from optuna.distributions import FloatDistribution
 
 from robust_estimation.errors import InputError
+from robust_estimation.navigation.sensors import KINDS
 from robust_estimation.navigation.settings import PARAMETERS, Settings
+from robust_estimation.navigation.state.model import Quantity
 
 _PULL = 0.003  # the cost of being one unit from the start, so that what the log cannot tell stays as it was
+_ARM_REACH = 2.0  # m from the start; as far as an antenna on a car's roof is from its IMU
+_ANGLE_REACH = 0.3  # rad from the start; a larger error is a wrong axis, which `check` finds
+_COMPONENTS = {"x": 0, "y": 1, "z": 2, "roll": 0, "pitch": 1, "yaw": 2}
+_MOTION = ("imu", "odom")  # the kinds that move the estimate between fixes
 
 
 @dataclass(frozen=True)
@@ -25,13 +33,24 @@ class Axis:
     high: float
 
     @property
+    def group(self) -> str:
+        return self.name.partition(".")[0]
+
+    @property
+    def parameter(self) -> str:
+        return _split(self.name)[0]
+
+    def matches(self, patterns: Sequence[str]) -> bool:
+        return any(fnmatchcase(name, each) for name in (self.name, self.parameter) for each in patterns)
+
+    @property
     def distribution(self) -> FloatDistribution:
         return FloatDistribution(self.low, self.high, log=self.low > 0)
 
     @property
     def is_noise(self) -> bool:
-        """As against a delay, or a setting of one filter's method."""
-        return self.low > 0 and self.name.partition(".")[0] not in PARAMETERS["filter"].choices
+        """As against a delay, a mounting, or a setting of one filter's method."""
+        return self.low > 0 and self.group not in PARAMETERS["filter"].choices
 
     def position(self, value: float) -> float:
         if self.low > 0:
@@ -49,31 +68,96 @@ class Axis:
 
 
 def axes(
-    settings: Settings, only: Sequence[str] = (), keep: Sequence[str] = (), absent: Collection[str] = ()
+    settings: Settings,
+    only: Sequence[str] = (),
+    keep: Sequence[str] = (),
+    absent: Collection[str] = (),
+    *,
+    blind: bool = False,
+    placed: bool = False,
 ) -> list[Axis]:
     """This filter's, with each range widened to hold the start.
 
-    `only` and `keep` take patterns, and `absent` names the sensors that no log has.
+    `only` and `keep` take patterns, and `absent` names the sensors that no log has. `blind` says that there
+    is no truth, and `placed` that the logs have fixed transforms. Both hold back what `only` does not name.
     """
-    ranges = {name: p.tune for name, p in PARAMETERS.items() if p.tune and isinstance(p.default, float)}
-    others = set(PARAMETERS["filter"].choices) - {settings["filter"]}
-    ranges = {name: span for name, span in ranges.items() if name.partition(".")[0] not in others}
+    others = set(settings.parameters["filter"].choices) - {settings["filter"]}
+    found = [axis for axis in (*_numbers(settings), *_mountings(settings)) if axis.group not in others]
     for pattern in (*only, *keep):
-        if not any(fnmatchcase(name, pattern) for name in ranges):
-            raise InputError(
-                f"{pattern!r:.60} names nothing that can be tuned: choose from {', '.join(ranges)}"
-            )
+        if not any(axis.matches([pattern]) for axis in found):
+            names = ", ".join(dict.fromkeys(axis.parameter for axis in found))
+            raise InputError(f"{pattern!r:.60} names nothing that can be tuned: choose from {names}")
     chosen = [
-        Axis(name, settings[name], min(low, settings[name]), max(high, settings[name]))
-        for name, (low, high) in ranges.items()
-        if any(fnmatchcase(name, pattern) for pattern in only or ["*"])
-        and not any(fnmatchcase(name, pattern) for pattern in keep)
-        and name.partition(".")[0] not in absent
-        and (settings[name] > 0 or low <= 0)  # a noise of zero has been turned off on purpose
+        axis
+        for axis in found
+        if axis.matches(only or ["*"]) and not axis.matches(keep) and axis.group not in absent
     ]
+    moved = any(kind in _MOTION and name not in absent for name, kind in settings.kinds.items())
+    chosen = [
+        axis if axis.parameter in only else _shown(axis, settings, blind, placed, moved) for axis in chosen
+    ]
+    chosen = [axis for axis in chosen if axis.low < axis.high]
     if not chosen:
         raise InputError("no parameter is left to tune for these logs' sensors: loosen --only or --keep")
     return chosen
+
+
+def _numbers(settings: Settings) -> Iterator[Axis]:
+    for name, parameter in settings.parameters.items():
+        if parameter.tune and isinstance(parameter.default, float):
+            start, (low, high) = settings[name], parameter.tune
+            if start > 0 or low <= 0:  # a noise of zero has been turned off on purpose
+                yield Axis(name, start, min(low, start), max(high, start))
+
+
+def _mountings(settings: Settings) -> Iterator[Axis]:
+    """Antennas, and the angles that a second account of the direction of travel or the heading can show."""
+    for sensor, kind in settings.kinds.items():
+        if kind == "gnss":
+            yield from (_around(settings, f"{sensor}.lever_arm.{axis}", _ARM_REACH) for axis in "xyz")
+        elif kind == "heading":
+            yield _around(settings, f"{sensor}.mounting", _ANGLE_REACH)
+    if settings["motion.no_slip"]:
+        yield from (_around(settings, f"imu.rotation.{angle}", _ANGLE_REACH) for angle in ("pitch", "yaw"))
+
+
+def _around(settings: Settings, name: str, reach: float) -> Axis:
+    parameter, index = _split(name)
+    start = settings[parameter] if index is None else settings[parameter][index]
+    declared = settings.parameters[parameter]
+    return Axis(name, start, max(min(start - reach, 0.0), declared.low), min(start + reach, declared.high))
+
+
+def _shown(axis: Axis, settings: Settings, blind: bool, placed: bool, moved: bool) -> Axis:
+    """The part of its range that the logs can judge."""
+    fixed = replace(axis, low=axis.start, high=axis.start)
+    if axis.parameter.endswith((".lever_arm", ".rotation", ".mounting")):
+        from_transforms = placed and not np.any(settings[axis.parameter])
+        return fixed if from_transforms or not moved else axis
+    kind = settings.kinds.get(axis.group)
+    if blind and kind and KINDS[kind].QUANTITY is Quantity.POSITION:
+        if axis.is_noise:  # scatter can show that it is too small, but the slow error does not scatter
+            return replace(axis, low=axis.start)
+        return axis if moved else fixed  # a delay shows only against a sensor of motion
+    return axis
+
+
+def _split(name: str) -> tuple[str, int | None]:
+    """The parameter that an axis moves, and which of its numbers."""
+    parameter, _, last = name.rpartition(".")
+    return (parameter, _COMPONENTS[last]) if "." in parameter and last in _COMPONENTS else (name, None)
+
+
+def applied(settings: Settings, values: Mapping[str, float]) -> Settings:
+    """The settings with these values of axes."""
+    changes: dict[str, Any] = {}
+    for name, value in values.items():
+        parameter, index = _split(name)
+        if index is None:
+            changes[name] = value
+        else:
+            changes.setdefault(parameter, list(settings[parameter]))[index] = value
+    return settings.replace(changes)
 
 
 def pull(space: Sequence[Axis], values: Mapping[str, float]) -> float:

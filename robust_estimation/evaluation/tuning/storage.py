@@ -16,6 +16,7 @@ from urllib.parse import unquote
 import optuna
 from optuna.exceptions import StorageInternalError
 from optuna.storages import RDBStorage
+from optuna.trial import TrialState
 from sqlalchemy.engine import make_url
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -24,18 +25,22 @@ from robust_estimation.errors import InputError
 from robust_estimation.evaluation.tuning.objective import Recording
 from robust_estimation.evaluation.tuning.sampler import ParabolaSampler
 from robust_estimation.evaluation.tuning.space import Axis
-from robust_estimation.navigation.settings import PARAMETERS, Settings
+from robust_estimation.navigation.settings import Settings
 
-FORMAT_VERSION = 1  # raise it when a stored trial's value would mean something else
+FORMAT_VERSION = 2  # raise it when a stored trial's value would mean something else
 LOCAL_FILE = "study.db"
 _TRIES = 5
+_PREFIX = "robust-estimation-v"
+_INHERITED = 3  # studies of other releases, the newest, whose best trials are tried again
 
 
 def study_name(recordings: Sequence[Recording], settings: Settings, space: Sequence[Axis]) -> str:
     """The same for the same task on any machine, so that trials of different tasks never mix."""
     # Paths and topics are left out: what was read through them is in the records.
     values = {
-        name: value for name, value in settings.items() if PARAMETERS[name].choices or type(value) is not str
+        name: value
+        for name, value in settings.items()
+        if settings.parameters[name].choices or type(value) is not str
     }
     logs = sorted(
         repr((len(each.records), each.records[:: len(each.records) // 1000 + 1], each.align))
@@ -48,7 +53,7 @@ def study_name(recordings: Sequence[Recording], settings: Settings, space: Seque
         for each in recordings
     )
     digest = hashlib.sha256(repr((__version__, values, list(space), logs)).encode()).hexdigest()
-    return f"robust-estimation-v{FORMAT_VERSION}-{digest[:12]}"
+    return f"{_PREFIX}{FORMAT_VERSION}-{digest[:12]}"
 
 
 @contextmanager
@@ -64,12 +69,15 @@ def open_study(url: str | None, folder: Path, name: str, space: Sequence[Axis]) 
                     storage=storage, study_name=name, sampler=ParabolaSampler(space), load_if_exists=True
                 )
                 study.set_user_attr("format_version", FORMAT_VERSION)
+                study.set_user_attr("release", __version__)
                 break
             except (SQLAlchemyError, StorageInternalError, RuntimeError, AssertionError) as error:
                 if not tries_left:
                     raise StorageInternalError from error
                 time.sleep(random.uniform(0.1, 0.5))
         try:
+            if not study.get_trials(deepcopy=False):
+                _inherit(study, storage, space)
             yield study
         finally:
             storage.remove_session()
@@ -85,6 +93,19 @@ def open_study(url: str | None, folder: Path, name: str, space: Sequence[Axis]) 
         raise InputError(
             f"the study in {shown(url) if url else file} cannot be used ({reason}): {remedy}"
         ) from None
+
+
+def _inherit(study: optuna.Study, storage: RDBStorage, space: Sequence[Axis]) -> None:
+    """Go on from where another release got to. Its costs mean nothing here, so its best trial is rerun."""
+    ours = {"format_version": FORMAT_VERSION, "release": __version__}
+    studies = [each for each in storage.get_all_studies() if each.study_name.startswith(_PREFIX)]
+    for other in [each for each in studies if each.user_attrs and each.user_attrs != ours][-_INHERITED:]:
+        trials = optuna.load_study(study_name=other.study_name, storage=storage).get_trials(deepcopy=False)
+        done = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+        best = min(done, key=lambda trial: trial.values[0]).params if done else {}
+        values = {axis.name: min(max(best.get(axis.name, axis.start), axis.low), axis.high) for axis in space}
+        if any(values[axis.name] != axis.start for axis in space):
+            study.enqueue_trial(values, skip_if_exists=True)
 
 
 def check_url(url: str) -> None:
