@@ -14,6 +14,7 @@ from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.geodesy import place_of, to_map
 from robust_estimation.navigation.general import MAX_DELAY, MAX_GAP
 from robust_estimation.navigation.intake.admission import Intake
+from robust_estimation.navigation.integrity.calibration.monitor import Calibration
 from robust_estimation.navigation.measurements import (
     Fix,
     Imu,
@@ -93,6 +94,7 @@ class Estimator:
             self._take_imu(intake.sensor, reading)  # type: ignore[arg-type]
         else:
             self._take(intake.sensor, reading)
+            self._calibration.add(intake.sensor, reading)
         now = intake.now
         if now >= self._chore_time:
             self._chores(now)
@@ -150,6 +152,7 @@ class Estimator:
             self._timeline.run(self._newest)
         self._timeline.settle(math.inf)
         self._ledger.close()
+        self._calibration.finish()
 
     def warm_up(self) -> None:
         """Compile or load the kernels of every filter now, so that no message has to wait for that."""
@@ -186,6 +189,7 @@ class Estimator:
         for imu in self._vehicle.imus:
             imu.samples = Samples()
         self._timeline = Timeline(Setup(self._settings, self._vehicle, origin), self._ledger.enter)
+        self._calibration = Calibration(self._vehicle)
         self._forecaster, self._epoch = Forecaster(), self._intake.epoch
         self._taken: dict[
             Sensor[Any], tuple[Reading, bool]
@@ -253,6 +257,7 @@ class Estimator:
     def _chores(self, now: float) -> None:
         self._timeline.run(self._known(now))
         self._timeline.settle(min(now, self._intake.now) - self._history)
+        self._calibration.advance(now)
         self._chore_time = now + CHORE_PERIOD
 
     def _emit(self, t: float) -> Estimate | None:

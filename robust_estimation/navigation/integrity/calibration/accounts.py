@@ -17,6 +17,7 @@ from robust_estimation.navigation.motion.imu_noise import ONE_G
 from robust_estimation.navigation.sensors.baro import EXPONENT, LAPSE, SEA_LEVEL
 from robust_estimation.navigation.sensors.base import Sensor
 
+PASSING = 20  # s for which wheels may spin or fixes draw away, and still be no steady error
 UNDER_WAY = 0.8  # m/s from which a receiver's course means something
 UNACCELERATED = 0.2  # m/s^2 below which the specific force shows the vertical to about a degree
 
@@ -32,10 +33,9 @@ class Signal(NamedTuple):
     seconds: int = 0  # of motion before a scale is judged
 
 
-# A speed's scale waits for twice as long as wheels may spin or fixes may draw away.
-VELOCITY = Signal("velocity", 0.5, 0.2, seconds=40)
-SPEED = Signal("speed", 0.4, 0.04, seconds=40)
-CLIMB = Signal("climb rate", 0.4, 0.4, seconds=40)
+VELOCITY = Signal("velocity", 0.5, 0.2, seconds=2 * PASSING)
+SPEED = Signal("speed", 0.4, 0.04, seconds=2 * PASSING)
+CLIMB = Signal("climb rate", 0.4, 0.4, seconds=2 * PASSING)
 YAW_RATE = Signal("yaw rate", 0.06, 0.08, biased=True)
 ROLL_RATE = Signal("roll rate", 0.005, biased=True, timed=False)
 PITCH_RATE = Signal("pitch rate", 0.005, biased=True, timed=False)

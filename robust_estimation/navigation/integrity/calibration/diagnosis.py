@@ -18,6 +18,7 @@ from robust_estimation.navigation.frames.conversions import to_matrix
 from robust_estimation.navigation.integrity.calibration import accounts, axes, remedies, sightings
 from robust_estimation.navigation.integrity.calibration.accounts import (
     CLIMB,
+    PASSING,
     PITCH_RATE,
     ROLL_RATE,
     SPEED,
@@ -89,7 +90,7 @@ class Diagnosis:
         said, witness = self._accounts[sensor][VELOCITY], self._accounts[receiver][VELOCITY]
         arrangement = sightings.arrangement(said, witness)
         line = regress(said @ sightings.ARRANGEMENTS[arrangement or 0], witness, VELOCITY.floor, False)
-        if arrangement is None or (arrangement and line.sign > 0 and line.scale.margin < VELOCITY.tolerance):
+        if arrangement is None or (arrangement and line.sign > 0 and line.seconds >= PASSING):
             self.findings.append(remedies.mixed_axes(sensor).against([receiver.name]))
             del self._accounts[sensor]
         elif not arrangement and line.sign > 0:
@@ -205,9 +206,8 @@ class Diagnosis:
     def _check_bias(self, comparison: Comparison) -> None:
         signal, sensor, witness, line = comparison
         prior = max(each.settings.get(remedies.bias_parameter(each), 0.0) for each in (sensor, witness))
-        if signal in (YAW_RATE, ROLL_RATE, PITCH_RATE) and line.offset.exceeds(
-            max(HARMLESS_BIAS, LEARNT * prior)
-        ):
+        harmless = max(HARMLESS_BIAS, LEARNT * prior, line.offset.margin)
+        if signal in (YAW_RATE, ROLL_RATE, PITCH_RATE) and line.offset.exceeds(harmless):
             offset = line.offset.value
             self._blame(
                 comparison, _offset, lambda suspect, side: remedies.bias(suspect, signal, offset * side)

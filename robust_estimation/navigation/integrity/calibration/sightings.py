@@ -21,12 +21,17 @@ from robust_estimation.navigation.integrity.calibration.accounts import (
     Signal,
 )
 from robust_estimation.navigation.integrity.calibration.axes import ASKEW, FORWARD, LEFT, UP, Sighting
-from robust_estimation.navigation.integrity.calibration.regression import FEWEST_WINDOWS, median, regress
+from robust_estimation.navigation.integrity.calibration.regression import (
+    FEWEST_WINDOWS,
+    Line,
+    median,
+    regress,
+)
 from robust_estimation.navigation.integrity.calibration.windows import smooth
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Twist
 from robust_estimation.navigation.sensors.base import Sensor
 
-SAME_SIZE = math.log(1.7)  # the largest scale at which a force shows a motion, and not some side effect of it
+SAME_SIZE = math.log(1.7)  # an accelerometer whose units have passed the intake is off by less
 WILD = 3.0  # times its usual size, beyond which a witness gains no more weight
 BRISK = 2.0  # m/s at which the direction of a velocity is beyond doubt
 
@@ -42,6 +47,11 @@ def vertical(force: Matrix) -> Vector | None:
     if len(known) < FEWEST_WINDOWS or not (up := median(known)).any():
         return None
     return up / math.hypot(*up)
+
+
+def is_plain(line: Line) -> bool:
+    """Whether a force shows the motion itself, and not some side effect such as drag."""
+    return max(abs(line.scale.value), line.scale.margin) < SAME_SIZE
 
 
 def of_turns(rate: Matrix, witness: Account, by_wheels: bool) -> Iterator[Sighting]:
@@ -110,4 +120,4 @@ def _direction(
     gains = weights @ (vectors[moving] - median(vectors[known & ~moving]))
     unit = gains / math.hypot(*gains)
     line = regress(vectors @ unit, said, signal.floor, True)
-    return unit if line.sign > 0 and (not other or abs(line.scale.value) < SAME_SIZE) else None
+    return unit if line.sign > 0 and (not other or is_plain(line)) else None
