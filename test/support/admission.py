@@ -1,6 +1,6 @@
 """Runs records through an Intake alone, and spoils them for it."""
 
-from robust_estimation.navigation.intake import Intake
+from robust_estimation.navigation.intake.admission import Intake
 from robust_estimation.navigation.measurements import Transform
 from robust_estimation.navigation.output.status import Problems
 from robust_estimation.navigation.settings import Settings
