@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 from robust_estimation.navigation.integrity.bank import Bank
@@ -17,6 +18,7 @@ from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.sensors.base import Memory
 from robust_estimation.navigation.sensors.imu import Mount
 from robust_estimation.navigation.state.gaussians import Change
+from robust_estimation.navigation.state.invariance import from_invariant, invariant, to_invariant
 from robust_estimation.navigation.state.model import MeasurementModel
 from robust_estimation.navigation.vehicle import Vehicle
 
@@ -90,7 +92,13 @@ class Work:
         self.bank = self.setup.monitor.edit(self.bank, change)
 
     def fuse(self, model: MeasurementModel) -> None:
-        self.bank, result = self.setup.monitor.fuse(self.bank, model)
+        if model.innovation and self.memory.map.assumed_heading:
+            self.edit(to_invariant)
+            seen = partial(invariant, model.innovation)
+            self.bank, result = self.setup.monitor.fuse(self.bank, model._replace(innovation=seen))
+            self.edit(from_invariant)
+        else:
+            self.bank, result = self.setup.monitor.fuse(self.bank, model)
         if result and model.part:
             self.records.append(Update(self.t, model.part.name, model.reading, result))
             if result.recovery:

@@ -16,6 +16,7 @@ from robust_estimation.navigation.frames.rotation import IDENTITY
 from robust_estimation.navigation.intake.covariance import usable_covariance
 from robust_estimation.navigation.measurements import Covariance, Lost, Quaternion, Triple
 from robust_estimation.navigation.parameter import Parameter
+from robust_estimation.navigation.sensors import px4
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, max_rate, stated
 from robust_estimation.navigation.sensors.imu import InertialUnit, Mount
 from robust_estimation.navigation.sensors.messages import Encoded, as_nine, as_xyzw, stamp, xyz
@@ -30,6 +31,7 @@ from robust_estimation.navigation.state.points import along_axes
 MICRO = 1e6  # microtesla in a tesla
 EARTH = 45.0  # microtesla; the Earth's field is within a factor of two of this everywhere
 FIELD_WALK, IRON_WALK = 0.05, 0.01  # microtesla/sqrt(s)
+UNREST_TIME = 2.0  # s over which the changes of the strength are averaged
 DEVIATION_TIME = 60.0  # s for which the surroundings bend the field one way
 _WEAKEST, _STRONGEST = 2e-6, 2e-3  # T that a magnetometer on a vehicle can read
 _UNIT_MEMORY = 5  # readings in a row that must be out of that range before the unit is judged anew
@@ -61,6 +63,9 @@ class Bearing(NamedTuple):
 
     mounting: Quaternion | None = None
     declination: float = 0.0
+    t: float = -math.inf
+    strength: float = 0.0
+    unrest: float = 0.0  # the mean square of the recent changes of the strength
 
 
 class Magnetometer(Sensor[MagneticField]):
@@ -71,7 +76,10 @@ class Magnetometer(Sensor[MagneticField]):
     """
 
     READING, TOPIC, QUANTITY = MagneticField, "imu/mag", Quantity.ATTITUDE
-    MESSAGES: ClassVar = {"sensor_msgs/msg/MagneticField": _decode}
+    MESSAGES: ClassVar = {
+        "sensor_msgs/msg/MagneticField": _decode,
+        "px4_msgs/msg/VehicleMagnetometer": lambda message: MagneticField(*px4.field(message)),
+    }
     COLUMNS = ("t", "mx", "my", "mz")
     JUMPS = (Jump("hard_iron", 0.003, "its hard-iron offset has stepped, and is learnt anew"),)
     PARAMETERS = (
@@ -142,14 +150,21 @@ class Magnetometer(Sensor[MagneticField]):
         mounting, old = self._mounting(memory), memory.recall(self, Bearing())
         if mounting is None:
             return []
-        new = Bearing(mounting, self._declination(state, memory))
-        memory.keep(self, new)
         field, prepare = MICRO * np.array(reading.field), None
+        strength = math.hypot(*(field - state.mean[0, self.blocks["hard_iron"]]))
+        change, kept = (
+            (strength - old.strength) ** 2 * bool(old.mounting),
+            math.exp((old.t - state.t) / UNREST_TIME),
+        )
+        unrest = kept * old.unrest + (1 - kept) * change
+        new = Bearing(mounting, self._declination(state, memory), state.t, strength, unrest)
+        memory.keep(self, new)
         if mounting != old.mounting:
             prepare = partial(self._begin, field, new)
         elif new.declination != old.declination:  # the heading was reckoned from the old north
             prepare = partial(_turned_by, old.declination - new.declination)
         noise = MICRO**2 * (stated(reading.cov, NOWHERE) + self.settings["sd"] ** 2 * np.eye(3))
+        noise += unrest * np.eye(3)
         seen, turn = partial(self._innovation, field, noise, new), partial(self._turn, field, new)
         return [MeasurementModel(self.part, reading, seen, prepare=prepare, turn=turn)]
 

@@ -169,7 +169,7 @@ class Odometry(Sensor[Twist]):
         axes = [axis for axis in range(3) if math.isfinite(reading.velocity[axis])]
         moves = not reading.world and max(abs(reading.velocity[axis]) for axis in axes) > ROLLING
         forward = not reading.world and 1 not in axes
-        speed = partial(self._speed, reading, axes)
+        speed = partial(self._speed, reading, axes, not memory.map.assumed_position)
         variances = reading.cov[::4] if reading.cov else (self.settings["sd"] ** 2,) * 3
         zero = sum(reading.velocity[axis] ** 2 / variances[axis] for axis in axes)
         models = [
@@ -193,7 +193,8 @@ class Odometry(Sensor[Twist]):
         jacobian[:, VELOCITY, drift] = jacobian[:, VELOCITY + 1, drift + 1] = -1.0
         return velocity, enu_from_body, jacobian
 
-    def _speed(self, reading: Twist, axes: list[int], state: State) -> Innovation:
+    def _speed(self, reading: Twist, axes: list[int], calibrating: bool, state: State) -> Innovation:
+        """The scale is learnt only once positions come: against an accelerometer alone, vibration shrinks it."""
         velocity, enu_from_sensor, rows = self.relative_velocity(state, self.arm)
         jacobian = rows[:, VELOCITY:ATTITUDE]
         if not reading.world:
@@ -203,7 +204,7 @@ class Odometry(Sensor[Twist]):
         chosen = slice(len(axes)) if axes[-1] < len(axes) else axes
         scale = 1 + state.mean[:, self.blocks["scale"]]
         jacobian = jacobian[:, chosen] * scale[:, :, None]
-        jacobian[:, :, self.entry("scale")] = velocity[:, chosen]
+        jacobian[:, :, self.entry("scale")] = velocity[:, chosen] * calibrating
         noise = stated(reading.cov, (self.settings["sd"],) * 3)[chosen][:, chosen]
         return innovation(
             [reading.velocity[axis] for axis in axes] - scale * velocity[:, chosen], jacobian, noise

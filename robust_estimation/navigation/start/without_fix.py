@@ -19,6 +19,7 @@ from robust_estimation.navigation.snapshot import Work
 from robust_estimation.navigation.start import heading
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import innovation, updated
+from robust_estimation.navigation.state.invariance import from_invariant, to_invariant
 from robust_estimation.navigation.state.layout import HEIGHT, POSITION, UNKNOWN_M, VELOCITY, Layout
 from robust_estimation.navigation.state.model import Quantity
 
@@ -90,10 +91,10 @@ def bound_speed(work: Work) -> None:
 
 
 def _slowed(axes: list[int], state: State) -> State:
-    """It is no evidence, so it does not weigh the hypotheses."""
+    """It is no reading, so it does not weigh the hypotheses, and it says nothing of the heading."""
     jacobian = np.tile(np.eye(state.cov.shape[1])[axes], (len(state.mean), 1, 1))
     seen = innovation(-state.mean[:, axes], jacobian, ANY_SPEED**2 * np.eye(len(axes)))
-    return updated(state, seen, seen.noise, state.inertial)
+    return from_invariant(updated(to_invariant(state), seen, seen.noise, state.inertial))
 
 
 def _carry(work: Work, place: Triple) -> None:
