@@ -127,14 +127,14 @@ class Monitor:
 
     def _witnessed(self, bank: Bank) -> Bank:
         """If the filter has a map, one hypothesis leaves out each sensor of position, and its velocity."""
-        if (astray := self.method.astray(bank.belief)) is None:
+        if (support := self.method.support(bank.belief)) is None:
             return bank
         heard = np.flatnonzero((bank.state.t - bank.faults[0, :, HEARD] < witness.SILENCE) & self._fallible)
         parts = {i: self.parts[i] for i in heard.tolist()}
         devices = {part.device for part in parts.values() if part.quantity is Quantity.POSITION}
         told = Quantity.POSITION, Quantity.VELOCITY
         suspects = [i for i, part in parts.items() if part.device in devices and part.quantity in told]
-        return witness.tended(bank, suspects, astray)
+        return witness.tended(bank, suspects, support < -CONTRADICTED)
 
     def _with_jumps(self, bank: Bank, seen: Innovation, index: int, believer: int) -> tuple[Bank, Innovation]:
         rows, before = list(range(len(bank.tags))), bank
@@ -184,8 +184,8 @@ class Monitor:
             recent = tags[:, WEIGHT] - tags[:, FORMER]
             unopposed = (status <= status[0]).all(axis=1, where=~self._devices[index])
             unopposed &= (tags[:, STORY_TIME] < t - PROOF) | (tags[:, STORY_TIME] == tags[0, STORY_TIME])
-            if (astray := self.method.astray(bank.belief)) is not None:
-                unopposed &= ~astray
+            if (support := self.method.support(bank.belief)) is not None:
+                unopposed &= support > -CONTRADICTED
             follower = best_believer(
                 tags, bank.faults, unopposed & (recent > recent[0] - CONTRADICTED), index
             )

@@ -28,6 +28,7 @@ from robust_estimation.navigation.state.gaussians import Change, Mask, State, di
 from robust_estimation.navigation.state.innovation import Innovation, updated
 from robust_estimation.navigation.state.layout import ATTITUDE, POSITION, YAW, Block
 from robust_estimation.navigation.state.model import MeasurementModel, Quantity, UpdateResult
+from robust_estimation.navigation.terrain import survey
 from robust_estimation.navigation.terrain.cloud import FEWEST, HORIZONTAL, Carried, Cloud, deviation
 from robust_estimation.navigation.terrain.elevation import open_map
 from robust_estimation.navigation.terrain.matching import Footprint, Ground, Match, faded, footprint, match
@@ -39,8 +40,9 @@ WIDTH, LEAST_WIDTH = 0.3, 5.0  # of a particle: in the map's cells, and in metre
 SHRUNK = 0.5  # widths of a particle within which a cloud is no better than its Gaussian
 SETTLED = 5.0  # widths within which a search has come down to one place
 VAGUE = 8.0  # widths beyond which a hypothesis costs too many particles, unless it is the likeliest
-WORSE = 0.2  # the share of the ranges by which a hypothesis that is astray fits less than the likeliest
+SURVEY_STEP = 3.0  # widths by which the survey shifts the map, which is about one cell
 LASTING = 20.0  # s after which a hypothesis is worth a cloud, though it be unlikely
+SUPPORT_TIME = 120.0  # s for which the map's word is remembered, so that it outlasts a flat stretch
 FIX_TIME = 3.0  # s for which a good fix holds the position
 CLOUD_TIME = 20.0  # s for which a cloud outlasts the last range
 LEAST_SPEED = 0.1  # m/s; even in a hover the map's error must not be certain
@@ -51,8 +53,9 @@ BELIEVED = 0.1  # the weight below which a range counts as rejected
 class Track(NamedTuple):
     """What one hypothesis keeps beside its Gaussian."""
 
-    fit: float  # the share of the last ranges that fitted it
     since: float  # the time of its first range
+    fit: float  # the share of the last ranges that fitted it
+    support: float  # the log weight that the map has given it of late
     cloud: Carried | None = None
 
 
@@ -126,13 +129,10 @@ class BetaPf(RobustEkf):
                 shift = difference(state.mean[row], belief.state.mean[row])
                 cloud = cloud.corrected(seen.residual[row], seen.jacobian[row], noise[row], shift)
                 clouds[row] = None if self._tight(state.cov[row], SHRUNK) else cloud
-        if (
-            model.part
-            and model.part.quantity is Quantity.POSITION
-            and weights[0]
-            and self._tight(state.cov[0])
-        ):
-            belief = belief._replace(shared=_watch(belief)._replace(fixed=state.t))
+        if model.part and model.part.quantity is Quantity.POSITION:
+            watch = _watch(belief)
+            fixed = state.t if weights[0] and self._tight(state.cov[0]) else watch.fixed
+            belief = belief._replace(shared=watch._replace(offered=state.t, fixed=fixed))
         return _with(belief, state, clouds), weights
 
     def judge(self, belief: Belief, model: MeasurementModel) -> Judgement | None:
@@ -142,13 +142,18 @@ class BetaPf(RobustEkf):
                 return self._range(belief, sensor, model.reading)
         return super().judge(belief, model)
 
-    def astray(self, belief: Belief) -> Mask | None:
-        """Those that fit the map worse, or have grown too vague to follow."""
+    def support(self, belief: Belief) -> Vector | None:
         if not (watch := _watch(belief)).ranges:
             return None
-        fits = np.array([(track or watch).fit for track in belief.each])
-        vague = np.array([not self._tight(cov, VAGUE) for cov in belief.state.cov])
-        return (fits < fits[0] - WORSE) | (vague & ~vague[0])
+        t, covs = belief.state.t, belief.state.cov
+        support = np.array([track.support if track else 0.0 for track in belief.each])
+        support -= support[0]
+        if watch.say:
+            young = [not track or t - track.since < TRUST_TIME for track in belief.each]
+            support[young & (support > -1.0)] = math.nan
+        if self._tight(covs[0], VAGUE):
+            support[[not self._tight(cov, VAGUE) for cov in covs]] = -math.inf
+        return support
 
     def output(self, belief: Belief) -> State:
         """What a search has found may be false, so for a while the ellipse takes in the old place too."""
@@ -216,36 +221,58 @@ class BetaPf(RobustEkf):
             cause = "the ground's height is not known yet, and three ranges must agree on it"
             return belief._replace(shared=watch), 0.0, UpdateResult(REJECTED, cause=cause)
 
-        tracks = tuple(track or Track(before.fit, state.t) for track in belief.each)
-        state, clouds, found = self._match(belief._replace(own=tracks), foot, travelled, watch.ranges)
-        fits = refitted(np.array([track.fit for track in tracks]), dt, found)
-        tracks = tuple(
-            Track(fits.item(row), track.since, clouds.get(row)) for row, track in enumerate(tracks)
-        )
-        if not found.mapped[0]:
-            result = UpdateResult(LOST, cause="the map has no height there")
-            return Belief(state, tracks, watch._replace(mapped=False)), 0.0, result
-
-        least_fit, pull = self.settings["beta_pf.least_fit"], difference(state.mean[0], belief.state.mean[0])
-        watch = watch.matched(dt, fits.item(0), found.slope.item(0), pull, least_fit)
-        if watch.fitting > TRUST_TIME and self._tight(state.cov[0], SETTLED):
-            watch = watch._replace(searches=0)
+        first = belief.each[0]
+        tracks = [
+            track or Track(state.t, before.fit, first.support if first else 0.0) for track in belief.each
+        ]
+        state, clouds, found = self._match(state, tracks, foot, travelled, watch.ranges)
+        fits, gains = refitted(np.array([track.fit for track in tracks]), dt, found), np.zeros(len(tracks))
         # Any range fits a hypothesis that is vague enough, so a wide Gaussian cannot speak for the map.
-        best_fit = max(
-            (fit for row, fit in enumerate(fits) if row in clouds or self._tight(state.cov[row])), default=0.0
+        best_fit = fits.max(
+            initial=0.0, where=[row in clouds or self._tight(cov) for row, cov in enumerate(state.cov)]
         )
-        gains = np.where(found.mapped, found.log_likelihood - found.log_likelihood[0], 0.0)
-        belief, result = Belief(state, tracks, watch), _result(found)
-        if (best_fit if _held(belief) else watch.fit) < least_fit:
+        least_fit, held = self.settings["beta_pf.least_fit"], _held(belief)
+        if found.mapped[0]:
+            pull = difference(state.mean[0], belief.state.mean[0])
+            watch = watch.matched(dt, fits.item(0), found.slope.item(0), pull, least_fit).credited(
+                dt, best_fit
+            )
+            if watch.fitting > TRUST_TIME and self._tight(state.cov[0], SETTLED):
+                watch = watch._replace(searches=0)
+            if held and not watch.placed:
+                watch = self._surveyed(
+                    watch, belief.state, foot, travelled, state.mean.item(0, self._ground.offset)
+                )
+            gains = watch.testimony(found, fits, travelled / self._ground.length)
+        else:
+            watch = watch._replace(mapped=False)
+        kept = math.exp(-min(dt, 1.0) / SUPPORT_TIME)
+        own = tuple(
+            Track(track.since, fits.item(row), kept * track.support + gains.item(row), clouds.get(row))
+            for row, track in enumerate(tracks)
+        )
+        belief, result = Belief(state, own, watch), _result(found)
+        if watch.mapped and (best_fit if held else watch.fit) < least_fit:
             belief, cause = self._recover(belief)
-            return belief, 0.0, result._replace(recovery=cause)
-        return belief, watch.credit(best_fit) * gains, result
+            result = result._replace(recovery=cause)
+        return belief, gains, result
+
+    def _surveyed(
+        self, watch: Watch, state: State, foot: Footprint, travelled: float, learnt: float
+    ) -> Watch:
+        """`learnt` is the map's offset after this range, from which a new survey starts."""
+        ground, beta = self._ground, self.settings["beta_pf.beta"]
+        shifts = watch.shifts or survey.begun(ground, SURVEY_STEP * self._width, learnt)
+        shifts = survey.surveyed(
+            shifts, foot.take([0]), ground, state.mean.item(0, ground.offset), travelled, beta
+        )
+        return watch._replace(shifts=shifts, placed=survey.in_place(shifts) and watch.credit > 0.5)
 
     def _match(
-        self, belief: Belief, foot: Footprint, travelled: float, number: int
+        self, state: State, tracks: list[Track], foot: Footprint, travelled: float, number: int
     ) -> tuple[State, dict[int, Carried], Match]:
         """The plain Gaussians are matched as one array, and then each cloud."""
-        state, settings, ground = belief.state, self.settings, self._ground
+        settings, ground = self.settings, self._ground
         shifts, covs, kept = np.empty(state.cov.shape[:2]), np.empty_like(state.cov), {}
         found = Match(np.empty(len(covs), bool), *np.empty((len(Match._fields) - 1, len(covs))))
 
@@ -258,7 +285,7 @@ class BetaPf(RobustEkf):
             return clouds
 
         plain, seed = [], (settings["seed"], number)
-        for row, track in enumerate(belief.own):
+        for row, track in enumerate(tracks):
             young = row and state.t - track.since < LASTING
             if not track.cloud and (young or self._tight(state.cov[row])):
                 plain.append(row)
@@ -314,6 +341,8 @@ def _with(belief: Belief, state: State, clouds: dict[int, Carried | None]) -> Be
 
 def _result(found: Match) -> UpdateResult:
     """What the likeliest hypothesis made of a range."""
+    if not found.mapped[0]:
+        return UpdateResult(LOST, cause="the map has no height there")
     residual, variance, weight = found.residual[:1], found.variance[:1, None], found.weight.item(0)
     outcome, cause = (USED, "") if weight > BELIEVED else (REJECTED, "it does not fit the map")
     nis = residual.item() ** 2 / variance.item()

@@ -71,8 +71,11 @@ class Ekf:
         """Update the hypotheses that use the reading. Also gives the weight that each gave it, from 0 to 1."""
         return Belief(updated(belief.state, seen, seen.noise, used), belief.own, belief.shared), used * 1.0
 
-    def astray(self, belief: Belief) -> Mask | None:
-        """If the filter has a map: the hypotheses that it places much worse than the likeliest."""
+    def support(self, belief: Belief) -> Vector | None:
+        """If the filter has a map: the log weight that it has given each hypothesis beside the likeliest.
+
+        It reaches back over minutes, and is NaN where it is too soon to tell.
+        """
         return None
 
     def output(self, belief: Belief) -> State:
