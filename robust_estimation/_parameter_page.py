@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from robust_estimation.configuration import PRESETS, preset_path, read_parameters
 from robust_estimation.navigation.parameter import Parameter
-from robust_estimation.navigation.settings import PARAMETERS
+from robust_estimation.navigation.sensors import BUILT_IN, KINDS
+from robust_estimation.navigation.settings import declare
 
 _INTRODUCTION = """\
 # Parameters
@@ -32,6 +33,13 @@ A misspelt name or a value out of range is refused with the reason. The last col
 - *Fixed*: it cannot change on a running node. All others can, and the state is kept.
 - *Tuned*: the range that [`tune`](tuning.md) searches.
 - A preset's name: the value that it sets in place of the default.
+
+Each name in `sensors` adds a sensor, which has every parameter of its kind under its own name:
+
+```yaml
+    sensors: [rear, mag]
+    rear: {kind: gnss, topic: rear/fix, lever_arm: [-0.6, 0.0, 0.4]}
+```
 """
 
 # Groups come in this order, and then those of the filters.
@@ -46,6 +54,9 @@ _TITLES = {
     "baro": "Barometer",
     "range": "Range to the ground",
     "odom": "Odometry",
+    "pose": "Pose",
+    "mag": "Magnetometer",
+    "heading": "Dual-antenna heading",
     "set_pose": "Setting the pose",
     "source": "Source node",
     "terrain": "Terrain",
@@ -55,15 +66,23 @@ _TITLES = {
 def page() -> str:
     presets = {name: read_parameters(preset_path(name)) for name in PRESETS}
     groups: dict[str, list[str]] = {group: [] for group in _TITLES}
-    for name in sorted(PARAMETERS):
+    parameters = declare({kind: kind for kind in KINDS})
+    for name in sorted(parameters):
         group = name.partition(".")[0] if "." in name else ""
         values = {preset: given[name] for preset, given in presets.items() if name in given}
-        groups.setdefault(group, []).append(_row(PARAMETERS[name], values))
+        groups.setdefault(group, []).append(_row(parameters[name], values))
     heading = "| Name | Default | Values | Meaning | Notes |\n|---|---|---|---|---|\n"
     sections = (
-        f"## {_TITLES.get(group, f'`{group}`')}\n\n{heading}{''.join(rows)}" for group, rows in groups.items()
+        f"## {_TITLES.get(group, f'`{group}`')}\n\n{_how_to_add(group)}{heading}{''.join(rows)}"
+        for group, rows in groups.items()
     )
     return "\n".join([_INTRODUCTION, *sections])
+
+
+def _how_to_add(group: str) -> str:
+    if group in BUILT_IN or group not in KINDS:
+        return ""
+    return f"These exist once `sensors` lists `{group}`, or another name whose `kind` is `{group}`.\n\n"
 
 
 def _row(parameter: Parameter, presets: dict[str, object]) -> str:

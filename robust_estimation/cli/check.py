@@ -15,12 +15,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from robust_estimation.cli.waiting import prepare
     from robust_estimation.evaluation.checkup import describe, examine
     from robust_estimation.logs.reading import open_log
 
     settings = options.settings_from(args)
     log = open_log(args.log, settings)
-    settings = log.complete(settings, options.names_given(args))
+    settings = log.complete(settings, options.names_given(args.config, args.overrides))
+    prepare(wait_for="cache")
     with progress_bar("check") as show:
         checkup = examine(log, settings, show)
     for line in describe(checkup):

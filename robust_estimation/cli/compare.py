@@ -59,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from robust_estimation.cli.waiting import prepare
     from robust_estimation.evaluation.comparison.ranking import failures, headline, ranking
     from robust_estimation.evaluation.comparison.results import BASES, caveats, write_results
     from robust_estimation.evaluation.comparison.runs import Comparison, run_all
@@ -73,6 +74,7 @@ def run(args: argparse.Namespace) -> int:
     comparison = Comparison(
         logs, candidates, args.truth, args.faults, args.settle, args.align, not args.ignore_height
     )
+    prepare(wait_for="compiler")
     with results_folder(args.out) as folder:
         finished = {}
         with progress_bar("compare") as show:
@@ -107,9 +109,11 @@ def _candidates(args: argparse.Namespace) -> list[Candidate]:
         filters = [name for name in PARAMETERS["filter"].choices if name != "beta_pf" or first["terrain.map"]]
     candidates = {}
     for config, settings in configs.items():
+        given = frozenset(options.names_given(config, args.overrides))
         for name in filters or [""]:
             label = name if len(configs) == 1 else f"{config} {name}".rstrip()
-            candidates[label] = Candidate(label, settings.replace({"filter": name}) if name else settings)
+            chosen = settings.replace({"filter": name}) if name else settings
+            candidates[label] = Candidate(label, chosen, given=given)
     for other in dict.fromkeys(args.other):
         label = f"{other} (recorded)"
         candidates[label] = Candidate(label, first, other)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import argparse
-import sys
 
-from robust_estimation.cli.terminal import printable, warn
+from robust_estimation.cli.terminal import printable
 from robust_estimation.errors import InputError
 
 
@@ -17,12 +16,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from robust_estimation.cli.waiting import prepare
     from robust_estimation.filters import _jit, _kernel_cache
-    from robust_estimation.kernels import prepare_kernels
 
     if not _jit.COMPILED:
         raise InputError("there is no compiler: install Numba, and do not set ROBUST_ESTIMATION_NUMBA=0")
-    prepare_kernels(lambda message: print(message, file=sys.stderr), warn, wait_for="compiler")
+    prepare(wait_for="compiler")
     if _jit.POLICY.warned:
         return 1
     print(f"The compiled filters are in {printable(str(_kernel_cache.folder()))}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,7 +26,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         "--config",
         metavar="PRESET_OR_FILE",
         default="default",
-        help="default, car, multirotor, fixed_wing, terrain, transfer, or a ROS parameter file",
+        help="default, car, multirotor, fixed_wing, indoor, terrain, transfer, or a ROS parameter file",
     )
     add_overrides(parser)
 
@@ -66,9 +67,9 @@ def settings_from(args: argparse.Namespace) -> Settings:
     return load_settings(args.config, args.overrides)
 
 
-def names_given(args: argparse.Namespace) -> set[str]:
+def names_given(config: str, overrides: Sequence[str] = (), node: str = "estimator") -> set[str]:
     """The parameters that --config or -p set, even to their defaults. A log's own values yield to them."""
     from robust_estimation.configuration import locate, read_parameters
 
-    overridden = (override.partition(":=")[0].strip().lower() for override in args.overrides)
-    return {*read_parameters(locate(args.config)), *overridden}
+    overridden = (override.partition(":=")[0].strip().lower() for override in overrides)
+    return {*read_parameters(locate(config), node, warn=lambda message: None), *overridden}

@@ -26,14 +26,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from robust_estimation.cli.replaying import Replay
     from robust_estimation.cli.transfer import with_source
+    from robust_estimation.cli.waiting import prepare
     from robust_estimation.logs.reading import open_log
     from robust_estimation.logs.tracks import read_track
 
     settings = options.settings_from(args)
     log = open_log(args.log, settings, withheld=[args.truth] if args.truth else [])
-    settings = log.complete(settings, options.names_given(args))
+    settings = log.complete(settings, options.names_given(args.config, args.overrides))
     truth = read_track(args.truth, log) if args.truth else None
     if args.source:
         log, settings = with_source(args, log, settings)
-    Replay(log, settings, truth, args.align, args.report).run(args.out)
+    prepare(wait_for="cache")
+    Replay(log, settings, truth, args.align, args.report, args.truth or "").run(args.out)
     return 0

@@ -13,6 +13,7 @@ from robust_estimation.cli.terminal import printable, progress_bar, warn
 from robust_estimation.configuration import dump_settings
 from robust_estimation.errors import InputError
 from robust_estimation.logs.estimates import Sampler, write_estimates
+from robust_estimation.logs.export import export_track
 from robust_estimation.logs.log import Log, Record
 from robust_estimation.logs.playback import play
 from robust_estimation.logs.results import results_folder
@@ -29,7 +30,16 @@ if TYPE_CHECKING:
 class Replay:
     """The estimator gets the log's records and nothing else. The truth meets only the finished estimates."""
 
-    def __init__(self, log: Log, settings: Settings, truth: Track | None, align: str, report: bool) -> None:
+    def __init__(
+        self,
+        log: Log,
+        settings: Settings,
+        truth: Track | None,
+        align: str,
+        report: bool,
+        truth_name: str = "",
+    ) -> None:
+        self._truth_name = truth_name
         self._log, self._settings, self._truth, self._align = log, settings, truth, align
         self._sampler = None if truth is None else Sampler(truth["t"])
         self._recorder: Recorder | None = None
@@ -43,7 +53,7 @@ class Replay:
 
     def run(self, out: Path) -> None:
         with (
-            results_folder(out, replaces=["report.html"]) as folder,
+            results_folder(out, replaces=["report.html", "estimate.gpx", "estimate.geojson"]) as folder,
             tempfile.TemporaryFile("w+", dir=folder) as scratch,
         ):
             events = EventFile(scratch)
@@ -73,12 +83,12 @@ class Replay:
             if recorder:
                 recorder(record)
 
-        estimator = Estimator(self._settings, listen)
-        estimates = play(self._log.records(), estimator)
-        with progress_bar("replay") as show:
-            for rows in write_estimates(
-                folder, recorder.watch(estimates, estimator) if recorder else estimates
-            ):
+        estimator, records = Estimator(self._settings, listen), self._log.records()
+        estimates = play(recorder.tap(records) if recorder else records, estimator)
+        estimates = recorder.watch(estimates, estimator) if recorder else estimates
+        with progress_bar("replay") as show, export_track(folder) as export:
+            for rows in write_estimates(folder, estimates, self._settings["output.odom"]):
+                export(rows)
                 self._start = self._start if self._count else rows[0, 0]
                 self._count, self._end = self._count + len(rows), rows[-1, 0]
                 if self._sampler:
@@ -90,11 +100,11 @@ class Replay:
         return status
 
     def _why_no_estimate(self, status: Status) -> str:
-        fixes = status.sensors.get("gnss")
-        if fixes and fixes.received:
-            cause = f"its {fixes.received} fixes gave no start: robust-estimation check shows what is wrong"
+        kinds = self._settings.kinds
+        if fixes := sum(each.received for name, each in status.sensors.items() if kinds.get(name) == "gnss"):
+            cause = f"its {fixes} fixes gave no start: robust-estimation check shows what is wrong"
         else:
-            cause = "no fix was read: give a log with fixes, or with set_pose and a datum"
+            cause = "no fix was read: give a log with fixes, or start with none by -p wait_for_fix:=false"
         found = [*self._log.warnings, *(problem.message for problem in status.problems), *self._log.choices]
         return ". Also, ".join([f"{self._log.path} gives no estimate, since {cause}", *found[:3]])
 
@@ -132,6 +142,7 @@ class Replay:
             align=self._align,
             blind=blind,
             warnings=self._log.warnings,
+            truth_name=self._truth_name,
         )
         return asdict(blind) if blind else None
 

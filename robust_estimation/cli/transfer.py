@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 
+from robust_estimation.cli.options import names_given
 from robust_estimation.configuration import load_settings, parse_override
 from robust_estimation.errors import InputError
 from robust_estimation.logs.log import Log
@@ -23,6 +24,7 @@ def with_source(args: argparse.Namespace, log: Log, settings: Settings) -> tuple
         )
     source_settings = load_settings(args.config, node="source")
     source = open_log(args.source, source_settings, withheld=[args.truth] if args.truth else [])
+    source_settings = source.complete(source_settings, names_given(args.config, node="source"))
     paired = PairedLog(log, source, source_settings, settings["frames.base_link"])
     if chosen != TARGET:
         paired.choices.append(f"the filter is {TARGET}, not {chosen}, since no other takes a source")

@@ -46,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from concurrent.futures.process import BrokenProcessPool
 
+    from robust_estimation.cli.waiting import prepare
     from robust_estimation.evaluation.tuning import results, storage
     from robust_estimation.evaluation.tuning.search import take_task
     from robust_estimation.evaluation.workers import workers
@@ -56,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
     warnings: list[str] = []
     task = _task(args, warnings)
     study = storage.study_name(task.recordings, task.settings, task.space)
+    prepare(wait_for="compiler")
     # The workers start first, so that they do not inherit the folder's lock.
     with workers(args.jobs, take_task, task) as pool, results_folder(args.out) as folder:
         try:
@@ -85,12 +87,15 @@ def _task(args: argparse.Namespace, warnings: list[str]) -> Task:
     from robust_estimation.navigation.measurements import Transform
     from robust_estimation.navigation.sensors import sensor_of
 
-    settings = options.settings_from(args)
+    settings, given = options.settings_from(args), options.names_given(args.config, args.overrides)
     recordings = []
     for path in dict.fromkeys(args.logs):
         log = open_log(path, settings, [args.truth] if args.truth else [])
+        settings = log.complete(settings, given)
         truth = read_track(args.truth, log) if args.truth else None
         recordings.append(load(log, settings, truth, args.align, args.max_duration))
+        for message in log.choices:
+            print(printable(f"{path}: {message}"))
         for message in log.warnings:
             warnings.append(f"{path}: {message}")
             warn(warnings[-1])

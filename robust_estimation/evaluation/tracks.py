@@ -24,9 +24,11 @@ def track_of_estimates(estimates: Iterable[Estimate]) -> Track:
 
 
 def track_of_fixes(records: Iterable[Record]) -> Track:
-    rows = [
-        m[:4] for _, m in records if isinstance(m, Fix) and m.valid and abs(m.lat) <= 90 and (m.lat or m.lon)
-    ]
+    """Of `gnss`, or with none of those, of the first other receiver by name."""
+    rows: dict[str, list[tuple[float, ...]]] = {}
+    for _, m in records:
+        if isinstance(m, Fix) and m.valid and abs(m.lat) <= 90 and (m.lat or m.lon):
+            rows.setdefault(m.sensor, []).append(m[:4])
     if not rows:
         raise InputError("the log has no fix to judge by: give --truth")
-    return dict(zip(COLUMNS[:4], np.array(rows).T, strict=True))
+    return dict(zip(COLUMNS[:4], np.array(rows[min(rows)]).T, strict=True))

@@ -1,11 +1,11 @@
-"""From the clocks, angles and accuracies of receivers to ours."""
+"""From the clocks and angles of receivers to ours."""
 
 from __future__ import annotations
 
 import calendar
 import math
 
-from robust_estimation.navigation.measurements import Covariance, Triple
+from robust_estimation.navigation.measurements import Triple
 
 DAY = 86_400  # s
 WEEK = 7 * DAY
@@ -41,11 +41,3 @@ def velocity_from_course(speed: float, course: float, up: float = math.nan) -> T
     if not math.isfinite(course) or course == -1:
         return (0.0, 0.0, up) if speed < _STILL else None
     return speed * math.sin(math.radians(course)), speed * math.cos(math.radians(course)), up
-
-
-def diagonal(east: float, north: float, up: float) -> Covariance | None:
-    """From standard deviations. A missing vertical one is twice the others, as is usual of a receiver."""
-    if not (east > 0 and north > 0):
-        return None
-    up = up if up > 0 else 2 * max(east, north)
-    return (east * east, 0.0, 0.0, 0.0, north * north, 0.0, 0.0, 0.0, up * up)

@@ -6,9 +6,11 @@ import math
 from collections.abc import Iterator, Sequence
 
 from robust_estimation.logs.conventions import velocity_from_course
-from robust_estimation.logs.csv_rows import FIX, GNSS, Rows
+from robust_estimation.logs.csv_rows import Rows, columns_of
 
+GNSS = columns_of("gnss")
 COLUMNS = (*GNSS, "ground_speed", "course")
+_VE = GNSS.index("ve")
 
 _METRES_PER_DEGREE = 111_200.0
 _SPAN = 10.0  # s over which the velocity is compared with the fixes
@@ -20,7 +22,7 @@ def with_velocity(rows: Rows) -> Iterator[Sequence[float]]:
     """Rows of GNSS, from rows of COLUMNS."""
     for *row, speed, course in rows:
         if velocity := velocity_from_course(speed, course):
-            row[len(FIX) : len(FIX) + 3] = velocity
+            row[_VE : _VE + 3] = velocity
         yield row
 
 
@@ -28,7 +30,7 @@ def agrees_with_fixes(rows: Rows) -> bool:
     """True also where the vehicle hardly moves. `rows` are of GNSS."""
     votes, start, east, north, last = 0, None, 0.0, 0.0, 0.0
     for row in rows:
-        (t, lat, lon), (ve, vn) = row[:3], row[len(FIX) : len(FIX) + 2]
+        (t, lat, lon), (ve, vn) = row[:3], row[_VE : _VE + 2]
         if not math.isfinite(lat + lon + ve + vn):
             continue
         east, north, last = east + ve * (t - last), north + vn * (t - last), t

@@ -9,28 +9,28 @@ from pathlib import Path
 import numpy as np
 
 from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.navigation.output.estimate import COLUMNS, Estimate
+from robust_estimation.navigation.output.estimate import COLUMNS, ODOM_COLUMNS, Estimate
 
 _BATCH = 500
-_DIGITS = {"t": "%.6f", "lat": "%.9f", "lon": "%.9f"} | dict.fromkeys(("roll", "pitch", "yaw"), "%.6f")
-_CSV_ROW = (
-    ",".join(_DIGITS.get(c, "%.6g" if c.startswith(("sd_", "cov_")) else "%.4f") for c in COLUMNS) + "\n"
-)
+_DIGITS = {"lat": "%.9f", "lon": "%.9f"} | dict.fromkeys(("t", "roll", "pitch", "yaw", "odom_yaw"), "%.6f")
 _TUM_ROW = "%.6f %.4f %.4f %.4f %.8f %.8f %.8f %.8f\n"
 
 
-def write_estimates(folder: Path, estimates: Iterable[Estimate]) -> Iterator[Matrix]:
-    """Write both files a batch at a time, and hand on each batch's rows."""
-    source = iter(estimates)
+def write_estimates(folder: Path, estimates: Iterable[Estimate], odom: bool = False) -> Iterator[Matrix]:
+    """Write both files a batch at a time, and hand on each batch's rows of COLUMNS."""
+    source, columns = iter(estimates), COLUMNS + ODOM_COLUMNS * odom
+    forms = [_DIGITS.get(name, "%.6g" if name.startswith(("sd_", "cov_")) else "%.4f") for name in columns]
+    form = ",".join(forms) + "\n"
     with (
         (folder / "estimate.csv").open("w", newline="\n") as table,
         (folder / "estimate.tum").open("w", newline="\n") as poses,
     ):
-        table.write(",".join(COLUMNS) + "\n")
+        table.write(",".join(columns) + "\n")
         while batch := list(islice(source, _BATCH)):
             rows = np.array([estimate.row for estimate in batch])
             tum = np.column_stack([rows[:, 0], np.array([estimate.pose for estimate in batch])])
-            table.write(_CSV_ROW * len(batch) % tuple(rows.ravel().tolist()))
+            wide = np.hstack([rows, [estimate.odom_row for estimate in batch]]) if odom else rows
+            table.write(form * len(batch) % tuple(wide.ravel().tolist()))
             poses.write(_TUM_ROW * len(batch) % tuple(tum.ravel().tolist()))
             yield rows
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
@@ -29,10 +30,14 @@ class Topic(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    """A parameter's value as the log states it, and the log's own name for it."""
+    """A parameter's value as the log states it, and the log's own name for it.
+
+    One that is not `applied` is only mentioned.
+    """
 
     value: Value
     origin: str
+    applied: bool = True
 
 
 class Log(ABC):
@@ -69,19 +74,21 @@ class Log(ABC):
 
     def complete(self, settings: Settings, given: Collection[str] = ()) -> Settings:
         """These settings with the log's proposals. A parameter that is `given` or off its default stays."""
-        defaults = Settings()
         for name, proposal in self.proposals.items():
-            if name in given or name not in settings or settings[name] != defaults.get(name, settings[name]):
+            if name in given or name not in settings or settings[name] != settings.parameters[name].default:
                 continue
             try:
-                settings = settings.replace({name: proposal.value})
+                changed = settings.replace({name: proposal.value})
             except InputError as error:
                 self.warn(f"the log's {proposal.origin} is not used, since {error}")
                 continue
-            value = list(proposal.value) if isinstance(proposal.value, tuple) else proposal.value
-            self.choices.append(
-                f"{name} is {value}, from the log's {proposal.origin}: -p {name}:=VALUE changes that"
-            )
+            value = json.dumps(proposal.value)
+            if proposal.applied:
+                settings = changed
+                told = f"{name} is {value}, from the log's {proposal.origin}: -p {name}:=VALUE changes that"
+            else:
+                told = f"the log's {proposal.origin} is not applied: -p {name}:={value} applies it"
+            self.choices.append(told)
         return settings
 
     def warn(self, message: str) -> None:

@@ -2,37 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from robust_estimation.errors import InputError
-from robust_estimation.logs import courses, csv_rows
-from robust_estimation.logs.csv_log import FILES, SLOWEST_IMU, csv_files, require_pairs
+from robust_estimation.logs import courses
+from robust_estimation.logs.csv_log import csv_files, file_sensors
+from robust_estimation.logs.csv_rows import readings
 from robust_estimation.logs.csv_split import split
-from robust_estimation.logs.log import KINDS, Topic
+from robust_estimation.logs.log import KINDS as LOGS
+from robust_estimation.logs.log import Topic
 from robust_estimation.logs.series import Series
 from robust_estimation.logs.sources import Read, Source, SourceLog
 from robust_estimation.logs.text.table import Table
-from robust_estimation.navigation.measurements import Fix, GnssVelocity
 from robust_estimation.navigation.parameter import Values
+from robust_estimation.navigation.sensors import KINDS
 
 
 class _Kind(NamedTuple):
     columns: Sequence[str]
     needed: Sequence[str]
     keys: Sequence[str]  # a row with any of these holds a reading
-    read: Callable[[csv_rows.Rows], Iterator[Any]]
 
 
+def _plain(kind: str, key: str) -> _Kind:
+    return _Kind(KINDS[kind].COLUMNS, KINDS[kind].COLUMNS[1:], (key,))
+
+
+# The kinds whose columns can be told apart in one table.
 _KINDS = {
-    "imu": _Kind(csv_rows.IMU, csv_rows.IMU[1:], ("gx",), csv_rows.imu),
-    "gnss": _Kind((*courses.COLUMNS, "fix_time"), ("lat", "lon"), ("lat", "lon", "ve"), csv_rows.gnss),
-    "odom": _Kind(csv_rows.WHEELS, ("speed",), ("speed",), csv_rows.wheels),
-    "baro": _Kind(csv_rows.BARO, ("pressure",), ("pressure",), csv_rows.baro),
-    "range": _Kind(csv_rows.RANGE, ("range",), ("range",), csv_rows.ranges),
-    "mag": _Kind(csv_rows.MAG, csv_rows.MAG[1:], ("mx",), csv_rows.mag),
+    "imu": _plain("imu", "gx"),
+    "gnss": _Kind((*courses.COLUMNS, "fix_time"), ("lat", "lon"), ("lat", "lon", "ve")),
+    "odom": _Kind(("t", "speed", "yaw_rate"), ("speed",), ("speed",)),
+    "baro": _plain("baro", "pressure"),
+    "range": _plain("range", "range"),
+    "mag": _plain("mag", "mx"),
 }
 _COLUMNS = (*dict.fromkeys(name for kind in _KINDS.values() for name in kind.columns), "imu_time")
 
@@ -42,8 +48,8 @@ class TableLog(SourceLog):
 
     def _read(self, file: Path) -> None:
         table = Table(file, _COLUMNS, self.warn)
-        if table.has(*csv_rows.IMU):
-            table = Table(file, _COLUMNS, self.warn, SLOWEST_IMU)
+        if table.has(*KINDS["imu"].COLUMNS):
+            table = Table(file, _COLUMNS, self.warn, KINDS["imu"].SLOWEST)
         kinds = self._kinds_in(table)
         # Beside a course or a phone's accuracy, `speed` is the receiver's and not the wheels'.
         of_receiver = "gnss" in kinds and not table.has("ground_speed") and not table.has("yaw_rate")
@@ -60,7 +66,8 @@ class TableLog(SourceLog):
             if sensor == "gnss":
                 self._offer_receiver(table, series)
             else:
-                read = partial(_readings, kinds[sensor], series)
+                columns = kinds[sensor].columns
+                read = partial(_readings, sensor, partial(series.rows, *columns), columns)
                 self.offer(sensor, Source(sensor, file.name, read, series.count))
         used = {name for sensor, kind in kinds.items() if sensor not in self.spare for name in kind.columns}
         self.choices += table.unread({*used, "imu_time", *(["speed"] if of_receiver else [])})
@@ -73,17 +80,18 @@ class TableLog(SourceLog):
         if not kinds:
             for sensor in partial_sensors:
                 table.require("t", *_KINDS[sensor].needed)
-            raise InputError(f"{table.path} has no sensor's columns, such as t lat lon alt: give {KINDS}")
+            raise InputError(f"{table.path} has no sensor's columns, such as t lat lon alt: give {LOGS}")
         table.require("t")
         if "gnss" in kinds:
-            require_pairs(table)
+            required = KINDS["gnss"].required_columns(list(filter(table.has, courses.GNSS)))
+            table.require(*(name for name in required if name != "alt"))
         for sensor in partial_sensors:
             missing = ", ".join(name for name in _KINDS[sensor].needed if not table.has(name))
             self.warn(f"{table.path} has no column {missing}, so {sensor} is not read: add or rename them")
         return kinds
 
     def _offer_receiver(self, table: Table, series: Series) -> None:
-        rows: Read = partial(series.rows, *csv_rows.GNSS)
+        rows: Read = partial(series.rows, *courses.GNSS)
         if not table.has("ve") and table.has("course"):
 
             def with_course() -> Iterator[Sequence[float]]:
@@ -96,8 +104,9 @@ class TableLog(SourceLog):
                     f"the speed and course in {table.path} disagree with its fixes, and are not read:"
                     " state their units, as in 'speed (km/h)' and 'course (deg)'"
                 )
-        for sensor, wanted in (("gnss", Fix), ("gnss_velocity", GnssVelocity)):
-            self.offer(sensor, Source(sensor, table.path.name, partial(_only, wanted, rows), series.count))
+        for kind in ("gnss", "gnss_velocity"):
+            read = partial(_readings, kind, rows, courses.GNSS)
+            self.offer(kind, Source(kind, table.path.name, read, series.count))
 
 
 class OneCsvLog(TableLog):
@@ -107,13 +116,10 @@ class OneCsvLog(TableLog):
         super().__init__(path, settings)
         self._read(file)
         self.require_a_source("give a file with rows of fixes or of an IMU")
-        if file.name.lower().partition(".")[0] in FILES and len(csv_files(file.parent).keys() & FILES) > 1:
+        beside = csv_files(file.parent).keys() & file_sensors(settings)
+        if file.name.lower().partition(".")[0] in beside and len(beside) > 1:
             self.choices.append(f"only {file.name} is read: give its folder to read the files beside it")
 
 
-def _readings(kind: _Kind, series: Series) -> Iterator[Any]:
-    return kind.read(series.rows(*kind.columns))
-
-
-def _only(wanted: type, rows: Read) -> Iterator[Any]:
-    return (reading for reading in csv_rows.gnss(rows()) if isinstance(reading, wanted))
+def _readings(kind: str, rows: Read, columns: Sequence[str]) -> Iterator[Any]:
+    return readings(kind, rows(), columns)

@@ -9,8 +9,7 @@ from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.frames.mounting import NOWHERE, Mounting
 from robust_estimation.navigation.frames.rotation import IDENTITY, plus
 from robust_estimation.navigation.measurements import Fix, SourcePrediction, Transform
-from robust_estimation.navigation.output.forecast import SOURCE_SENSORS
-from robust_estimation.navigation.sensors import SENSOR_OF
+from robust_estimation.navigation.sensors import SINGLE, sensor_of
 from robust_estimation.navigation.settings import Settings
 
 ANTENNA = "source antenna"  # no frame of either log, since the two may give one name to different places
@@ -64,7 +63,7 @@ class PairedLog(Log):
         return self._target.from_utc()
 
     def _hears(self, sensor: str) -> bool:
-        return sensor in SOURCE_SENSORS and bool(self._settings[f"{sensor}.enabled"])
+        return sensor not in SINGLE and bool(self._settings[f"{sensor}.enabled"])
 
     def _messages(self, source: Estimator) -> Iterator[Record]:
         """The predictions, and the antenna's place on the vehicle if the source's log gives it."""
@@ -73,10 +72,10 @@ class PairedLog(Log):
         for arrival, measurement in self._source.records():
             if isinstance(measurement, Transform):
                 mounting.add(measurement)
-            elif not self._hears(SENSOR_OF[type(measurement)]):
+            elif not self._hears(sensor_of(measurement)):
                 continue
             source.process(measurement, arrival)
-            if isinstance(measurement, Fix) and (prediction := source.forecast()):
+            if isinstance(measurement, Fix) and not measurement.sensor and (prediction := source.forecast()):
                 frame = measurement.frame.lstrip("/")
                 mounting.see("gnss", frame)
                 if mounting.rotation("gnss"):

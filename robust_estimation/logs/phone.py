@@ -8,14 +8,15 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from robust_estimation.logs import csv_rows
-from robust_estimation.logs.csv_log import SLOWEST_IMU, csv_files
+from robust_estimation.logs.csv_log import csv_files
+from robust_estimation.logs.csv_rows import readings
 from robust_estimation.logs.log import Topic
 from robust_estimation.logs.one_csv import TableLog
 from robust_estimation.logs.sources import Read, Source
 from robust_estimation.logs.text.lines import Lines
 from robust_estimation.logs.text.table import SLOWEST, Table
 from robust_estimation.navigation.parameter import Values
+from robust_estimation.navigation.sensors import KINDS
 
 Row = Sequence[float]
 
@@ -39,10 +40,10 @@ class PhoneLog(TableLog):
         barometer = next((name for name in ("barometer", "pressure") if name in self._files), None)
         if settings["baro.enabled"] and barometer:
             air = self._rows(barometer, ["air"], _HECTOPASCAL)
-            self._offer("baro", barometer, lambda: csv_rows.baro(air()))
+            self._offer("baro", barometer, lambda: readings("baro", air()))
         if "magnetometer" in self._files:
             fields = self._rows("magnetometer", _FIELD, _MICROTESLA)
-            self._offer("mag", "magnetometer", lambda: csv_rows.mag(fields()))
+            self._offer("mag", "magnetometer", lambda: readings("mag", fields()))
         self.require_a_source("record Location, Accelerometer and Gyroscope")
 
     def _offer_imu(self) -> None:
@@ -53,12 +54,12 @@ class PhoneLog(TableLog):
                 " Accelerometer, and in Sensor Logger also Gravity, and keep its Metadata.csv"
             )
             return
-        rates = self._rows("gyroscope", _RATE, slowest=SLOWEST_IMU)
+        rates = self._rows("gyroscope", _RATE, slowest=KINDS["imu"].SLOWEST)
 
         def rows() -> Iterator[Row]:
             return ((row[0], *force, *row[1:]) for row, force in _paired(rates(), forces()))
 
-        if self._offer("imu", "gyroscope", lambda: csv_rows.imu(rows())):
+        if self._offer("imu", "gyroscope", lambda: readings("imu", rows())):
             self.choices.append(
                 "the IMU has the phone's axes, with x to the right of the screen and y to its top:"
                 " -p imu.rotation:=[ROLL,PITCH,YAW] says how it lay in the vehicle"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from robust_estimation.errors import InputError
 from robust_estimation.logs.autopilots.ardupilot import ArdupilotLog
-from robust_estimation.logs.csv_log import FILES, CsvLog, csv_files
+from robust_estimation.logs.csv_log import CsvLog, csv_files, file_sensors
 from robust_estimation.logs.kinds import kind_of
 from robust_estimation.logs.log import KINDS, Log
 from robust_estimation.logs.one_csv import OneCsvLog
@@ -29,8 +29,8 @@ def open_log(path: str | Path, settings: Values | None = None, withheld: Collect
     """A bag, a PX4 or ArduPilot log, an NMEA or RTKLIB file, a CSV file, or a folder of CSV files.
 
     `settings` name the topics to read. `withheld` names those that the estimator may not see: the truth,
-    or an estimate that it will be compared with. The log's `complete` adds the delays and lever arms that
-    it states to the settings.
+    or an estimate that it will be compared with. The log's `complete` adds the second sensors and the lever
+    arms that it states to the settings.
     """
     path = Path(path)
     settings = Settings() if settings is None else settings
@@ -50,7 +50,7 @@ def _open(path: Path, settings: Values, withheld: Collection[str]) -> Log:
             raise InputError(f"{path} is a pipe or a device, which cannot be read twice: save it to a file")
         return _open_files(path, [path], settings, withheld)
     files, tables = _bag_files(path), csv_files(path)
-    if tables.keys() & FILES.keys():
+    if tables.keys() & file_sensors(settings):
         log = CsvLog(path, settings)
         log.choices += [
             f"the CSV files are read, not {file.name}: name that file to read it" for file in files[:1]
@@ -106,4 +106,8 @@ def _check_one_bag(folder: Path, files: list[Path]) -> None:
 
 
 def _csv_names() -> str:
-    return "any of " + ", ".join(f"{name}.csv" for name in FILES)
+    return (
+        "any of "
+        + ", ".join(f"{name}.csv" for name in file_sensors({}))
+        + ", or the names in the parameter sensors"
+    )

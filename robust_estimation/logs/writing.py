@@ -5,42 +5,29 @@ from __future__ import annotations
 import heapq
 import math
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
+from functools import cache
 from operator import itemgetter
 from pathlib import Path
 from typing import TextIO
 
 from robust_estimation.errors import InputError
 from robust_estimation.filters.arrays import Vector
-from robust_estimation.logs.csv_log import FILES
-from robust_estimation.logs.encode import Fields, encode
+from robust_estimation.logs.encode import encode
 from robust_estimation.logs.log import Record
 from robust_estimation.logs.results import results_folder
-from robust_estimation.navigation.measurements import (
-    Fix,
-    GnssVelocity,
-    Imu,
-    Pressure,
-    Range,
-    Twist,
-)
-from robust_estimation.navigation.sensors import SENSOR_OF, TOPICS
+from robust_estimation.navigation import sensors
+from robust_estimation.navigation.measurements import Fix, Transform
+from robust_estimation.navigation.sensors.messages import Fields
+from robust_estimation.navigation.sensors.rows import Row, row_of
 
 KINDS = ("csv", "mcap", "sqlite3")
 TRUTH_TOPIC = "/truth"
 
-# What an older log in the same folder would mix into a new one.
-LOG_FILES = (
-    *(f"{name}.csv{end}" for name in (*FILES, "truth") for end in ("", ".gz")),
-    "log.mcap",
-    "log.db3",
-    "metadata.yaml",
-)
-
-_Row = tuple[str, str, Sequence[float]]  # file, header, values
-_GNSS = "t,lat,lon,alt,sd_e,sd_n,sd_u,ve,vn,vu"
-_NO_VECTOR = (math.nan,) * 3
+_BAG_FILES = ("log.mcap", "log.db3", "metadata.yaml")
+_GNSS = ("t", "lat", "lon", "alt", "sd_e", "sd_n", "sd_u", "ve", "vn", "vu")
+_WAITING = 100  # rows of gnss.csv that may wait for their other half
 
 
 def write_log(
@@ -49,11 +36,13 @@ def write_log(
     """Write the folder `path`. The truth becomes truth.csv, and in a bag also the topic /truth.
 
     A log that the folder already holds moves to `path/earlier`. CSV keeps only what its columns can say:
-    no time of arrival, mounting, orientation, pose or source.
+    no time of arrival, mounting, IMU's orientation, set pose or source.
     """
     if kind not in KINDS:
         raise InputError(f"there is no kind of log {kind!r:.40}: give one of {', '.join(KINDS)}")
-    with results_folder(path, LOG_FILES) as folder:
+    # What an older log in the same folder would mix into this one.
+    tables = [f"{name}.csv{end}" for name in (*sensors.KINDS, "truth") for end in ("", ".gz")]
+    with results_folder(path, (*tables, *_BAG_FILES)) as folder:
         if kind == "csv":
             _write_rows(folder, _rows(records))
         else:
@@ -61,46 +50,36 @@ def write_log(
         if truth is not None:
             names = sorted(truth, key=lambda name: name != "t")
             rows = zip(*(truth[name] for name in names), strict=True)
-            _write_rows(folder, (("truth", ",".join(names), row) for row in rows))
+            _write_rows(folder, (("truth", row_of(names, row)) for row in rows))
 
 
-def _write_rows(folder: Path, rows: Iterable[_Row]) -> None:
-    files: dict[str, TextIO] = {}
+def _write_rows(folder: Path, rows: Iterable[tuple[str, Row]]) -> None:
+    """Each row comes with its file's name. A file's first row gives it its columns."""
+    files: dict[str, tuple[TextIO, list[str]]] = {}
     with ExitStack() as stack:
-        for name, header, values in rows:
+        for name, row in rows:
             if name not in files:
-                files[name] = stack.enter_context((folder / f"{name}.csv").open("w", newline="\n"))
-                files[name].write(header + "\n")
-            files[name].write(",".join([repr(float(value)) for value in values]) + "\n")
+                files[name] = stack.enter_context((folder / f"{name}.csv").open("w", newline="\n")), list(row)
+                files[name][0].write(",".join(row) + "\n")
+            file, columns = files[name]
+            file.write(",".join([repr(float(row[column])) for column in columns]) + "\n")
 
 
-def _rows(records: Iterable[Record]) -> Iterator[_Row]:
-    """A fix and a velocity share a row if they share a stamp. Otherwise the other half is NaN."""
-    waiting: dict[float, list[float]] = {}
-    for _, m in records:
-        if isinstance(m, Imu):
-            yield "imu", "t,ax,ay,az,gx,gy,gz", (m.t, *m.force, *m.rate)
-        elif isinstance(m, Pressure):
-            yield "baro", "t,pressure", (m.t, m.pressure)
-        elif isinstance(m, Range):
-            yield "range", "t,range", (m.t, m.range if m.shortest <= m.range <= m.longest else math.nan)
-        elif isinstance(m, Twist) and m.world:
-            yield "odom", "t,ve,vn,vu", (m.t, *m.velocity)
-        elif isinstance(m, Twist):
-            yield "odom", "t,speed,yaw_rate", (m.t, m.velocity[0], m.yaw_rate)
-        elif isinstance(m, Fix | GnssVelocity):
-            row = waiting.setdefault(m.t, [m.t, *_NO_VECTOR * 3])
-            if isinstance(m, GnssVelocity):
-                row[7:] = m.velocity
-            elif not m.valid or math.isnan(m.lat):
-                row[1:4] = math.nan, math.nan, 0.0  # with three NaN it would be a velocity alone
-            else:
-                deviations = [math.copysign(abs(v) ** 0.5, v) for v in m.cov[::4]] if m.cov else _NO_VECTOR
-                row[1:7] = m.lat, m.lon, m.alt, *deviations
-            if len(waiting) > 100:
-                yield "gnss", _GNSS, waiting.pop(next(iter(waiting)))
+def _rows(records: Iterable[Record]) -> Iterator[tuple[str, Row]]:
+    """In gnss.csv a fix and a velocity share a row if they share a stamp. Otherwise the other half is NaN."""
+    waiting: dict[float, Row] = {}
+    for _, reading in records:
+        if isinstance(reading, Transform) or not (kind := sensors.KINDS[sensors.kind_of(reading)]).COLUMNS:
+            continue
+        name, row = sensors.sensor_of(reading), kind.to_row(reading)
+        if name not in ("gnss", "gnss_velocity"):
+            yield name, row
+            continue
+        waiting.setdefault(reading.t, Row(dict.fromkeys(_GNSS, math.nan))).update(row)
+        if len(waiting) > _WAITING:
+            yield "gnss", waiting.pop(next(iter(waiting)))
     for row in waiting.values():
-        yield "gnss", _GNSS, row
+        yield "gnss", row
 
 
 def _write_bag(
@@ -119,6 +98,9 @@ def _write_bag(
 
 
 def _messages(records: Iterable[Record]) -> Iterator[tuple[float, str, str, Fields]]:
-    for arrival, measurement in records:
-        sensor = SENSOR_OF.get(type(measurement))
-        yield arrival, f"/{TOPICS[sensor]}" if sensor else "/tf_static", *encode(measurement)
+    topic_of = cache(sensors.default_topic)
+    for arrival, m in records:
+        topic = (
+            "tf_static" if isinstance(m, Transform) else topic_of(sensors.sensor_of(m), sensors.kind_of(m))
+        )
+        yield arrival, f"/{topic}", *encode(m)

@@ -33,6 +33,8 @@ def migrate(tmp_path, capsys):
         files = files or [saved(tmp_path / "ekf.yaml", **nodes)]
         assert main(["migrate", *map(str, files)]) == 0
         text = capsys.readouterr().out
+        (tmp_path / "ours.yaml").write_text(text)
+        load_settings(tmp_path / "ours.yaml")  # it refuses what the node would
         notes = " ".join(line[1:].strip() for line in text.splitlines() if line.startswith("#"))
         return yaml.safe_load(text)["/**"]["ros__parameters"], notes
 

@@ -21,7 +21,7 @@ from robust_estimation.navigation.measurements import Fix, Imu, Lost, Reading, T
 from robust_estimation.navigation.motion.samples import Samples
 from robust_estimation.navigation.output.status import Problems
 from robust_estimation.navigation.parameter import Values
-from robust_estimation.navigation.sensors import SENSOR_OF
+from robust_estimation.navigation.sensors import BUILT_IN, sensor_of
 from robust_estimation.navigation.sensors.imu import InertialUnit
 from robust_estimation.navigation.settings import PARAMETERS, Settings
 from robust_estimation.navigation.vehicle import Vehicle
@@ -61,10 +61,15 @@ def examine(log: Log, settings: Settings, show_progress: Callable[[float], None]
         topics.note_custom_types(log, findings)
         accuracy = topics.imu_accuracy(log, findings) if "imu" in log.inputs else ""
     values = settings.replace(findings.changes)
-    parameters = {name: value for name, value in values.items() if value != PARAMETERS[name].default}
+    parameters = {
+        name: value
+        for name, value in values.items()
+        if value != values.parameters[name].default or name.endswith(".kind")
+    }
     parameters = {"filter": values["filter"], **parameters}
     problems = [*log.warnings, *findings.problems]
-    return Checkup(log.inputs, survey.profiles, accuracy, problems, findings.notes, parameters)
+    profiles = {name: survey.profiles[name] for name in settings.kinds if name in survey.profiles}
+    return Checkup(log.inputs, profiles, accuracy, problems, findings.notes, parameters)
 
 
 class _Survey:
@@ -76,7 +81,7 @@ class _Survey:
         self._mounting, self._motion, self._track = self._vehicle.mounting, Motion(), Track()
         self.calibration = Calibration(self._vehicle, find_wheels=True)
         self._forces = Sample()
-        self._located = self._oriented = False
+        self._located, self._oriented = not settings["wait_for_fix"], False
 
     def read(self, log: Log, show_progress: Callable[[float], None] | None) -> None:
         intake, epoch = Intake(self._vehicle.sensors, self.problems), 0
@@ -86,7 +91,7 @@ class _Survey:
             if isinstance(raw, Transform):
                 self._mounting.add(raw)
                 continue
-            sensor, clean = SENSOR_OF[type(raw)], intake.admit(raw, arrival)
+            sensor, clean = sensor_of(raw), intake.admit(raw, arrival)
             if intake.epoch != epoch:
                 epoch = intake.epoch
                 self.calibration.finish()
@@ -100,13 +105,15 @@ class _Survey:
             if intake.placed is not None:
                 profile.place(intake.placed)
             if isinstance(raw, Imu):
+                self._mounting.see(sensor, raw.frame.lstrip("/"))
+            if sensor == "imu":
                 self._forces.add(math.hypot(*raw.force))
                 self._oriented = raw.orientation is not None
-                self._mounting.see("imu", raw.frame.lstrip("/"))
             if clean is not None:
                 self._located |= isinstance(clean, Fix) or sensor == "set_pose"
-                self._motion.add(clean)
-                self._track.add(clean)
+                if sensor in BUILT_IN:  # the two follow one sensor of each kind
+                    self._motion.add(clean)
+                    self._track.add(clean)
                 self._calibrate(intake, clean)
 
     def _calibrate(self, intake: Intake, reading: Reading | Lost) -> None:
@@ -138,10 +145,11 @@ class _Survey:
         if (span := max((each.span for each in self.profiles.values()), default=0.0)) < _SHORTEST:
             findings.add("short", span=span)
         for sensor, profile in self.profiles.items():
-            if sensor not in ("set_pose", "gnss_velocity") and (gaps := profile.gaps):
+            kind = self._settings.kinds[sensor]
+            if kind not in ("set_pose", "gnss_velocity") and (gaps := profile.gaps):
                 findings.add("gaps", sensor=sensor, count=len(gaps), longest=max(gaps))
-            if sensor in _VIEWS and (share := profile.lost / profile.count) > _MANY:
-                findings.add("lost", sensor=sensor, share=share, view=_VIEWS[sensor])
+            if kind in _VIEWS and (share := profile.lost / profile.count) > _MANY:
+                findings.add("lost", sensor=sensor, share=share, view=_VIEWS[kind])
             if (share := profile.repeats / profile.count) > _MANY:
                 findings.add("repeats", sensor=sensor, share=share)
 

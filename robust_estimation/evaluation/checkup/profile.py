@@ -6,7 +6,7 @@ import heapq
 import math
 import statistics
 
-from robust_estimation.navigation.measurements import Imu, Lost, Pressure, Range, Reading
+from robust_estimation.navigation.measurements import Imu, Lost, Reading
 
 _KEPT = 2048
 _MOST_FRAMES = 5
@@ -81,5 +81,5 @@ class Profile:
 def _stated_sd(reading: Reading) -> float:
     """Along the first axis; NaN if none is stated."""
     cov = getattr(reading, "cov", None)
-    variance = reading.variance if isinstance(reading, Pressure | Range) else cov and cov[0]
+    variance = cov[0] if cov else getattr(reading, "variance", None)
     return math.sqrt(variance) if variance and variance > 0 else math.nan

@@ -7,16 +7,14 @@ from collections.abc import Iterator
 from robust_estimation.configuration import dump_settings
 from robust_estimation.evaluation.checkup.examination import Checkup
 from robust_estimation.evaluation.checkup.profile import Profile
-from robust_estimation.navigation.sensors import SENSOR_OF
 
 _HEADINGS = ("sensor", "from", "messages", "rate", "gaps", "delay", "frame", "stated accuracy")
-_UNITS = {"gnss_velocity": "m/s", "odom": "m/s", "baro": "Pa"}
+_UNITS = {"gnss_velocity": "m/s", "odom": "m/s", "baro": "Pa", "mag": "T", "heading": "rad"}
 
 
 def describe(checkup: Checkup) -> Iterator[str]:
     """The parameter file comes last, so that it is easy to cut out."""
-    sensors = [sensor for sensor in SENSOR_OF.values() if sensor in checkup.profiles]
-    rows = [_HEADINGS, *(_row(checkup, sensor, checkup.profiles[sensor]) for sensor in sensors)]
+    rows = [_HEADINGS, *(_row(checkup, sensor, profile) for sensor, profile in checkup.profiles.items())]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  ".join(map(str.ljust, row, widths)).rstrip()
@@ -30,7 +28,8 @@ def describe(checkup: Checkup) -> Iterator[str]:
 
 def _row(checkup: Checkup, sensor: str, profile: Profile) -> tuple[str, ...]:
     rate, gaps, delay, sd = profile.rate, profile.gaps, profile.delays.median, profile.sds.median
-    accuracy = f"{sd:.3g} {_UNITS.get(sensor, 'm')}" if sd else checkup.imu_accuracy * (sensor == "imu")
+    kind = checkup.parameters.get(f"{sensor}.kind", sensor)
+    accuracy = f"{sd:.3g} {_UNITS.get(kind, 'm')}" if sd else checkup.imu_accuracy * (sensor == "imu")
     return (
         sensor,
         checkup.inputs.get(sensor, "-"),

@@ -9,7 +9,7 @@ from robust_estimation.evaluation.checkup.findings import Findings
 from robust_estimation.logs.bags.bag_log import BagLog
 from robust_estimation.logs.bags.topics import is_autopilot_estimate
 from robust_estimation.logs.log import Topic
-from robust_estimation.navigation.sensors import MESSAGE_TYPES, decoder
+from robust_estimation.navigation.sensors import KINDS, decoder
 
 _COMPARED = 200  # messages
 _RESTAMPED = 0.03  # s
@@ -28,7 +28,10 @@ def find_copies(log: BagLog, findings: Findings) -> None:
             stamps, other_stamps = _stamps(log, sensor, chosen), _stamps(log, sensor, other)
             delays = [stamps[values] - other_stamps[values] for values in stamps.keys() & other_stamps.keys()]
             if len(delays) < max(len(stamps) / 2, 3):
-                findings.notes.append(f"{other.name} may be a second {sensor}: only {name} is read")
+                findings.notes.append(
+                    f"{other.name} may be a second {sensor}: only {name} is read,"
+                    " unless the parameter sensors lists another"
+                )
                 continue
             findings.notes.append(
                 f"{sensor} is on two topics: {other.name} carries the same values as {name}"
@@ -59,10 +62,13 @@ def imu_accuracy(log: BagLog, findings: Findings) -> str:
 
 def _topic(log: BagLog, sensor: str) -> Topic:
     name = log.inputs[sensor]
-    return next(each for each in log.topics if each.name == name and each.type in MESSAGE_TYPES[sensor])
+    types = KINDS[log.kinds[sensor]].MESSAGES
+    return next(each for each in log.topics if each.name == name and each.type in types)
 
 
 def _stamps(log: BagLog, sensor: str, topic: Topic) -> dict[tuple[object, ...], float]:
     """When each of the first values was first sent."""
-    readings = map(decoder(sensor, topic.type), (m for _, m in islice(log.messages(topic), _COMPARED)))
+    readings = map(
+        decoder(log.kinds[sensor], topic.type), (m for _, m in islice(log.messages(topic), _COMPARED))
+    )
     return {reading[1:3]: reading.t for reading in reversed(list(readings))}

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -18,7 +18,14 @@ from robust_estimation.evaluation.faults import add_faults, parse_fault
 from robust_estimation.evaluation.faults.table import has_twin, honest_twin
 from robust_estimation.evaluation.metrics import Score, score_pairs
 from robust_estimation.evaluation.pairing import Track, pair
-from robust_estimation.evaluation.probe import AFTER_OUTAGE, BlindScore, Outages, forecast, summarise
+from robust_estimation.evaluation.probe import (
+    AFTER_OUTAGE,
+    BlindScore,
+    Outages,
+    forecast,
+    hidden_sensors,
+    summarise,
+)
 from robust_estimation.evaluation.report.series import thinned
 from robust_estimation.evaluation.tracks import track_of_estimates, track_of_fixes
 from robust_estimation.evaluation.workers import workers
@@ -41,6 +48,7 @@ class Candidate:
     name: str
     settings: Settings
     recorded: str | None = None
+    given: Collection[str] = ()  # the parameters that the user set, which no log may change
 
 
 @dataclass(frozen=True)
@@ -118,7 +126,9 @@ def run_all(comparison: Comparison, jobs: int) -> Iterator[Run]:
 def run_one(comparison: Comparison, path: Path, candidate: Candidate) -> Run:
     try:
         withheld = [name for name in (comparison.truth, *comparison.recorded) if name]
-        return _run(comparison, open_log(path, candidate.settings, withheld), path, candidate)
+        log = open_log(path, candidate.settings, withheld)
+        settings = log.complete(candidate.settings, candidate.given)
+        return _run(comparison, log, path, replace(candidate, settings=settings))
     except InputError as error:
         return Run(path, candidate.name, failure=str(error))
     except Exception as error:
@@ -165,7 +175,8 @@ def _run_blind(log: Log, path: Path, candidate: Candidate) -> Run:
     blind = summarise(tables, outages.length)
     if blind.drift_median is None:
         raise InputError(f"{blind.describe()}: give a log of over 40 s with fixes, or --truth")
-    heights = tables.get("gnss_height", np.empty((0, 4)))
+    parts = (tables.get(f"{name}_height", np.empty((0, 4))) for name in hidden_sensors(candidate.settings))
+    heights = np.vstack(list(parts))
     misses = heights[np.isin(heights[:, 0], tables[AFTER_OUTAGE][:, 0]) & np.isfinite(heights[:, 3]), 3]
     drift = float(np.median(misses)) if len(misses) else None
     return Run(path, candidate.name, blind=blind, warnings=log.warnings, height_drift=drift)

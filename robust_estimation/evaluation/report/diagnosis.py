@@ -58,7 +58,7 @@ def diagnose(recorder: Recorder) -> Iterator[Finding]:
         if calm and part.outcomes[USED] >= 20 and 0.2 <= (part.nis or 0.0) <= 2.5:
             fitting.append(name)
     for frame, imu in recorder.imus.items():
-        yield from _inertial(recorder, f"IMU {frame}" if len(recorder.imus) > 1 else "imu", imu)
+        yield from _inertial(recorder, f"IMU {frame}" if frame and len(recorder.imus) > 1 else "imu", imu)
     yield from _restarts(recorder)
     yield from _silences(recorder)
     if fitting:

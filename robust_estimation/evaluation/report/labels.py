@@ -15,6 +15,8 @@ from robust_estimation.navigation.measurements import (
     Twist,
 )
 from robust_estimation.navigation.output.status import Fusion
+from robust_estimation.navigation.sensors.heading import Heading
+from robust_estimation.navigation.sensors.mag import MagneticField
 
 HEIGHT_PART = "_height"
 
@@ -63,7 +65,9 @@ def _measured(reading: object, size: int, part: str) -> tuple[str, tuple[str, ..
             axis for axis, speed in zip(axes, reading.velocity, strict=True) if math.isfinite(speed)
         )
         return "velocity from odometry", given if len(given) == size else axes, "m/s"
-    if size == 1 and reading is not None:
+    if isinstance(reading, MagneticField):
+        return "magnetic field", _MAP, "µT"
+    if isinstance(reading, Heading) or (size == 1 and hasattr(reading, "position")):
         return "heading", ("heading",), "rad"
     if hasattr(reading, "position"):
         if part.endswith(("attitude", "orientation", "tilt")):
@@ -86,6 +90,8 @@ _FAMILIES = {
     "mode": ("Probability of each motion model", "probability"),
 }
 _SINGLES = {
+    "hypotheses": Signal("Hypotheses about which sensor is wrong", "count", "alive"),
+    "imu.noise_factor": Signal("Factor that was learnt on the IMU's noise", "factor", "factor"),
     "particles.count": Signal("Particles", "count", "in use"),
     "particles.effective": Signal("Particles", "count", "effective sample size"),
     "particles.spread": Signal("Spread of the particles", "m", "standard deviation"),

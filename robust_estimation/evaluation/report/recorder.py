@@ -116,7 +116,7 @@ class Recorder:
         self.parts: dict[str, Part] = {}
         self.presence: dict[str, Presence] = {}
         self.soundness: dict[str, Trust] = defaultdict(Trust)  # as the status gave it
-        self.imus: dict[str, ImuRecord] = {}  # by frame
+        self.imus: dict[str, ImuRecord] = {}  # by name, or for `imu` by frame
         self.signals: dict[str, Series] = defaultdict(lambda: Series(slots=600))
         self.events: list[Event] = []
         self.event_counts: Counter[str] = Counter()
@@ -137,9 +137,10 @@ class Recorder:
         for record in records:
             reading = record[1]
             if isinstance(reading, Imu):
-                if reading.frame not in self.imus and len(self.imus) < _MOST_NAMES:
-                    self.imus[reading.frame] = ImuRecord()
-                if imu := self.imus.get(reading.frame):
+                name = reading.sensor or reading.frame
+                if name not in self.imus and len(self.imus) < _MOST_NAMES:
+                    self.imus[name] = ImuRecord()
+                if imu := self.imus.get(name):
                     imu.add(reading)
             yield record
         for imu in self.imus.values():

@@ -122,7 +122,7 @@ class Sensors:
         for frame, imu in self._recorder.imus.items():
             if len(imu.vibration.rows()):
                 self._page.section(
-                    f"Raw IMU in the frame {frame}" if len(self._recorder.imus) > 1 else "Raw IMU",
+                    f"Raw IMU {frame}".rstrip() if len(self._recorder.imus) > 1 else "Raw IMU",
                     "As it was logged, along its own axes. Vibration is the part of the acceleration that "
                     "changes from one sample to the next, so a slowly logged IMU shows manoeuvres there too.",
                 )

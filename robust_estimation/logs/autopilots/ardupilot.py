@@ -11,15 +11,16 @@ from robust_estimation.logs.autopilots.flight_log import FlightLog, Reader, spli
 from robust_estimation.logs.conventions import (
     GPS_EPOCH,
     WEEK,
-    diagonal,
     utc_from_gps,
     velocity_from_course,
     yaw_from_bearing,
 )
-from robust_estimation.logs.further import Heading, MagneticField
 from robust_estimation.logs.series import Series
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure, Range
 from robust_estimation.navigation.parameter import Values
+from robust_estimation.navigation.sensors.heading import Heading
+from robust_estimation.navigation.sensors.mag import MagneticField
+from robust_estimation.navigation.sensors.rows import diagonal
 
 _FIX_2D = 2  # GPS.Status
 _GOOD_RANGE = 4  # RFND.Stat

@@ -16,7 +16,8 @@ from robust_estimation.logs.log import Proposal, Topic, choice
 from robust_estimation.logs.series import Series
 from robust_estimation.logs.sources import Source, SourceLog
 from robust_estimation.navigation.parameter import Values
-from robust_estimation.navigation.sensors import TOPICS
+from robust_estimation.navigation.sensors import BUILT_IN, TOPICS
+from robust_estimation.navigation.settings import sensor_kinds
 
 MAX_INSTANCES = 8  # of one topic
 MAX_PARAMETERS = 20_000
@@ -96,6 +97,26 @@ class FlightLog(SourceLog):
                 self.choices.append(choice(kind, found))
             for number, topic in enumerate(self._other_devices(found), 2):
                 self._add(f"{kind}{number}", kind, topic)
+                if kind == "gnss" and self._settings["gnss_velocity.enabled"]:
+                    self._add_if_readable(f"gnss{number}_velocity", "gnss_velocity", topic)
+        for sensor, kind in sensor_kinds(self._settings).items():
+            if sensor not in (*BUILT_IN, *self.inputs) and self._settings[f"{sensor}.enabled"]:
+                self._add_by_topic(sensor, kind)
+        receivers = [each for each in (self.sources | self.spare).values() if each.kind == "gnss"]
+        if not any(fix.valid for receiver in receivers for fix in receiver.read()):
+            self.proposals["wait_for_fix"] = Proposal(False, "lack of a fix")
+
+    def _add_by_topic(self, sensor: str, kind: str) -> None:
+        topic = self._settings[f"{sensor}.topic"]
+        fitting = self._topics_of(self.readers[kind].topics) if kind in self.readers else []
+        if topic in fitting:
+            self._add_if_readable(sensor, kind, topic)
+        else:
+            self.warn(f"the log has nothing for {sensor}: set {sensor}.topic to a topic that holds a {kind}")
+
+    def _add_if_readable(self, sensor: str, kind: str, topic: str) -> None:
+        if self._is_readable(kind, topic):
+            self._add(sensor, kind, topic)
 
     def _candidates(self, kind: str, withheld: Collection[str]) -> list[str]:
         """The configured topic if it is there. Otherwise all that fit, best first."""
@@ -141,9 +162,13 @@ class FlightLog(SourceLog):
         return [topic.name for name in names for topic in self.topics if topic.type == name]
 
     def _propose_delay(self, sensor: str, *names: str) -> None:
-        """From the first of these parameters that is not zero. They are in milliseconds."""
+        """From the first of these parameters that is not zero. They are in milliseconds.
+
+        It is left to the user, since it moves the track away from the fixes as the log itself shows them.
+        """
         for name in filter(self._parameters.get, names):
-            self.proposals[f"{sensor}.delay"] = Proposal(round(self._parameters[name] / 1e3, 6), name)
+            delay = round(self._parameters[name] / 1e3, 6)
+            self.proposals[f"{sensor}.delay"] = Proposal(delay, name, applied=False)
             return
 
     def _propose_lever_arm(self, sensor: str, *prefixes: str) -> None:

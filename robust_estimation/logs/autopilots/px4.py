@@ -8,11 +8,13 @@ from pathlib import Path
 
 from robust_estimation.logs.autopilots.flight_log import FlightLog, Reader, split_topic
 from robust_estimation.logs.autopilots.ulog import UlogFile
-from robust_estimation.logs.conventions import diagonal, yaw_from_bearing
-from robust_estimation.logs.further import Heading, MagneticField
+from robust_estimation.logs.conventions import yaw_from_bearing
 from robust_estimation.logs.series import Series
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure, Range
 from robust_estimation.navigation.parameter import Values
+from robust_estimation.navigation.sensors.heading import Heading
+from robust_estimation.navigation.sensors.mag import MagneticField
+from robust_estimation.navigation.sensors.rows import diagonal
 
 _FIX_2D, _FIX_EXTRAPOLATED = 2, 8  # fix_type
 _INVALID = 2**31 - 1  # a relative timestamp, when its sensor gave nothing

@@ -15,6 +15,7 @@ from robust_estimation.logs.bags.topics import named, select
 from robust_estimation.logs.log import Log, Record, Topic
 from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.sensors.messages import decode_transforms
+from robust_estimation.navigation.settings import sensor_kinds
 
 _EARTH_FRAMES = ("map", "utm", "earth", "ecef", "enu")
 _FAR = 1e5  # m; a first pose beyond this is in UTM or ECEF
@@ -30,7 +31,7 @@ class BagLog(Log):
         selection = select(self.topics, settings, withheld, self._is_global)
         if not selection.chosen:
             raise InputError(self._nothing_to_read())
-        self._chosen = selection.chosen
+        self._chosen, self.kinds = selection.chosen, sensor_kinds(settings)
         self._mountings = [t for t in self.topics if t.type == TRANSFORMS and t.name.endswith("tf_static")]
         self.inputs = {sensor: topic.name for sensor, topic in selection.chosen.items()}
         self.choices += selection.choices
@@ -41,7 +42,7 @@ class BagLog(Log):
         readers: dict[tuple[str, str], list[Any]] = {(t.name, t.type): [] for t in self._mountings}
         for sensor, topic in self._chosen.items():
             readers.setdefault((topic.name, topic.type), []).append(
-                reader(sensor, topic.type, self._bag.ros1)
+                reader(sensor, self.kinds[sensor], topic.type, self._bag.ros1)
             )
         transforms = deserialiser(TRANSFORMS, self._bag.ros1)
         unreadable: Counter[str] = Counter()

@@ -12,12 +12,12 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from robust_estimation.navigation.measurements import Imu, Reading
-from robust_estimation.navigation.sensors import decoder
+from robust_estimation.navigation.sensors import BUILT_IN, decoder
 
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 UNREADABLE = (SerdeError, struct.error, ValueError, IndexError, TypeError)  # what damaged bytes raise
 
-_RANGE = "sensor_msgs/msg/Range"
+_IMU, _RANGE = "sensor_msgs/msg/Imu", "sensor_msgs/msg/Range"
 _NEW = tuple.__new__  # skips the Python-level constructor of a named tuple
 
 
@@ -37,14 +37,15 @@ def deserialiser(kind: str, ros1: bool) -> Callable[[bytes], Any]:
     return partial(store.deserialize_ros1 if ros1 else store.deserialize_cdr, typename=kind)
 
 
-def reader(sensor: str, kind: str, ros1: bool) -> Callable[[bytes], Reading]:
+def reader(sensor: str, kind: str, message_type: str, ros1: bool) -> Callable[[bytes], Reading]:
     """From a message's bytes to the sensor's reading."""
-    decode, deserialise = decoder(sensor, kind), deserialiser(kind, ros1)
+    decode, deserialise = decoder(kind, message_type), deserialiser(message_type, ros1)
 
-    def read(data: bytes) -> Reading:
+    def general(data: bytes) -> Reading:
         return decode(deserialise(data))
 
-    return _quick_imu(read) if sensor == "imu" and not ros1 else read
+    read = _quick_imu(general) if message_type == _IMU and kind == "imu" and not ros1 else general
+    return read if sensor in BUILT_IN else lambda data: read(data)._replace(sensor=sensor)
 
 
 def _range(data: bytes) -> Any:

@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 from robust_estimation.errors import InputError
 from robust_estimation.logs.log import Topic, choice
 from robust_estimation.navigation.parameter import Values
-from robust_estimation.navigation.sensors import MESSAGE_TYPES, TOPICS
+from robust_estimation.navigation.sensors import KINDS, MESSAGE_TYPES, TOPICS
+from robust_estimation.navigation.settings import sensor_kinds
+from robust_estimation.navigation.state.model import Quantity
 
 _BY_NAME_ONLY = ("set_pose", "source")  # their types say nothing of their purpose
 
@@ -52,7 +54,7 @@ def named(topics: Sequence[Topic], name: str) -> list[Topic]:
 def select(
     topics: Sequence[Topic], settings: Values, withheld: Collection[str], is_global: Callable[[Topic], bool]
 ) -> Selection:
-    """The configured name if it is there, and otherwise the likeliest topic of the right type.
+    """The configured name if it is there, or for a built-in sensor the likeliest topic of its type.
 
     `withheld` topics are read only if a parameter was set to their name. `is_global` tells odometry
     whose pose is tied to the Earth, which wheels and cameras cannot know.
@@ -60,11 +62,11 @@ def select(
     held = {topic for name in withheld for topic in named(topics, name)}
     free = [topic for topic in topics if topic.count]
     selection = Selection()
-    sensors = [sensor for sensor in TOPICS if settings[f"{sensor}.enabled"]]
+    sensors = {name: kind for name, kind in sensor_kinds(settings).items() if settings[f"{name}.enabled"]}
+    for sensor, kind in sensors.items():
+        _by_name(sensor, kind, settings[f"{sensor}.topic"], free, held, selection)
     for sensor in sensors:
-        _by_name(sensor, settings[f"{sensor}.topic"], free, held, selection)
-    for sensor in sensors:
-        if sensor not in selection.chosen and sensor not in _BY_NAME_ONLY:
+        if sensor in TOPICS and sensor not in (*selection.chosen, *_BY_NAME_ONLY):
             _by_type(sensor, [topic for topic in free if topic not in held], is_global, selection)
     if not settings["imu.use_orientation"] and settings["imu.topic"] == TOPICS["imu"]:
         _prefer_raw_imu([topic for topic in free if topic not in held], selection)
@@ -74,7 +76,8 @@ def select(
             " result inherits its errors: record global_position/raw/fix, and read that"
         )
     fixes = [topic.name for topic in held if topic.type in MESSAGE_TYPES["gnss"]]
-    if fixes and "gnss" in sensors and not selection.chosen.keys() & {"gnss", "set_pose"}:
+    placed = any(KINDS[sensors[name]].QUANTITY is Quantity.POSITION for name in selection.chosen)
+    if fixes and "gnss" in sensors and not placed:
         raise InputError(
             f"{fixes[0]} is the only source of fixes, and the estimator may not see the truth:"
             f" give another truth, or allow it with -p gnss.topic:=/{fixes[0].lstrip('/')}"
@@ -101,12 +104,14 @@ def _prefer_raw_imu(topics: list[Topic], selection: Selection) -> None:
             selection.choices = [choice("imu", [topic.name, chosen.name]), *others]
 
 
-def _by_name(sensor: str, name: str, topics: list[Topic], held: set[Topic], selection: Selection) -> None:
-    was_set = name != TOPICS[sensor]
+def _by_name(
+    sensor: str, kind: str, name: str, topics: list[Topic], held: set[Topic], selection: Selection
+) -> None:
+    was_set = name != TOPICS.get(sensor)  # to list a further sensor is to ask for its topic
     found = named([topic for topic in topics if was_set or topic not in held], name)
     if not was_set:  # another namespace may be the truth's or another estimator's
         found = [topic for topic in found if topic.name.lstrip("/") == name or sensor in _BY_NAME_ONLY]
-    fitting = [topic for topic in found if topic.type in MESSAGE_TYPES[sensor]]
+    fitting = [topic for topic in found if topic.type in KINDS[kind].MESSAGES]
     if fitting:
         chosen = selection.chosen[sensor] = fitting[0]
         if chosen.name.lstrip("/") != name.lstrip("/"):
@@ -117,7 +122,7 @@ def _by_name(sensor: str, name: str, topics: list[Topic], held: set[Topic], sele
                 " shows agreement and not accuracy: give an independent truth"
             )
     elif found:
-        wanted = " or ".join(MESSAGE_TYPES[sensor])
+        wanted = " or ".join(KINDS[kind].MESSAGES)
         selection.warnings.append(f"{found[0].name} is a {found[0].type}: set {sensor}.topic to a {wanted}")
     elif was_set:
         selection.warnings.append(

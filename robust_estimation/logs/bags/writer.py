@@ -21,7 +21,7 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from robust_estimation.logs.bags.messages import TRANSFORMS, typestore
-from robust_estimation.logs.encode import Fields
+from robust_estimation.navigation.sensors.messages import Fields
 
 _NEVER = QosTime(0, 0)
 # Played back, /tf_static must reach a node that starts later.

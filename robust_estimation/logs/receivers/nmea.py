@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from robust_estimation.logs.conventions import DAY, diagonal, velocity_from_course, yaw_from_bearing
+from robust_estimation.logs.conventions import DAY, velocity_from_course, yaw_from_bearing
 from robust_estimation.logs.receivers.sentences import sentences
 from robust_estimation.logs.receivers.solutions import Solution, Tell
 from robust_estimation.navigation.measurements import Triple
+from robust_estimation.navigation.sensors.rows import diagonal
 
 Epoch = dict[str, Any]  # the first sentence of each kind
 

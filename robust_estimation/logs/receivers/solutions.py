@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from robust_estimation.logs.further import Heading
 from robust_estimation.logs.log import Topic
 from robust_estimation.logs.series import Series
 from robust_estimation.logs.sources import Source, SourceLog
 from robust_estimation.navigation.measurements import Covariance, Fix, GnssVelocity, Triple
 from robust_estimation.navigation.parameter import Values
+from robust_estimation.navigation.sensors.heading import Heading
 
 _NAN = math.nan
 _PLACE, _VELOCITY = ("t", "lat", "lon", "alt"), ("ve", "vn", "vu")

@@ -57,6 +57,7 @@ _KNOWN: _Names = {
     "e": (_LENGTH, ("east", "x", "tx", "prsrx")),
     "n": (_LENGTH, ("north", "y", "ty", "prsry")),
     "u": (_LENGTH, ("up", "z", "tz", "prsrz")),
+    **{f"{sd}{axis}": (_LENGTH, ()) for sd in ("", "sd_") for axis in "xyz"},
     "range": (_LENGTH, ("distance",)),
     "pressure": (_PRESSURE, ("fluidpressure", "altimeterpressure")),
     "speed": (_SPEED, ()),
@@ -104,17 +105,24 @@ def recognise(cell: str, wanted: Collection[str]) -> Heading | None:
         unit = bracketed[2].replace(" ", "") if bracketed else ""
         if unit in ("", "utc", "iso8601", "unix", "epoch", "wgs84", "txt"):
             return Heading(*found, None)
-        return Heading(*found, _KNOWN[found[0]][0].get(unit, math.nan))
+        return Heading(*found, _units(found[0]).get(unit, math.nan))
     for split in range(len(words) - 1, 0, -1):
         found = _find(words[:split], wanted)
-        if found and (factor := _KNOWN[found[0]][0].get("/".join(words[split:]))):
+        if found and (factor := _units(found[0]).get("/".join(words[split:]))):
             return Heading(found[0], found[1] + 100, factor)
     return None
 
 
 def _find(words: list[str], wanted: Collection[str]) -> tuple[str, int] | None:
-    return next(((name, rank) for name, rank in _NAMES.get("".join(words), ()) if name in wanted), None)
+    word = "".join(words)
+    own = [(name, 0) for name in wanted if name not in _KNOWN and name.replace("_", "") == word]
+    return next(((name, rank) for name, rank in (*own, *_NAMES.get(word, ())) if name in wanted), None)
+
+
+def _units(name: str) -> dict[str, float]:
+    """A column of a new kind of sensor goes by its own name alone, and states no unit."""
+    return _KNOWN[name][0] if name in _KNOWN else {}
 
 
 def units_of(name: str) -> list[str]:
-    return list(_KNOWN[name][0])
+    return list(_units(name))
