@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.measurements import Lost, Pressure
 from robust_estimation.navigation.parameter import Parameter
+from robust_estimation.navigation.sensors import px4
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Rig, Sensor, max_rate
 from robust_estimation.navigation.sensors.messages import Encoded, stamp
 from robust_estimation.navigation.state.gaussians import State
@@ -30,7 +31,10 @@ class Barometer(Sensor[Pressure]):
     """Pressure altitude is height plus a bias that drifts with the weather: z = h + b."""
 
     READING, TOPIC, QUANTITY = Pressure, "pressure", Quantity.HEIGHT
-    MESSAGES: ClassVar = {"sensor_msgs/msg/FluidPressure": _decode}
+    MESSAGES: ClassVar = {
+        "sensor_msgs/msg/FluidPressure": _decode,
+        "px4_msgs/msg/VehicleAirData": px4.pressure,
+    }
     COLUMNS = ("t", "pressure")
     JUMPS = (Jump("bias", 0.003, "its offset has stepped, and is learnt anew"),)
     PARAMETERS = (

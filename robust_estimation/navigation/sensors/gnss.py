@@ -17,6 +17,7 @@ from robust_estimation.navigation.intake.places import BEST_VARIANCE, checked_pl
 from robust_estimation.navigation.intake.receivers import Receivers
 from robust_estimation.navigation.measurements import Fix, Lost, Triple
 from robust_estimation.navigation.parameter import Parameter, Values
+from robust_estimation.navigation.sensors import px4
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, lever_arm, max_rate
 from robust_estimation.navigation.sensors.gnss_error import Split, Trail
 from robust_estimation.navigation.sensors.messages import NO_READING, Encoded, as_nine, stamp
@@ -73,7 +74,11 @@ class Gnss(Sensor[Fix]):
     """
 
     READING, TOPIC = Fix, "gps/fix"
-    MESSAGES: ClassVar = {"sensor_msgs/msg/NavSatFix": decode_fix}
+    MESSAGES: ClassVar = {
+        "sensor_msgs/msg/NavSatFix": decode_fix,
+        "px4_msgs/msg/SensorGps": px4.fix,
+        "px4_msgs/msg/VehicleGnss": px4.fix,
+    }
     COLUMNS = ("t", "lat", "lon", "alt")
     OPTIONAL_COLUMNS = ("sd_e", "sd_n", "sd_u", "sd_level", "sd_height", "ve", "vn", "vu", "sd_speed")
     MAY_BE_BLANK, SLOWEST = ("alt", *OPTIONAL_COLUMNS), 31.0

@@ -13,11 +13,20 @@ from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.rotation import triple
 from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.intake.velocities import BEST_VARIANCE, Filler, possible
-from robust_estimation.navigation.measurements import GnssVelocity, Triple
+from robust_estimation.navigation.measurements import GnssVelocity, Lost, Triple
 from robust_estimation.navigation.parameter import Parameter
+from robust_estimation.navigation.sensors import px4
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, max_rate, stated
 from robust_estimation.navigation.sensors.gnss import Gnss, Receiver
-from robust_estimation.navigation.sensors.messages import Encoded, as_six_by_six, as_xyzw, split, stamp, xyz
+from robust_estimation.navigation.sensors.messages import (
+    NO_READING,
+    Encoded,
+    as_six_by_six,
+    as_xyzw,
+    split,
+    stamp,
+    xyz,
+)
 from robust_estimation.navigation.sensors.rows import Row, diagonal, row_of
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation, innovation
@@ -50,6 +59,8 @@ class Doppler(Sensor[GnssVelocity]):
     MESSAGES: ClassVar = {
         "geometry_msgs/msg/TwistStamped": _decode,
         "geometry_msgs/msg/TwistWithCovarianceStamped": _decode_with_cov,
+        "px4_msgs/msg/SensorGps": px4.velocity,
+        "px4_msgs/msg/VehicleGnss": px4.velocity,
     }
     COLUMNS = ("t", "ve", "vn")
     OPTIONAL_COLUMNS, SLOWEST = ("vu", "sd_speed"), Gnss.SLOWEST
@@ -109,7 +120,9 @@ class Doppler(Sensor[GnssVelocity]):
             Block("bias", [self.settings["drift_sd"]] * 2, time=self.settings["drift_time"], adaptive=True)
         ]
 
-    def check(self, reading: GnssVelocity) -> GnssVelocity | None:
+    def check(self, reading: GnssVelocity) -> GnssVelocity | Lost | None:
+        if reading.velocity is NO_READING:  # its message says that it has none
+            return Lost(reading.t, self.name, "no velocity")
         if not possible(reading.t, reading.velocity, 2, self.report):
             return None
         velocity = *reading.velocity[:2], self._vertical.measured(reading.velocity[2])

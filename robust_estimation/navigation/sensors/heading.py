@@ -15,6 +15,7 @@ from robust_estimation.navigation.frames.rotation import rotate
 from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.measurements import Lost, Triple
 from robust_estimation.navigation.parameter import Parameter
+from robust_estimation.navigation.sensors import px4
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, max_rate
 from robust_estimation.navigation.sensors.messages import Encoded, about_z, as_nine, as_xyzw, stamp, xyzw
 from robust_estimation.navigation.sensors.rows import Row
@@ -63,6 +64,7 @@ class DualAntenna(Sensor[Heading]):
     MESSAGES: ClassVar = {
         "sensor_msgs/msg/Imu": _decode_imu,
         "geometry_msgs/msg/QuaternionStamped": _decode_quaternion,
+        "px4_msgs/msg/SensorGps": lambda message: Heading(*px4.heading(message)),
     }
     COLUMNS = ("t", "yaw")
     OPTIONAL_COLUMNS, SLOWEST = ("sd",), 31.0

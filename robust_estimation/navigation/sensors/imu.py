@@ -16,6 +16,7 @@ from robust_estimation.navigation.measurements import Imu, Quaternion, Triple
 from robust_estimation.navigation.motion.imu_noise import ImuNoise
 from robust_estimation.navigation.motion.samples import Samples
 from robust_estimation.navigation.parameter import Parameter, Values
+from robust_estimation.navigation.sensors import px4
 from robust_estimation.navigation.sensors.base import UPDATE, Memory, Rig, Sensor, lever_arm, stated
 from robust_estimation.navigation.sensors.gnss import Gnss
 from robust_estimation.navigation.sensors.messages import NO_READING, Encoded, as_nine, as_xyzw, stamp, xyzw
@@ -64,7 +65,7 @@ class InertialUnit(Sensor[Imu]):
     """Specific force and turn rate, each plus a bias that is a random walk."""
 
     READING, TOPIC, QUANTITY = Imu, "imu/data", Quantity.ATTITUDE
-    MESSAGES: ClassVar = {"sensor_msgs/msg/Imu": _decode}
+    MESSAGES: ClassVar = {"sensor_msgs/msg/Imu": _decode, "px4_msgs/msg/SensorCombined": px4.imu}
     COLUMNS = ("t", "ax", "ay", "az", "gx", "gy", "gz")
     SLOWEST = 1.5
     PARAMETERS = (

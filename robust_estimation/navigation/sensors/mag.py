@@ -32,10 +32,12 @@ MICRO = 1e6  # microtesla in a tesla
 EARTH = 45.0  # microtesla; the Earth's field is within a factor of two of this everywhere
 FIELD_WALK, IRON_WALK = 0.05, 0.01  # microtesla/sqrt(s)
 UNREST_TIME = 2.0  # s over which the changes of the strength are averaged
+MOST_UNREST = 0.5  # of the horizontal field; so large a disturbance does not average out
 DEVIATION_TIME = 60.0  # s for which the surroundings bend the field one way
 _WEAKEST, _STRONGEST = 2e-6, 2e-3  # T that a magnetometer on a vehicle can read
 _UNIT_MEMORY = 5  # readings in a row that must be out of that range before the unit is judged anew
 _UNIT = "{name} is not in tesla, and is multiplied by {scale:g}: have its driver publish tesla"
+_RESTLESS = "its strength swings too widely for a heading, as beside the cables of motors"
 _NO_MODEL = (
     "{name} has no declination, so magnetic north is taken for true north: "
     "set {name}.declination, or install the Python package pygeomag"
@@ -163,6 +165,8 @@ class Magnetometer(Sensor[MagneticField]):
             prepare = partial(self._begin, field, new)
         elif new.declination != old.declination:  # the heading was reckoned from the old north
             prepare = partial(_turned_by, old.declination - new.declination)
+        if prepare is None and unrest > (MOST_UNREST * state.mean[0, self.entry("field")]) ** 2:
+            return [MeasurementModel(self.part, reading, None, _RESTLESS)]
         noise = MICRO**2 * (stated(reading.cov, NOWHERE) + self.settings["sd"] ** 2 * np.eye(3))
         noise += unrest * np.eye(3)
         seen, turn = partial(self._innovation, field, noise, new), partial(self._turn, field, new)

@@ -11,6 +11,7 @@ from robust_estimation.navigation.frames.rotation import rotate, times
 from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.measurements import Lost, Range, Triple
 from robust_estimation.navigation.parameter import Parameter
+from robust_estimation.navigation.sensors import px4
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, lever_arm, max_rate
 from robust_estimation.navigation.sensors.messages import Encoded, stamp
 from robust_estimation.navigation.sensors.rows import Row
@@ -37,7 +38,7 @@ class Rangefinder(Sensor[Range]):
     """The beam ends on flat ground, whose height wanders with the distance travelled."""
 
     READING, TOPIC, QUANTITY = Range, "range", Quantity.HEIGHT
-    MESSAGES: ClassVar = {"sensor_msgs/msg/Range": _decode}
+    MESSAGES: ClassVar = {"sensor_msgs/msg/Range": _decode, "px4_msgs/msg/DistanceSensor": px4.distance}
     COLUMNS = ("t", "range")
     MAY_BE_BLANK = ("range",)  # no echo
     JUMPS = (Jump("ground", 0.1, "the ground has stepped, and is learnt anew"),)
