@@ -4,7 +4,3 @@
   ros__parameters:
     filter: robust_ekf
     wait_for_fix: false
-    motion:
-      # These matter only where there is no IMU.
-      accel_noise: 1.0
-      climb_noise: 0.5
