@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import chdtri
 
-from robust_estimation.navigation.integrity import branches, witness
+from robust_estimation.navigation.integrity import branches
 from robust_estimation.navigation.integrity.bank import (
     BELIEVED,
     FORMER,
@@ -29,6 +29,7 @@ from robust_estimation.navigation.integrity.weighing import (
     predictions,
     weigh,
 )
+from robust_estimation.navigation.integrity.witness import Witness
 from robust_estimation.navigation.methods.ekf import Ekf
 from robust_estimation.navigation.output.status import REJECTED, USED
 from robust_estimation.navigation.parameter import Parameter, Values
@@ -64,6 +65,7 @@ class Monitor:
         self._devices = [np.array([other.device == part.device for other in parts]) for part in parts]
         self._jumps = [Jumps(part, index, method.layout, self.stories) for index, part in enumerate(parts)]
         self._fallible = [self.enabled and method.may_reject(part) for part in parts]
+        self._witness = Witness(parts, self._fallible)
 
     def edit(self, bank: Bank, change: Change) -> Bank:
         """Apply a change from outside, such as an alignment, to every hypothesis."""
@@ -76,7 +78,10 @@ class Monitor:
             belief, log_likelihoods, result = judged
             tags = bank.tags.copy()
             tags[:, WEIGHT] += log_likelihoods
-            return Bank(belief, tags, bank.faults), result
+            bank = Bank(belief, tags, bank.faults)
+            if isinstance(log_likelihoods, np.ndarray):
+                bank = self._witness.supported(bank, log_likelihoods)
+            return bank, result
         seen, index = method.innovation(bank.belief, model), self.index[part.name] if part else -1
         spreads, fits = predictions(bank.state.cov, *seen, bank.faults, index)
         if part is None:
@@ -125,17 +130,6 @@ class Monitor:
             USED if taken else REJECTED, *result, weight, cause, sound if self.enabled else None
         )
 
-    def _witnessed(self, bank: Bank) -> Bank:
-        """If the filter has a map, one hypothesis leaves out each sensor of position, and its velocity."""
-        if (support := self.method.support(bank.belief)) is None:
-            return bank
-        heard = np.flatnonzero((bank.state.t - bank.faults[0, :, HEARD] < witness.SILENCE) & self._fallible)
-        parts = {i: self.parts[i] for i in heard.tolist()}
-        devices = {part.device for part in parts.values() if part.quantity is Quantity.POSITION}
-        told = Quantity.POSITION, Quantity.VELOCITY
-        suspects = [i for i, part in parts.items() if part.device in devices and part.quantity in told]
-        return witness.tended(bank, suspects, support < -CONTRADICTED)
-
     def _with_jumps(self, bank: Bank, seen: Innovation, index: int, believer: int) -> tuple[Bank, Innovation]:
         rows, before = list(range(len(bank.tags))), bank
         if math.isnan(bank.faults[0, index, HEARD]):
@@ -150,7 +144,8 @@ class Monitor:
 
     def branch(self, bank: Bank, turn: int) -> Bank:
         """Start the hypotheses of one `branches.PERIOD`. The sensors of position take it in turns to be left out."""
-        bank = self._witnessed(bank)
+        if reach := self.method.map_reach(bank.belief):
+            bank = self._witness.tended(bank, reach)
         t, records = bank.state.t, bank.faults[0]
         live = [
             index
@@ -184,8 +179,7 @@ class Monitor:
             recent = tags[:, WEIGHT] - tags[:, FORMER]
             unopposed = (status <= status[0]).all(axis=1, where=~self._devices[index])
             unopposed &= (tags[:, STORY_TIME] < t - PROOF) | (tags[:, STORY_TIME] == tags[0, STORY_TIME])
-            if (support := self.method.support(bank.belief)) is not None:
-                unopposed &= support > -CONTRADICTED
+            unopposed &= not self._witness.contradicts(bank, index)
             follower = best_believer(
                 tags, bank.faults, unopposed & (recent > recent[0] - CONTRADICTED), index
             )

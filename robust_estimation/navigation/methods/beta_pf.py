@@ -42,7 +42,6 @@ SETTLED = 5.0  # widths within which a search has come down to one place
 VAGUE = 8.0  # widths beyond which a hypothesis costs too many particles, unless it is the likeliest
 SURVEY_STEP = 3.0  # widths by which the survey shifts the map, which is about one cell
 LASTING = 20.0  # s after which a hypothesis is worth a cloud, though it be unlikely
-SUPPORT_TIME = 120.0  # s for which the map's word is remembered, so that it outlasts a flat stretch
 FIX_TIME = 3.0  # s for which a good fix holds the position
 CLOUD_TIME = 20.0  # s for which a cloud outlasts the last range
 LEAST_SPEED = 0.1  # m/s; even in a hover the map's error must not be certain
@@ -55,7 +54,6 @@ class Track(NamedTuple):
 
     since: float  # the time of its first range
     fit: float  # the share of the last ranges that fitted it
-    support: float  # the log weight that the map has given it of late
     cloud: Carried | None = None
 
 
@@ -142,18 +140,8 @@ class BetaPf(RobustEkf):
                 return self._range(belief, sensor, model.reading)
         return super().judge(belief, model)
 
-    def support(self, belief: Belief) -> Vector | None:
-        if not (watch := _watch(belief)).ranges:
-            return None
-        t, covs = belief.state.t, belief.state.cov
-        support = np.array([track.support if track else 0.0 for track in belief.each])
-        support -= support[0]
-        if watch.say:
-            young = [not track or t - track.since < TRUST_TIME for track in belief.each]
-            support[young & (support > -1.0)] = math.nan
-        if self._tight(covs[0], VAGUE):
-            support[[not self._tight(cov, VAGUE) for cov in covs]] = -math.inf
-        return support
+    def map_reach(self, belief: Belief) -> float:
+        return VAGUE * self._width if _watch(belief).ranges else 0.0
 
     def output(self, belief: Belief) -> State:
         """What a search has found may be false, so for a while the ellipse takes in the old place too."""
@@ -221,10 +209,7 @@ class BetaPf(RobustEkf):
             cause = "the ground's height is not known yet, and three ranges must agree on it"
             return belief._replace(shared=watch), 0.0, UpdateResult(REJECTED, cause=cause)
 
-        first = belief.each[0]
-        tracks = [
-            track or Track(state.t, before.fit, first.support if first else 0.0) for track in belief.each
-        ]
+        tracks = [track or Track(state.t, before.fit) for track in belief.each]
         state, clouds, found = self._match(state, tracks, foot, travelled, watch.ranges)
         fits, gains = refitted(np.array([track.fit for track in tracks]), dt, found), np.zeros(len(tracks))
         # Any range fits a hypothesis that is vague enough, so a wide Gaussian cannot speak for the map.
@@ -246,11 +231,7 @@ class BetaPf(RobustEkf):
             gains = watch.testimony(found, fits, travelled / self._ground.length)
         else:
             watch = watch._replace(mapped=False)
-        kept = math.exp(-min(dt, 1.0) / SUPPORT_TIME)
-        own = tuple(
-            Track(track.since, fits.item(row), kept * track.support + gains.item(row), clouds.get(row))
-            for row, track in enumerate(tracks)
-        )
+        own = tuple(Track(track.since, fits.item(row), clouds.get(row)) for row, track in enumerate(tracks))
         belief, result = Belief(state, own, watch), _result(found)
         if watch.mapped and (best_fit if held else watch.fit) < least_fit:
             belief, cause = self._recover(belief)

@@ -71,12 +71,9 @@ class Ekf:
         """Update the hypotheses that use the reading. Also gives the weight that each gave it, from 0 to 1."""
         return Belief(updated(belief.state, seen, seen.noise, used), belief.own, belief.shared), used * 1.0
 
-    def support(self, belief: Belief) -> Vector | None:
-        """If the filter has a map: the log weight that it has given each hypothesis beside the likeliest.
-
-        It reaches back over minutes, and is NaN where it is too soon to tell.
-        """
-        return None
+    def map_reach(self, belief: Belief) -> float:
+        """The deviation in metres up to which a hypothesis can go by the filter's map alone. 0 with no map."""
+        return 0.0
 
     def output(self, belief: Belief) -> State:
         """What is published of each hypothesis, where that differs from what the filter goes on with."""
