@@ -183,7 +183,7 @@ class Estimator:
     def forecast(self) -> SourcePrediction | None:
         """As a source: where the antenna will be at its next fix. Given once after each fix."""
         fix = self._taken.get(self._vehicle.sensors["gnss"])
-        return self._forecaster.after(fix[0].t if fix else -math.inf, self._intake.now, self._timeline)
+        return self._forecaster.after(fix[0] if fix else -math.inf, self._intake.now, self._timeline)
 
     def _begin(self, origin: tuple[float, float, float] | None) -> None:
         for imu in self._vehicle.imus:
@@ -191,9 +191,8 @@ class Estimator:
         self._timeline = Timeline(Setup(self._settings, self._vehicle, origin), self._ledger.enter)
         self._calibration = Calibration(self._vehicle)
         self._forecaster, self._epoch = Forecaster(), self._intake.epoch
-        self._taken: dict[
-            Sensor[Any], tuple[Reading, bool]
-        ] = {}  # the last reading, and whether it was a repeat
+        # When a reading was last taken, whether that one was a repeat, and the last one that came.
+        self._taken: dict[Sensor[Any], tuple[float, bool, Reading]] = {}
         self._sampled = -math.inf  # the stamp of the newest reading of any IMU
         self._published = self._due = self._wanted = self._chore_time = self._newest = -math.inf
 
@@ -231,12 +230,13 @@ class Estimator:
         if reading.t < timeline.settled:
             return
         if not isinstance(reading, Lost):
-            last, stale = self._taken.get(sensor, (None, False))
-            repeat = last is not None and reading[1:] == last[1:]
+            taken, stale, seen = self._taken.get(sensor, (-math.inf, False, None))
+            repeat = seen is not None and reading[1:] == seen[1:]
             # A reading that is only sent again must not crowd out the new one behind it.
-            if last and abs(reading.t - last.t) < self._spacing[sensor] and (repeat or not stale):
+            crowded = abs(reading.t - taken) < self._spacing[sensor] and (repeat or not stale)
+            self._taken[sensor] = (taken, stale, reading) if crowded else (reading.t, repeat, reading)
+            if crowded:
                 return
-            self._taken[sensor] = reading, repeat
             self._mounting.see(sensor.name, reading.frame)
             if isinstance(reading, Fix) and timeline.setup.origin is None:
                 timeline.setup.origin = self._origin_for(reading)

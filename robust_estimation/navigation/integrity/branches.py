@@ -25,6 +25,7 @@ from robust_estimation.navigation.integrity.bank import (
     SINCE,
     SPARED,
     STATUS,
+    STORY_TIME,
     TRACKED,
     TURNED,
     USUAL,
@@ -38,7 +39,7 @@ from robust_estimation.navigation.state.layout import ATTITUDE, DRIVER, ROUGHNES
 
 PERIOD = 2.0  # s between branchings
 COASTING = 3  # hypotheses that leave a sensor out; the older they are, the further apart
-GENTLE_SHARE = 0.1  # of the lies, those that start from nothing
+GENTLE_RATE = 5e-5  # how often a lie starts from nothing, in 1/s; below a sudden lie's, which could stand in for it
 ROUGHER, ROUGHEST = 9.0, 81.0  # factors on the variance of a noise
 ROUGHER_SHARE = 0.3  # of the times that the motion model needs mending
 CALMING = 60.0  # s for which a raised noise is expected to last
@@ -49,8 +50,7 @@ GIVEN_UP = -2.0  # a standing hypothesis is started anew once it is this much le
 def coasting(bank: Bank, parts: Sequence[int], device: Mask, lifetime: float) -> Bank:
     """With one more hypothesis, in which these parts of one device begin to lie now, from no offset at all."""
     t = bank.state.t
-    chance = GENTLE_SHARE * hazard(PERIOD, t - bank.faults[0, parts[0], CHANGED])
-    new = bank.branch(0, bank.state.take([0]), math.log(chance), lifetime)
+    new = bank.branch(0, bank.state.take([0]), math.log(GENTLE_RATE * PERIOD), lifetime)
     new.tags[0, BRANCHED], new.faults[0, device, CHANGED] = t, t
     leave_out(new.faults[0], parts, t)
     return _thinned(bank.joined(new), t)
@@ -107,6 +107,11 @@ def mending(bank: Bank, share: float) -> float:
 def troubled(bank: Bank) -> bool:
     """Whether some part's readings have lately fitted the leader badly."""
     return bool(bank.faults[0, :, MISFIT].max() > TROUBLED)
+
+
+def settled(bank: Bank) -> bool:
+    """Whether the leader is fit to coast from: it is not troubled, and its last jump has been borne out."""
+    return not troubled(bank) and bool(bank.state.t - bank.tags[0, STORY_TIME] > PERIOD)
 
 
 def other_gains(bank: Bank, gains: Iterable[int]) -> Bank:

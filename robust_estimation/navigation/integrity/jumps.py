@@ -44,12 +44,11 @@ from robust_estimation.navigation.state.layout import (
 from robust_estimation.navigation.state.model import Part, Quantity
 
 LAG = 0.6  # s from a disturbance of the motion to the reading that shows it
-MISFELT, MISFELT_RATE = (
-    0.2,
-    0.01,
-)  # the share of a manoeuvre that an IMU may get wrong, and how often a second
-WIDER_SHARE = 0.3  # of a sensor's faults, those in which its slow error has grown
-_DISTURBED, _WIDER, _WRONG = range(3)  # a part's first stories; those of its own jumps follow
+MISFELT = 0.3  # the share of a manoeuvre that an IMU may get wrong, or that a reading may be out of step with
+MISFELT_RATE = 0.05  # how often that happens, in 1/s
+BIAS_SHARE = 0.3  # of a sensor's faults, those in which its slow error grows, and those in which it steps
+BIAS_STEP = 3.0  # deviations
+_DISTURBED, _WIDER, _STEPPED, _WRONG = range(4)  # a part's first stories; those of its own jumps follow
 ANY_SIZE = -2.0  # the log chance that a jump has about the size that the reading shows
 WRONG_ALL_ALONG = (
     -25.0
@@ -62,11 +61,13 @@ class Disturbance(NamedTuple):
     yaw: float  # rad
     accel_bias: float = 0.0  # m/s^2
     gyro_bias: float = 0.0  # rad/s
+    scale: float = 0.0  # of the sensors by which the motion is reckoned
+    position: float = 0.0  # m
 
 
 # Each is rarer than the one before by the chance that the motion model needs mending at all, and leaves less of
 # its record. So a model that has just failed is expected to fail again, and badly.
-DISTURBANCES = (Disturbance(0.4, 0.01, 0.05, 0.1, 0.002), Disturbance(2.0, 0.1, 0.4, 1.5, 0.03), Disturbance(8.0, 0.4, 0.7, 3.0, 0.03))
+DISTURBANCES = (Disturbance(0.4, 0.01, 0.05, 0.1, 0.002), Disturbance(2.0, 0.1, 0.4, 1.5, 0.03, 0.3), Disturbance(8.0, 0.4, 0.7, 3.0, 0.03, 0.3))
 RECORD_KEPT = 0.5  # the share of the time without mending that the first leaves; the second leaves far less
 WRONG_ALL_ALONG = 5  # the place of a wrong estimate in that series
 
@@ -103,6 +104,7 @@ class Jumps:
         }.get(part.quantity, unit[:, ATTITUDE : YAW + 1])
         stories.append(Story(part.name, "the motion was disturbed, and is found again from its readings"))
         stories.append(Story(part.name, "its slow error is larger than it states, and is weighed so"))
+        stories.append(Story(part.name, "its slow error has stepped, and is learnt anew"))
         stories.append(Story(part.name, f"the estimate's {part.quantity.value} was wrong, so it is followed"))
         stories += [Story(part.name, jump.cause) for jump in part.jumps]
 
@@ -110,7 +112,7 @@ class Jumps:
         """From one hypothesis. If it does not believe the part, they do."""
         found = list(self._resets(bank, row, seen, believes))
         if believes and self._part.quantity is not Quantity.TURN:
-            found += [*self._disturbances(bank, row), *self._wider_bias(bank, row, seen)]
+            found += [*self._disturbances(bank, row), *self._of_bias(bank, row, seen)]
         if not found:
             return None
         factors, log_priors, stories, kept = zip(*found, strict=True)
@@ -138,32 +140,33 @@ class Jumps:
             if gain > 1e-3 and not (believes and story == _WRONG):
                 yield _Jump(basis * (2 * math.hypot(*seen.residual[row]) / gain), log_prior, story)
 
-    def _wider_bias(self, bank: Bank, row: int, seen: Innovation) -> Iterator[_Jump]:
-        """As far as the sensor is new, its bias was that wide from the first, and has misled the estimate."""
-        if not self._gain or (gain := bank.state.mean[row, self._gain]) >= ROUGHEST:
+    def _of_bias(self, bank: Bank, row: int, seen: Innovation) -> Iterator[_Jump]:
+        """A slow error may be wider than stated, or a Gauss-Markov one may step. Either may have misled us."""
+        if not self._gain:
             return
         t, record, jacobian = bank.state.t, bank.faults[row, self._index], seen.jacobian[row]
-        bias = np.eye(self._size)[:, self._bias]
+        bias, gain = np.eye(self._size)[:, self._bias], bank.state.mean[row, self._gain]
         misled = bias - self._estimate @ np.linalg.pinv(jacobian @ self._estimate, 1e-3) @ jacobian @ bias
         walk, _, decay, _ = self._layout.noise[:, self._bias.start]
-        variance = (
-            (ROUGHER - 1) * gain * walk / (2 * decay) * math.exp(-decay * (t - record[BELIEVED]))
-            if decay
-            else 0.0
-        )
-        yield _Jump(misled * math.sqrt(variance), math.log(WIDER_SHARE * hazard(1.0, t - record[CHANGED])), _WIDER)
+        sd = math.sqrt(walk / (2 * decay)) if decay else 0.0
+        log_prior = math.log(BIAS_SHARE * hazard(1.0, t - record[CHANGED]))
+        if gain < ROUGHEST:  # as far as the sensor is new, it was that wide from the first
+            since = math.exp(-decay * (t - record[BELIEVED]))
+            yield _Jump(misled * sd * math.sqrt((ROUGHER - 1) * gain * since), log_prior, _WIDER)
+        if sd:
+            yield _Jump(np.hstack((max(BIAS_STEP, gain**0.5) * bias, misled / gain**0.5)) * sd, log_prior, _STEPPED)
 
     def _disturbances(self, bank: Bank, row: int) -> Iterator[_Jump]:
         """A height can show only the vertical ones, and a horizontal position only the others."""
         quantity, biases = self._part.quantity, int(bank.state.mean[row, BIASES])
         axes = {Quantity.HEIGHT: [2], Quantity.POSITION: [0, 1]}.get(quantity, [0, 1, 2])
         if biases not in self._disturbed:
-            self._disturbed[biases] = [_factor(size, axes, biases, self._size) for size in DISTURBANCES]
+            self._disturbed[biases] = [_factor(size, axes, biases, self._layout) for size in DISTURBANCES]
         for rank, factor in enumerate(self._disturbed[biases], start=1):
             yield _Jump(factor, rank * _log_mending(bank, row), _DISTURBED, RECORD_KEPT ** (rank * rank))
         if biases:  # much of what the IMU has lately claimed may be false, or out of step with the reading
             speed, angle = (MISFELT * bank.tags[row, [PUSHED, TURNED]]).tolist()
-            factor = _factor(Disturbance(speed, angle / 3, angle), axes, biases, self._size)
+            factor = _factor(Disturbance(speed, angle / 3, angle, position=LAG * speed), axes, biases, self._layout)
             yield _Jump(factor, math.log(MISFELT_RATE), _DISTURBED)
 
 
@@ -172,18 +175,20 @@ def _log_mending(bank: Bank, row: int) -> float:
     return math.log(hazard(1.0, bank.state.t - bank.tags[row, IMU_SINCE]))
 
 
-def _factor(size: Disturbance, axes: list[int], biases: int, entries: int) -> Matrix:
+def _factor(size: Disturbance, axes: list[int], biases: int, layout: Layout) -> Matrix:
     """A column for each independent part of the disturbance. `biases` is 0 for the kinematic model."""
-    factor = np.zeros((entries, 12))
+    factor = np.zeros((layout.size, 16))
     for axis in axes:
         factor[[POSITION + axis, VELOCITY + axis], axis] = LAG * size.speed, size.speed
+        factor[POSITION + axis, 13 + axis] = size.position
         if biases:
             factor[biases + axis, 3 + axis] = size.accel_bias
     if 0 in axes:
         factor[YAW, 6] = size.yaw
+        factor[layout.scales, 12] = size.scale
         if biases:
             fallen = ONE_G * LAG * size.tilt
             factor[[ATTITUDE, VELOCITY + 1, POSITION + 1], 7] = size.tilt, -fallen, -fallen * LAG / 2
             factor[[ATTITUDE + 1, VELOCITY, POSITION], 8] = size.tilt, fallen, fallen * LAG / 2
-            factor[biases + 3 : biases + 6, 9:] = size.gyro_bias * np.eye(3)
+            factor[biases + 3 : biases + 6, 9:12] = size.gyro_bias * np.eye(3)
     return factor

@@ -10,18 +10,14 @@ from scipy.special import chdtri
 
 from robust_estimation.navigation.integrity import branches
 from robust_estimation.navigation.integrity.bank import (
-    BELIEVED,
-    FORMER,
     HEARD,
     LYING,
-    MISFIT,
-    SINCE,
     STATUS,
-    STORY_TIME,
     WEIGHT,
     Bank,
 )
 from robust_estimation.navigation.integrity.jumps import Jumps, Story
+from robust_estimation.navigation.integrity.patience import humbled, outlasted
 from robust_estimation.navigation.integrity.weighing import (
     best_believer,
     constrained,
@@ -49,10 +45,6 @@ PARAMETERS = [
 
 SURPRISE = 0.005  # the share of sound readings that make us ask whether the state has jumped
 DISCOUNTED = 0.15  # a reading that a filter gives less weight than this counts as rejected
-CONTRADICTED = 3.0  # the recent loss of log weight that shows another sensor to be against a hypothesis
-INDISTINCT = 3.0  # the misfit below which an estimate that coasts is no better than the lie that it avoids
-PROOF = 0.7  # s for which a hypothesis must have gone on with no jump, before it is followed
-OVERRULED = 4.0  # the log weight by which a hypothesis is put behind the one that is followed
 _SURPRISING = {size: float(chdtri(size, SURPRISE)) for size in (1, 2, 3)}
 
 
@@ -62,7 +54,7 @@ class Monitor:
         self.index = {part.name: index for index, part in enumerate(parts)}
         self.stories: list[Story] = []
         self._patience = settings["integrity.patience"]
-        self._devices = [np.array([other.device == part.device for other in parts]) for part in parts]
+        self._devices = np.array([[other.device == part.device for other in parts] for part in parts])
         self._jumps = [Jumps(part, index, method.layout, self.stories) for index, part in enumerate(parts)]
         self._fallible = [self.enabled and method.may_reject(part) for part in parts]
         self._witness = Witness(parts, self._fallible)
@@ -155,7 +147,7 @@ class Monitor:
             and records[index, STATUS] != LYING
         ]
         suspects = [index for index in live if self.parts[index].quantity is Quantity.POSITION]
-        if suspects:
+        if suspects and branches.settled(bank):
             suspect = suspects[turn % len(suspects)]
             device = self._devices[suspect]
             along = [
@@ -165,28 +157,9 @@ class Monitor:
         return branches.other_gains(bank, self.method.layout.gains.values())
 
     def relent(self, bank: Bank) -> Bank:
-        """Follow a lie that has outlasted our patience or our means to tell, unless another sensor contradicts it.
-
-        The patience is no longer than the estimate had rested on that sensor, so a bad start is soon shed.
-        """
-        t, tags, status = bank.state.t, bank.tags, bank.faults[:, :, STATUS]
-        for index in np.flatnonzero(status[0] == LYING).tolist():
-            record = bank.faults[0, index]
-            lasted = record[HEARD] - record[SINCE]
-            tired = lasted > min(self._patience, record[SINCE] - record[BELIEVED])
-            if not (tired or (lasted > 1.0 and record[MISFIT] < INDISTINCT)):
-                continue
-            recent = tags[:, WEIGHT] - tags[:, FORMER]
-            unopposed = (status <= status[0]).all(axis=1, where=~self._devices[index])
-            unopposed &= (tags[:, STORY_TIME] < t - PROOF) | (tags[:, STORY_TIME] == tags[0, STORY_TIME])
-            unopposed &= not self._witness.contradicts(bank, index)
-            follower = best_believer(
-                tags, bank.faults, unopposed & (recent > recent[0] - CONTRADICTED), index
-            )
-            if follower >= 0:
-                tags, faults = tags.copy(), bank.faults.copy()
-                tags[follower, [WEIGHT, FORMER]] += OVERRULED - tags[follower, WEIGHT]
-                if tired:
-                    faults[follower, index, BELIEVED] = t
-                return Bank(bank.belief, tags, faults)
+        """Give way to the lies that have outlasted our patience, or our means to tell them from the truth."""
+        bank = Bank(bank.belief, humbled(bank.tags, bank.faults, self._devices), bank.faults)
+        for index, status in enumerate(bank.faults[0, :, STATUS].tolist()):
+            if status == LYING and not self._witness.contradicts(bank, index):
+                bank = outlasted(bank, index, self._devices[index], self._patience)
         return bank

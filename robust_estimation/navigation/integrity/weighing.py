@@ -42,7 +42,8 @@ from robust_estimation.navigation.state.gaussians import Mask
 from robust_estimation.navigation.state.sums import write
 
 DISTINCT = 8.0  # the misfit from which a lie cannot be the error of an estimate that coasts
-IDLE = 0.1  # the log weight that a lie loses each second while it is less distinct
+PLEA = 6.0  # s in which a lie must gain the lead by its manner; after that it can win only by ending
+IDLE = 0.1  # the log weight that a lie loses each second while it explains nothing
 WORTH_TRYING = -5.0  # the least weight at which a change of story is followed up beside the likelier one
 NOISY_SHARE = 0.3  # of the faults that begin
 LEAST_MIMICRY, MOST_MIMICRY = -7.0, 3.0  # log odds, so that a lie may change its manner at a price
@@ -107,7 +108,7 @@ def best_believer(tags: Matrix, faults: Matrix, valid: Mask, part: int) -> int:
 
 @kernel
 def _stories(
-    record: Vector, residual: Vector, width: float, least: float, fit: Vector, mimicked: float, t: float
+    record: Vector, residual: Vector, width: float, least: float, fit: Vector, mimicked: float, ahead: bool, t: float
 ) -> tuple[float, float, float]:
     """The log chance of the reading under each status, for one hypothesis. Its `record` of the part takes it in."""
     size, status, squared = len(residual), record[STATUS], 0.0
@@ -126,7 +127,8 @@ def _stories(
         tracked = offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
         odds = record[MIMICRY]
         lying = either(tracked, mimicked + odds) - either(0.0, odds)
-        if record[MISFIT] < DISTINCT and mimicked > NEVER:  # a lie that does not show explains nothing
+        # A lie that does not show explains nothing, and nor does one that has long failed to convince.
+        if mimicked > NEVER and (record[MISFIT] < DISTINCT or not (ahead or t - record[SINCE] < PLEA)):
             lying = mimicked - IDLE * dt
         record[MIMICRY], record[TRACKED] = min(max(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY), t
         return (
@@ -199,7 +201,7 @@ def weigh(
     """
     count, size = residuals.shape
     faults, scores, widths = faults.copy(), np.full((count, 3), NEVER), np.zeros((count, 2))
-    before = after = mimicked = NEVER
+    before = after = mimicked = believed = NEVER
     for liars in (False, True):  # a liar may mimic the believers, so they go first
         for row in range(count):
             status, heard = int(faults[row, part, STATUS]), faults[row, part, HEARD] <= t
@@ -209,7 +211,7 @@ def weigh(
                 widths[row, 0] += spreads[row, axis, axis] / size
                 widths[row, 1] += noises[row, axis, axis] / size
             chances = _stories(
-                faults[row, part], residuals[row], widths[row, 0], widths[row, 1], fits[row], mimicked, t
+                faults[row, part], residuals[row], widths[row, 0], widths[row, 1], fits[row], mimicked, tags[row, WEIGHT] > believed, t
             )
             before = either(before, tags[row, WEIGHT])
             for new in range(3):
@@ -217,7 +219,7 @@ def weigh(
                 if new == status or (fallible and heard and tags[row, STORY_TIME] != t):
                     scores[row, new] = tags[row, WEIGHT] + chances[new]
                     after = either(after, scores[row, new])
-        mimicked = after - before if before > NEVER / 2 else NEVER
+        mimicked, believed = after - before if before > NEVER / 2 else NEVER, before
     for row in range(count):
         if not valid[row]:
             scores[row, int(faults[row, part, STATUS])] = tags[row, WEIGHT] + after - before

@@ -22,7 +22,7 @@ from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig
 from robust_estimation.navigation.sensors.gnss_error import Split, Trail
 from robust_estimation.navigation.sensors.messages import NO_READING, Encoded, as_nine, stamp
 from robust_estimation.navigation.sensors.rows import Row, deviations, diagonal, row_of, variances
-from robust_estimation.navigation.state.gaussians import State
+from robust_estimation.navigation.state.gaussians import Change, State
 from robust_estimation.navigation.state.innovation import Innovation, innovation
 from robust_estimation.navigation.state.layout import Block
 from robust_estimation.navigation.state.model import MeasurementModel, Part, Quantity
@@ -180,27 +180,34 @@ class Gnss(Sensor[Fix]):
         east, north, mixed, up = self._claim(reading)
         sd, place = math.sqrt((east + north) / 2), place_of(reading.lat, reading.lon, reading.alt)
         trail, bend, lift = (old.trail, math.nan, math.nan) if repeated else old.trail.to(t, place)
-        horizontal, vertical = old.horizontal.after(sd, bend), old.vertical.after(math.sqrt(up), lift)
-        change = math.exp(min(t - old.trail.t, 1.0) / USUAL_TIME)
+        dt = min(t - old.trail.t, 1.0)
+        horizontal, vertical = old.horizontal.after(sd, bend, dt), old.vertical.after(math.sqrt(up), lift, dt)
+        change = math.exp(dt / USUAL_TIME)
         usual = min(max(sd, old.usual / change**10), old.usual * change) if old.usual > 0 else sd
         moved = old.moved if stayed else t
         memory.keep(self, Receiver(fields, moved, False, -math.inf, trail, horizontal, vertical, usual))
 
-        white = 1.0 if repeated else horizontal.white**2  # a repeat adds next to nothing
+        white = 1.0 if repeated else horizontal.noise  # a repeat adds next to nothing
         noise = np.array(((white * east, white * mixed), (white * mixed, white * north)))
         if repeated:  # it may be the last one sent again, from where the vehicle was then
             noise += np.eye(2) * ((state.speed(0) + state.speed_sd(0)) * min(t - moved, STALE)) ** 2
         seen = partial(self._innovation, place, slice(0, 2), horizontal, noise)
-        models = [MeasurementModel(self.part, reading, seen)]
+        models = [MeasurementModel(self.part, reading, seen, prepare=self._renewal("bias", horizontal))]
         if has_height:
-            seen = partial(self._innovation, place, slice(2, 3), vertical, vertical.white**2 * up)
-            models.append(MeasurementModel(self._height, reading, seen))
+            seen = partial(self._innovation, place, slice(2, 3), vertical, vertical.noise * up)
+            models.append(MeasurementModel(self._height, reading, seen, prepare=self._renewal("height_bias", vertical)))
         return models
+
+    def _renewal(self, block: str, split: Split) -> Change | None:
+        if not split.renewed:
+            return None
+        entries = range(self.blocks[block].start, self.blocks[block].stop)
+        return lambda state: state.having({entries[0]: [0.0] * len(entries)}).forgetting(dict.fromkeys(entries, 1.0))
 
     def _innovation(
         self, place: Triple, axes: slice, split: Split, noise: Matrix, state: State
     ) -> Innovation:
-        antenna, bias, sd = point(state, self.arm), self.entry("bias"), split.bias * split.claim
+        antenna, bias, sd = point(state, self.arm), self.entry("bias"), split.bias * split.held
         residual = antenna.step_to(place) - sd * state.mean[:, bias : bias + 3]
         for axis in range(axes.start, axes.stop):
             antenna.jacobian[:, axis, bias + axis] = sd

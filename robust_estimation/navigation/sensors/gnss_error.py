@@ -17,28 +17,53 @@ WINDOW, FEWEST = 31, 5  # second differences whose median is taken
 WILD = 3.0  # stated deviations beyond which one shows a false fix or the motion, and not the noise
 LEAST_WHITE, LEAST_BIAS = 0.1, 0.3  # as shares of the stated deviation
 BIAS_CHANGE = 0.01  # the most that the bias's share moves at one fix, lest that be taken for news of the bias
-HYSTERESIS = 1.25  # the factor by which the stated deviation must change before the bias's follows
+ONE_KIND = 3.0  # the factor within which stated deviations are those of one kind of fix
+HOLD_TIME = 30.0  # s in which the bias's unit follows the statement
+WORSE_TIME = 1.5  # s for which a worse kind of fix must last, to have a bias of its own
 MEDIAN_LENGTH = {1: 0.6745, 2: 1.1774}  # of a standard normal vector, by its dimension
 
 
 class Split(NamedTuple):
-    """For the horizontal axes or for the height. `white` and `bias` are shares of the stated deviation."""
+    """For the horizontal axes or for the height. `white` and `bias` are shares of the stated deviation.
+
+    The bias is in units of `held`. That follows the statement only slowly, as each change of it would be taken for
+    news of the bias, unless the receiver has passed to another kind of fix, as from RTK to a plain one.
+    """
 
     sizes: tuple[float, ...] = ()
     white: float = 0.7
     bias: float = 0.9
-    claim: float = math.inf  # the stated deviation, held steady
+    claim: float = math.nan  # the stated deviation
+    held: float = math.nan
+    former: float = math.nan  # what was held for the kind of fix before this one
+    worse: float = 0.0  # s for which it has stated a worse kind
+    renewed: bool = False  # with this fix, the bias is a new one
 
-    def after(self, claim: float, size: float) -> Split:
-        """With one more fix. `size` is its second difference as a deviation, or NaN."""
-        steady = self.claim if claim / HYSTERESIS < self.claim < claim * HYSTERESIS else claim
+    def after(self, claim: float, size: float, dt: float) -> Split:
+        """With one more fix, `dt` after the last. `size` is its second difference as a deviation, or NaN."""
+        held, former, worse, renewed = self.held if self.held > 0 else claim, self.former, 0.0, False
+        if _same_kind(claim, held):
+            held *= (claim / held) ** (dt / HOLD_TIME)
+        elif _same_kind(claim, former):
+            held, former = former, held
+        elif claim < held or (worse := self.worse + dt) > WORSE_TIME:
+            held, former, renewed = claim, held, claim > held
         sizes = (*self.sizes[1 - WINDOW :], size / claim) if size < WILD * claim else self.sizes
-        if len(sizes) < FEWEST:
-            return Split(sizes, self.white, self.bias, steady)
-        white = min(max(sorted(sizes)[len(sizes) // 2], LEAST_WHITE), 1.0)
-        rest = max(math.sqrt(1 - white**2), LEAST_BIAS)
-        bias = self.bias + min(max(0.1 * (rest - self.bias), -BIAS_CHANGE), BIAS_CHANGE)
-        return Split(sizes, white, bias, steady)
+        white, bias = self.white, self.bias
+        if len(sizes) >= FEWEST:
+            white = min(max(sorted(sizes)[len(sizes) // 2], LEAST_WHITE), 1.0)
+            rest = max(math.sqrt(1 - white**2), LEAST_BIAS)
+            bias += min(max(0.1 * (rest - bias), -BIAS_CHANGE), BIAS_CHANGE)
+        return Split(sizes, white, bias, claim, held, former, worse, renewed)
+
+    @property
+    def noise(self) -> float:
+        """The share of the stated variance that is taken for white: its own, and what the bias does not cover."""
+        return self.white**2 + self.bias**2 * max(1 - (self.held / self.claim) ** 2, 0.0)
+
+
+def _same_kind(claim: float, held: float) -> bool:
+    return held / ONE_KIND < claim < held * ONE_KIND
 
 
 class Trail(NamedTuple):

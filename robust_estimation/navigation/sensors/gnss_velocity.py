@@ -34,7 +34,7 @@ from robust_estimation.navigation.state.layout import VELOCITY, Block
 from robust_estimation.navigation.state.model import MeasurementModel, Quantity
 from robust_estimation.navigation.state.points import point
 
-LAG = 0.05  # s by which a receiver's own filter may lag or lead in a manoeuvre
+LAG = 0.1  # s by which a receiver's own filter may lag or lead in a manoeuvre
 _UNIT = np.eye(3)
 SAME_EPOCH = 0.03  # s between the stamps of a fix and its velocity
 

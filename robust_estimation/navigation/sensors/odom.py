@@ -136,7 +136,7 @@ class Odometry(Sensor[Twist]):
     def states(self) -> list[Block]:
         scale, bias = self.settings["scale_sd"], self.settings["yaw_rate_bias_sd"]
         return [
-            Block("scale", [scale], walk=scale / math.sqrt(AGEING)),
+            Block("scale", [scale], walk=scale / math.sqrt(AGEING), scale=True),
             Block("drift", [self.settings["drift_sd"]] * 2, time=self.settings["drift_time"]),
             Block("yaw_rate_bias", [bias], walk=bias / math.sqrt(AGEING)),
         ]

@@ -47,6 +47,7 @@ class Block(NamedTuple):
     time: float = math.inf  # the correlation time of a Gauss-Markov process whose deviation stays at `sd`
     by_distance: bool = False  # `walk` is for each metre travelled
     mean: float = 0.0
+    scale: bool = False  # it is the relative error of a speed, which goes straight into dead reckoning
     adaptive: bool = False  # a hypothesis may suppose that it varies more than this says
     # What each entry must gain for the sensor to read the same, once the vehicle is put a metre east, north, up.
     anchor: Sequence[Sequence[float]] = ()
@@ -67,6 +68,7 @@ class Layout:
         self.size = size
         self.mean, self.sd = np.zeros(size), np.zeros(size)
         self.noise = np.zeros((4, size))  # rows: variance a second and a metre, decay a second, and gain or 0
+        self.scales = [entries.start for entries, block in placed if block.scale]
         self.gains: dict[int, int] = {}  # where each adaptive block's gain is, by the block's first entry
         self.translation: Matrix = np.eye(size, 3)  # moves the vehicle, unseen by any relative sensor
         for entries, block in placed:
