@@ -214,8 +214,14 @@ def _challenge(work: Work, feeds: list[Feed], ready: list[int], renewing: bool) 
         others = [0, *ready] if branches.troubled(bank) else [n for n in ready if n < driver and renewing]
         for number in (n for n in others if n != driver and (renewing or n not in present)):
             leader = branches.unconvinced(bank)
-            other = alignment.taken_over_by(_driver(work, number), leader) if number else _to_kinematic(work, leader)
-            bank = branches.standing(bank, other, DRIVER, branches.mending(bank, OTHER_IMU_SHARE if number else NO_IMU_SHARE))
+            other = (
+                alignment.taken_over_by(_driver(work, number), leader)
+                if number
+                else _to_kinematic(work, leader)
+            )
+            bank = branches.standing(
+                bank, other, DRIVER, branches.mending(bank, OTHER_IMU_SHARE if number else NO_IMU_SHARE)
+            )
         work.bank = bank
     elif renewing and ready and not (bank.tags[bank.state.inertial, WEIGHT] > 3 * SECOND_TRY).any():
         # The longer it has been set aside in all, the less often it is tried.

@@ -35,11 +35,20 @@ from robust_estimation.navigation.integrity.bank import (
 from robust_estimation.navigation.integrity.densities import hazard
 from robust_estimation.navigation.integrity.weighing import MOST_MIMICRY
 from robust_estimation.navigation.state.gaussians import Mask, State
-from robust_estimation.navigation.state.layout import ATTITUDE, DRIVER, ROUGHNESS, VAGUE_HEADING, VELOCITY, YAW
+from robust_estimation.navigation.state.layout import (
+    ATTITUDE,
+    DRIVER,
+    ROUGHNESS,
+    VAGUE_HEADING,
+    VELOCITY,
+    YAW,
+)
 
 PERIOD = 2.0  # s between branchings
 COASTING = 3  # hypotheses that leave a sensor out; the older they are, the further apart
-GENTLE_RATE = 5e-5  # how often a lie starts from nothing, in 1/s; below a sudden lie's, which could stand in for it
+GENTLE_RATE = (
+    5e-5  # how often a lie starts from nothing, in 1/s; below a sudden lie's, which could stand in for it
+)
 ROUGHER, ROUGHEST = 9.0, 81.0  # factors on the variance of a noise
 ROUGHER_SHARE = 0.3  # of the times that the motion model needs mending
 CALMING = 60.0  # s for which a raised noise is expected to last
@@ -53,7 +62,7 @@ def coasting(bank: Bank, parts: Sequence[int], device: Mask, lifetime: float) ->
     new = bank.branch(0, bank.state.take([0]), math.log(GENTLE_RATE * PERIOD), lifetime)
     new.tags[0, BRANCHED], new.faults[0, device, CHANGED] = t, t
     leave_out(new.faults[0], parts, t)
-    return _thinned(bank.joined(new), t)
+    return bank.joined(new)
 
 
 def leave_out(faults: Matrix, parts: Sequence[int], t: float) -> None:
@@ -64,8 +73,9 @@ def leave_out(faults: Matrix, parts: Sequence[int], t: float) -> None:
         record[[STATUS, SINCE, TRACKED, MIMICRY]] = LYING, t, t, MOST_MIMICRY
 
 
-def _thinned(bank: Bank, t: float) -> Bank:
-    """The one whose neighbours are closest in the ratio of their ages is no longer spared."""
+def thinned(bank: Bank) -> Bank:
+    """Of those that coast, drop the light ones whose neighbours are close in the ratio of their ages."""
+    t, bank = bank.state.t, bank._replace(tags=bank.tags.copy())
     rows = sorted(
         np.flatnonzero(np.isfinite(bank.tags[:, BRANCHED])).tolist(),
         key=lambda row: -bank.tags[row, BRANCHED],
@@ -74,7 +84,12 @@ def _thinned(bank: Bank, t: float) -> Bank:
     rows = [row for row in rows if row not in expired]
     while len(rows) > COASTING:
         ages = [t - bank.tags[row, BRANCHED] + PERIOD for row in rows]
-        expired.append(rows.pop(min(range(1, len(rows) - 1), key=lambda k: ages[k + 1] / ages[k - 1])))
+        gaps = [math.log(ages[min(k + 1, len(ages) - 1)] / ages[k - 1]) for k in range(1, len(rows))]
+        worth = np.add(gaps, bank.tags[rows[1:], WEIGHT] / 4)
+        worth[-1] += 1.0  # nothing else reaches as far back as the oldest
+        expired.append(rows.pop(1 + int(worth.argmin())))
+    if not expired:
+        return bank
     bank.tags[expired, BRANCHED], bank.tags[expired, SPARED] = math.nan, t
     return bank.take(
         [row for row in range(len(bank.tags)) if row not in expired or bank.tags[row, WEIGHT] > -4]
@@ -95,7 +110,9 @@ def standing(bank: Bank, state: State, entry: int, chance: float) -> Bank:
 def unconvinced(bank: Bank) -> State:
     """The leader's state, for a hypothesis in which what its IMU has lately claimed may be false."""
     speed, angle = bank.tags[0, [PUSHED, TURNED]].tolist()
-    variances = dict.fromkeys(range(VELOCITY, ATTITUDE), (speed / 2) ** 2) | {YAW: min(angle**2, 0.5 * VAGUE_HEADING)}
+    variances = dict.fromkeys(range(VELOCITY, ATTITUDE), (speed / 2) ** 2) | {
+        YAW: min(angle**2, 0.5 * VAGUE_HEADING)
+    }
     return bank.state.take([0]).inflated(variances)
 
 

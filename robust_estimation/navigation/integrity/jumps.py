@@ -44,8 +44,8 @@ from robust_estimation.navigation.state.layout import (
 from robust_estimation.navigation.state.model import Part, Quantity
 
 LAG = 0.6  # s from a disturbance of the motion to the reading that shows it
-MISFELT = 0.3  # the share of a manoeuvre that an IMU may get wrong, or that a reading may be out of step with
-MISFELT_RATE = 0.05  # how often that happens, in 1/s
+MISFELT = 0.1  # the share of a manoeuvre that an IMU may get wrong, or that a reading may be out of step with
+MISFELT_RATE = 0.01  # how often that happens, in 1/s
 BIAS_SHARE = 0.3  # of a sensor's faults, those in which its slow error grows, and those in which it steps
 BIAS_STEP = 3.0  # deviations
 _DISTURBED, _WIDER, _STEPPED, _WRONG = range(4)  # a part's first stories; those of its own jumps follow
@@ -67,7 +67,11 @@ class Disturbance(NamedTuple):
 
 # Each is rarer than the one before by the chance that the motion model needs mending at all, and leaves less of
 # its record. So a model that has just failed is expected to fail again, and badly.
-DISTURBANCES = (Disturbance(0.4, 0.01, 0.05, 0.1, 0.002), Disturbance(2.0, 0.1, 0.4, 1.5, 0.03, 0.3), Disturbance(8.0, 0.4, 0.7, 3.0, 0.03, 0.3))
+DISTURBANCES = (
+    Disturbance(0.4, 0.01, 0.05, 0.1, 0.002),
+    Disturbance(2.0, 0.1, 0.4, 1.5, 0.03, 0.3),
+    Disturbance(8.0, 0.4, 0.7, 3.0, 0.03, 0.3),
+)
 RECORD_KEPT = 0.5  # the share of the time without mending that the first leaves; the second leaves far less
 WRONG_ALL_ALONG = 5  # the place of a wrong estimate in that series
 
@@ -154,7 +158,9 @@ class Jumps:
             since = math.exp(-decay * (t - record[BELIEVED]))
             yield _Jump(misled * sd * math.sqrt((ROUGHER - 1) * gain * since), log_prior, _WIDER)
         if sd:
-            yield _Jump(np.hstack((max(BIAS_STEP, gain**0.5) * bias, misled / gain**0.5)) * sd, log_prior, _STEPPED)
+            yield _Jump(
+                np.hstack((max(BIAS_STEP, gain**0.5) * bias, misled / gain**0.5)) * sd, log_prior, _STEPPED
+            )
 
     def _disturbances(self, bank: Bank, row: int) -> Iterator[_Jump]:
         """A height can show only the vertical ones, and a horizontal position only the others."""
@@ -166,7 +172,9 @@ class Jumps:
             yield _Jump(factor, rank * _log_mending(bank, row), _DISTURBED, RECORD_KEPT ** (rank * rank))
         if biases:  # much of what the IMU has lately claimed may be false, or out of step with the reading
             speed, angle = (MISFELT * bank.tags[row, [PUSHED, TURNED]]).tolist()
-            factor = _factor(Disturbance(speed, angle / 3, angle, position=LAG * speed), axes, biases, self._layout)
+            factor = _factor(
+                Disturbance(speed, angle / 3, angle, position=LAG * speed), axes, biases, self._layout
+            )
             yield _Jump(factor, math.log(MISFELT_RATE), _DISTURBED)
 
 

@@ -44,7 +44,9 @@ PARAMETERS = [
 ]
 
 SURPRISE = 0.005  # the share of sound readings that make us ask whether the state has jumped
+NO_FOLLOWER = -50.0  # the log weight below which the best believer is worse than a new one would be
 DISCOUNTED = 0.15  # a reading that a filter gives less weight than this counts as rejected
+_WITH_POSITION = UpdateResult(REJECTED, cause="its position is taken for a fault", sound=0.0)
 _SURPRISING = {size: float(chdtri(size, SURPRISE)) for size in (1, 2, 3)}
 
 
@@ -55,6 +57,10 @@ class Monitor:
         self.stories: list[Story] = []
         self._patience = settings["integrity.patience"]
         self._devices = np.array([[other.device == part.device for other in parts] for part in parts])
+        # A position is left out only for what it shows itself. Its sensor's height is then left out with it.
+        positions = np.array([part.quantity is Quantity.POSITION for part in parts])
+        self._excuses = np.where(positions[:, None], np.eye(len(parts), dtype=bool), self._devices)
+        self._position_of = {part.sensor: index for index, part in enumerate(parts) if positions[index]}
         self._jumps = [Jumps(part, index, method.layout, self.stories) for index, part in enumerate(parts)]
         self._fallible = [self.enabled and method.may_reject(part) for part in parts]
         self._witness = Witness(parts, self._fallible)
@@ -75,15 +81,21 @@ class Monitor:
                 bank = self._witness.supported(bank, log_likelihoods)
             return bank, result
         seen, index = method.innovation(bank.belief, model), self.index[part.name] if part else -1
+        aside = None
+        if part and part.quantity is Quantity.HEIGHT and part.sensor in self._position_of:
+            trusted = bank.faults[:, self._position_of[part.sensor], STATUS] != LYING
+            seen, aside = seen._replace(valid=seen.valid & trusted), None if trusted[0] else _WITH_POSITION
         spreads, fits = predictions(bank.state.cov, *seen, bank.faults, index)
         if part is None:
             tags = constrained(bank.tags, fits, seen.valid, seen.residual.shape[1])
             return Bank(method.update(bank.belief, model, seen, seen.valid)[0], tags, bank.faults), None
         if not seen.valid.any():
-            return bank, None
+            return bank, aside
         if self.enabled:
             believer = best_believer(bank.tags, bank.faults, seen.valid, index)
-            if believer < 0 or fits[believer, 2] > _SURPRISING[seen.residual.shape[1]]:
+            hopeless = believer < 0 or bank.tags[believer, WEIGHT] < NO_FOLLOWER
+            strict = bank.faults[0, index, STATUS] == LYING  # a follower that takes a lie for noise is no follower
+            if hopeless or fits[believer, 0 if strict else 2] > _SURPRISING[seen.residual.shape[1]]:
                 bank, seen = self._with_jumps(bank, seen, index, believer)
                 spreads, fits = predictions(bank.state.cov, *seen, bank.faults, index)
 
@@ -94,6 +106,7 @@ class Monitor:
             index,
             device,
             self._fallible[index],
+            self._patience * (part.quantity is Quantity.POSITION),
             belief.state.t,
             seen.residual,
             seen.noise,
@@ -110,7 +123,7 @@ class Monitor:
         )
         bank = Bank(belief, tags, faults).tidied(merging=False) if grown else Bank(belief, tags, faults)
         if not seen.valid[0]:
-            return bank, None
+            return bank, aside
         weight = min(weights.item(0), 1.0) * stated.item(leader, 0, 0) / noise.item(0) if used[0] else 0.0
         taken = used[0] and weights[0] >= DISCOUNTED
         cause = (
@@ -150,15 +163,13 @@ class Monitor:
         if suspects and branches.settled(bank):
             suspect = suspects[turn % len(suspects)]
             device = self._devices[suspect]
-            along = [
-                index for index in live if device[index] and self.parts[index].quantity is Quantity.VELOCITY
-            ]
+            along = [i for i in live if device[i] and self.parts[i].quantity is Quantity.VELOCITY]
             bank = branches.coasting(bank, [suspect, *along], device, self._patience)
-        return branches.other_gains(bank, self.method.layout.gains.values())
+        return branches.other_gains(branches.thinned(bank), self.method.layout.gains.values())
 
     def relent(self, bank: Bank) -> Bank:
         """Give way to the lies that have outlasted our patience, or our means to tell them from the truth."""
-        bank = Bank(bank.belief, humbled(bank.tags, bank.faults, self._devices), bank.faults)
+        bank = Bank(bank.belief, humbled(bank.tags, bank.faults, self._excuses), bank.faults)
         for index, status in enumerate(bank.faults[0, :, STATUS].tolist()):
             if status == LYING and not self._witness.contradicts(bank, index):
                 bank = outlasted(bank, index, self._devices[index], self._patience)

@@ -42,7 +42,7 @@ from robust_estimation.navigation.state.gaussians import Mask
 from robust_estimation.navigation.state.sums import write
 
 DISTINCT = 8.0  # the misfit from which a lie cannot be the error of an estimate that coasts
-PLEA = 6.0  # s in which a lie must gain the lead by its manner; after that it can win only by ending
+PLEA = 4.0  # s in which a lie must gain the lead by its manner; after that it can win only by ending
 IDLE = 0.1  # the log weight that a lie loses each second while it explains nothing
 WORTH_TRYING = -5.0  # the least weight at which a change of story is followed up beside the likelier one
 NOISY_SHARE = 0.3  # of the faults that begin
@@ -187,6 +187,7 @@ def weigh(
     part: int,
     device: Mask,
     fallible: bool,
+    lifetime: float,
     t: float,
     residuals: Matrix,
     noises: Matrix,
@@ -225,10 +226,12 @@ def weigh(
             scores[row, int(faults[row, part, STATUS])] = tags[row, WEIGHT] + after - before
 
     top, leader = scores.max(), int(np.argmax(scores))
+    jumped = lifetime > 0 and tags[leader // 3, STORY_TIME] == t  # which may as well have been a lie beginning
     chosen, total, lying = [leader], 0.0, 0.0
     for row in range(count):
         for new in range(3):
             followed = new == faults[row, part, STATUS] or scores[row, new] == scores[row].max()
+            followed = followed or (new == LYING and not row and jumped and scores[0, new] > NEVER / 2)
             if (followed or scores[row, new] > top + WORTH_TRYING) and 3 * row + new != leader:
                 chosen.append(3 * row + new)
             total += math.exp(scores[row, new] - top)
@@ -249,6 +252,8 @@ def weigh(
             heir = scores[row, status] == scores[row].max()
             tag[SPARED] = tag[SPARED] if heir else -math.inf
             tag[BRANCHED] = tag[BRANCHED] if heir and status == LYING else math.nan
+            if status == LYING and not row and jumped:
+                tag[BRANCHED], tag[SPARED] = t, t + lifetime
         if valid[row]:
             excess = _retell(
                 new_faults[index], part, device, status, residuals[row], widths[row, 0], widths[row, 1], t

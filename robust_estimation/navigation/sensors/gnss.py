@@ -12,6 +12,7 @@ import numpy as np
 
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.geodesy import place_of
+from robust_estimation.navigation.frames.rotation import triple
 from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.intake.places import BEST_VARIANCE, checked_place
 from robust_estimation.navigation.intake.receivers import Receivers
@@ -19,12 +20,12 @@ from robust_estimation.navigation.measurements import Fix, Lost, Triple
 from robust_estimation.navigation.parameter import Parameter, Values
 from robust_estimation.navigation.sensors import px4
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, lever_arm, max_rate
-from robust_estimation.navigation.sensors.gnss_error import Split, Trail
+from robust_estimation.navigation.sensors.gnss_error import Split, Strain, Trail
 from robust_estimation.navigation.sensors.messages import NO_READING, Encoded, as_nine, stamp
 from robust_estimation.navigation.sensors.rows import Row, deviations, diagonal, row_of, variances
 from robust_estimation.navigation.state.gaussians import Change, State
 from robust_estimation.navigation.state.innovation import Innovation, innovation
-from robust_estimation.navigation.state.layout import Block
+from robust_estimation.navigation.state.layout import VELOCITY, Block
 from robust_estimation.navigation.state.model import MeasurementModel, Part, Quantity
 from robust_estimation.navigation.state.points import point
 
@@ -57,6 +58,7 @@ class Receiver(NamedTuple):
     horizontal: Split = Split()
     vertical: Split = Split()
     usual: float = math.nan  # the accuracy that it usually states
+    strain: Strain = Strain()
 
     @property
     def dilution(self) -> float:
@@ -185,24 +187,34 @@ class Gnss(Sensor[Fix]):
         change = math.exp(dt / USUAL_TIME)
         usual = min(max(sd, old.usual / change**10), old.usual * change) if old.usual > 0 else sd
         moved = old.moved if stayed else t
-        memory.keep(self, Receiver(fields, moved, False, -math.inf, trail, horizontal, vertical, usual))
+        strain = old.strain.after(t, triple(state.mean[0], VELOCITY))
+        memory.keep(
+            self, Receiver(fields, moved, False, -math.inf, trail, horizontal, vertical, usual, strain)
+        )
 
         white = 1.0 if repeated else horizontal.noise  # a repeat adds next to nothing
-        noise = np.array(((white * east, white * mixed), (white * mixed, white * north)))
+        blur = strain.position_variance
         if repeated:  # it may be the last one sent again, from where the vehicle was then
-            noise += np.eye(2) * ((state.speed(0) + state.speed_sd(0)) * min(t - moved, STALE)) ** 2
+            blur += ((state.speed(0) + state.speed_sd(0)) * min(t - moved, STALE)) ** 2
+        noise = np.array(((white * east + blur, white * mixed), (white * mixed, white * north + blur)))
         seen = partial(self._innovation, place, slice(0, 2), horizontal, noise)
         models = [MeasurementModel(self.part, reading, seen, prepare=self._renewal("bias", horizontal))]
         if has_height:
-            seen = partial(self._innovation, place, slice(2, 3), vertical, vertical.noise * up)
-            models.append(MeasurementModel(self._height, reading, seen, prepare=self._renewal("height_bias", vertical)))
+            seen = partial(
+                self._innovation, place, slice(2, 3), vertical, vertical.noise * up + strain.position_variance
+            )
+            models.append(
+                MeasurementModel(self._height, reading, seen, prepare=self._renewal("height_bias", vertical))
+            )
         return models
 
     def _renewal(self, block: str, split: Split) -> Change | None:
         if not split.renewed:
             return None
         entries = range(self.blocks[block].start, self.blocks[block].stop)
-        return lambda state: state.having({entries[0]: [0.0] * len(entries)}).forgetting(dict.fromkeys(entries, 1.0))
+        return lambda state: state.having({entries[0]: [0.0] * len(entries)}).forgetting(
+            dict.fromkeys(entries, 1.0)
+        )
 
     def _innovation(
         self, place: Triple, axes: slice, split: Split, noise: Matrix, state: State

@@ -20,6 +20,9 @@ BIAS_CHANGE = 0.01  # the most that the bias's share moves at one fix, lest that
 ONE_KIND = 3.0  # the factor within which stated deviations are those of one kind of fix
 HOLD_TIME = 30.0  # s in which the bias's unit follows the statement
 WORSE_TIME = 1.5  # s for which a worse kind of fix must last, to have a bias of its own
+VELOCITY_LAG, POSITION_LAG = 0.1, 0.05  # the error for each m/s^2 of a manoeuvre, in m/s and in m
+EASY = 5.0  # m/s^2 that a receiver's position keeps up with
+RECOVERY_TIME = 1.5  # s
 MEDIAN_LENGTH = {1: 0.6745, 2: 1.1774}  # of a standard normal vector, by its dimension
 
 
@@ -85,3 +88,23 @@ class Trail(NamedTuple):
         gain = math.hypot(1, 1 + ratio, ratio)
         east, north, up = ((late - ratio * early) / gain for early, late in zip(self.step, step, strict=True))
         return trail, math.hypot(east, north) / MEDIAN_LENGTH[2], abs(up) / MEDIAN_LENGTH[1]
+
+
+class Strain(NamedTuple):
+    """How hard the vehicle has lately been manoeuvring. A receiver's own filter then lags, and is slow to recover."""
+
+    t: float = -math.inf
+    velocity: Triple = (0.0, 0.0, 0.0)
+    acceleration: float = 0.0  # the recent peak
+
+    def after(self, t: float, velocity: Triple) -> Strain:
+        now = math.dist(velocity, self.velocity) / max(t - self.t, VELOCITY_LAG)
+        return Strain(t, velocity, max(now, self.acceleration * math.exp((self.t - t) / RECOVERY_TIME)))
+
+    @property
+    def velocity_variance(self) -> float:
+        return (VELOCITY_LAG * self.acceleration) ** 2
+
+    @property
+    def position_variance(self) -> float:
+        return (POSITION_LAG * max(self.acceleration - EASY, 0.0)) ** 2

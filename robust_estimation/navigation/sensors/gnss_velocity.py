@@ -18,6 +18,7 @@ from robust_estimation.navigation.parameter import Parameter
 from robust_estimation.navigation.sensors import px4
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, max_rate, stated
 from robust_estimation.navigation.sensors.gnss import Gnss, Receiver
+from robust_estimation.navigation.sensors.gnss_error import Strain
 from robust_estimation.navigation.sensors.messages import (
     NO_READING,
     Encoded,
@@ -34,7 +35,6 @@ from robust_estimation.navigation.state.layout import VELOCITY, Block
 from robust_estimation.navigation.state.model import MeasurementModel, Quantity
 from robust_estimation.navigation.state.points import point
 
-LAG = 0.1  # s by which a receiver's own filter may lag or lead in a manoeuvre
 _UNIT = np.eye(3)
 SAME_EPOCH = 0.03  # s between the stamps of a fix and its velocity
 
@@ -136,11 +136,9 @@ class Doppler(Sensor[GnssVelocity]):
             return [MeasurementModel(self.part, reading, None, "its fix was lost")]
         axes = 3 if math.isfinite(reading.velocity[2]) else 2
         sd = self.settings["sd"] * receiver.dilution
-        velocity = triple(state.mean[0], VELOCITY)
-        then, before = memory.recall(self, (-math.inf, velocity))
-        memory.keep(self, (reading.t, velocity))
-        blur = LAG * math.dist(velocity, before) / max(reading.t - then, LAG)
-        noise = (stated(reading.cov, (sd, sd, 1.5 * sd)) + blur**2 * _UNIT)[:axes, :axes]
+        strain = memory.recall(self, Strain()).after(reading.t, triple(state.mean[0], VELOCITY))
+        memory.keep(self, strain)
+        noise = (stated(reading.cov, (sd, sd, 1.5 * sd)) + strain.velocity_variance * _UNIT)[:axes, :axes]
         return [
             MeasurementModel(self.part, reading, partial(self._innovation, reading.velocity[:axes], noise))
         ]
