@@ -8,7 +8,7 @@ from robust_estimation.cli.main import main
 from robust_estimation.configuration import load_settings
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.logs.writing import write_log
-from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure, Transform
+from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure, Transform, Twist
 from support.admission import changed, scaled
 from support.hostile import hostile
 
@@ -88,6 +88,20 @@ def test_its_parameter_file_gives_a_cars_imu_its_mounting(check, log_of, angles)
     )
     found = Rotation.from_euler("xyz", checked.settings["imu.rotation"])
     assert (found.inv() * Rotation.from_euler("xyz", angles)).magnitude() < 1e-4
+
+
+def test_its_parameter_file_puts_a_reversed_accelerometer_right(check, shared):
+    checked = check(shared / "data/logs/dresden")
+    assert "imu acceleration is reversed along x, y, z" in checked.problems
+    assert "upside down" not in checked.problems
+    assert checked.settings["imu.accel_signs"] == (-1.0, -1.0, -1.0)
+
+
+def test_its_parameter_file_puts_the_wheels_scale_right(check, log_of):
+    log = log_of(changed(drive(duration=70.0), Twist, scaled("velocity", 1.25)))
+    checked = check(log)
+    assert checked.settings["odom.scale"] == pytest.approx(0.8, rel=0.02)
+    assert check(log, "--config", str(checked.file)).status == 0
 
 
 def test_an_imu_that_is_upside_down_by_its_transform_is_no_problem(check, log_of):

@@ -9,6 +9,7 @@ import pytest
 from robust_estimation.evaluation.checkup import findings
 from robust_estimation.navigation.general import MAX_DELAY, MAX_GAP
 from robust_estimation.navigation.intake import clock, reports
+from robust_estimation.navigation.integrity.calibration import remedies
 from robust_estimation.navigation.settings import PARAMETERS
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -35,7 +36,10 @@ def test_every_quoted_message_is_one_that_the_product_gives():
     assert [quote for quote, _ in QUOTES if not any(text.startswith(quote) for text in texts)] == []
 
 
-@pytest.mark.parametrize(("messages", "by_check"), [(reports.MESSAGES, False), (findings.MESSAGES, True)])
+@pytest.mark.parametrize(
+    ("messages", "by_check"),
+    [(reports.MESSAGES, False), (remedies.MESSAGES, False), (findings.MESSAGES, True)],
+)
 def test_every_problem_is_on_the_page_and_has_a_remedy(messages, by_check):
     quotes = tuple(quote for quote, mark in QUOTES if bool(mark) == by_check)
     assert [kind for kind, text in messages.items() if not with_ellipses(text).startswith(quotes)] == []

@@ -22,7 +22,7 @@ FORWARD, LEFT, UP = range(3)
 ASKEW = math.radians(35)  # a direction may be off by this much, through noise and the slope of the ground
 ALIGNED = math.radians(20)  # if none is off by more, nothing is amiss
 YAW_STEP = 15  # degrees between the mountings that are tried
-LEAST_YAW = 30  # degrees; a smaller turn is not told from an antenna's arm or a skid
+LEAST_YAW = 45  # degrees; a smaller turn is not told from an antenna's arm or a skid
 
 # How unlikely each is, in faults. A misfit of one radian counts as one too.
 # `TURNED` is for a quarter turn or more, and `OBLIQUE` comes on top for a mounting that is not square.

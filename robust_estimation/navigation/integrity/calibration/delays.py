@@ -15,7 +15,7 @@ from robust_estimation.navigation.measurements import Imu
 from robust_estimation.navigation.sensors.base import Sensor
 
 HARMLESS = 0.1  # s
-SMOOTHING = 0.1  # s more by which a sound receiver's velocity may trail its fixes
+SMOOTHING = 0.1  # s more by which a sound receiver's velocity and fixes may differ
 
 Link = tuple[Sensor[Any], Sensor[Any], Coefficient]  # the first is later than the second by so much
 
@@ -35,9 +35,10 @@ def find_delays(links: Sequence[Link]) -> Iterator[Finding]:
                 groups[earlier].append(member)
     for sensor, group in groups.items():
         origin = min(group, key=lambda each: (each.READING is not Imu, chains[each] @ values))
-        receiver, harmless = sensor.rig.sensors[sensor.device], HARMLESS
+        receiver = sensor.rig.sensors[sensor.device]
         if receiver is not sensor and receiver in group:  # a velocity's delay comes on top of its receiver's
-            origin, harmless = receiver, HARMLESS + SMOOTHING
+            origin = receiver
+        harmless = HARMLESS + SMOOTHING * (origin.device == sensor.device)
         chain = chains[sensor] - chains[origin]
         late = Coefficient(float(chain @ values), math.hypot(*(chain * margins)))
         if "delay" in sensor.settings and late.exceeds(harmless):

@@ -191,7 +191,8 @@ class Diagnosis:
 
     def _check_scale(self, comparison: Comparison) -> None:
         signal, sensor, witness, line = comparison
-        if not line.sign or line.seconds < signal.seconds or signal.tolerance == math.inf:
+        needed = signal.seconds if line.sign > 0 else min(signal.seconds, PASSING)
+        if not line.sign or line.seconds < needed or signal.tolerance == math.inf:
             return
         learnt = LEARNT * sensor.settings.get("scale_sd", 0.0) if signal is SPEED else 0.0
         harmless = max(math.log1p(max(signal.tolerance, learnt)), CLEAR * line.scale.margin)

@@ -107,14 +107,15 @@ class Calibration:
         means = self._means(start)
         if len(means) < 2:
             return
+        complete = self._now - start <= HISTORY  # it has all that earlier looks had, so it overrules them
         with np.errstate(all="ignore"):  # unknown seconds are NaN
-            self.on_wheels = self.on_wheels or (self._find_wheels and rolls(means))
+            self.on_wheels = (self.on_wheels and not complete) or (self._find_wheels and rolls(means))
             diagnosis = Diagnosis(means, self.on_wheels or self._settings["motion.no_slip"])
         found = {each.key: each for each in reversed(diagnosis.findings)}
         for each in diagnosis.undecided if name_both else ():
             if found.keys().isdisjoint(each.keys):
                 found[each.key] = each
-        if self._now - start <= HISTORY:  # this look had all that the earlier ones had, so it overrules them
+        if complete:
             for key in self._open - found.keys():
                 self._vehicle.problems.withdraw(key)
                 del self.findings[key]

@@ -16,7 +16,7 @@ from robust_estimation.navigation.integrity.calibration.windows import slope, sm
 
 STRETCH = 5  # s: more than the filters spread one error over
 FEWEST_STRETCHES = 4
-FEWEST_WINDOWS = 10
+FEWEST_WINDOWS = 6
 SIGNIFICANT = 4.0  # standard errors; many coefficients are tested many times, each from few stretches
 OUTLIER = 4.5  # median absolute residuals, which is three deviations of Gaussian noise
 LEAST_CORRELATION = 0.75  # below this, two series do not show the same motion
@@ -50,7 +50,7 @@ def median(values: Matrix) -> Vector:
     return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
-def regress(said: Matrix, witness: Matrix, floor: float, biased: bool) -> Line:
+def regress(said: Matrix, witness: Matrix, floor: float, biased: bool, stretch: int = STRETCH) -> Line:
     """A window shows motion if the witness exceeds `floor`. If `biased`, the other windows give the offset.
 
     The series may have several columns, which then share one gain and one delay.
@@ -58,7 +58,7 @@ def regress(said: Matrix, witness: Matrix, floor: float, biased: bool) -> Line:
     series = np.stack((said.reshape(len(said), -1), witness.reshape(len(said), -1)), axis=2)
     rows = np.concatenate((smooth(series), slope(series)), axis=2).reshape(-1, 4)
     known = np.flatnonzero(np.isfinite(rows[:, 0] + rows[:, 1]))
-    rows, stretches = rows[known], known // (STRETCH * series.shape[1])
+    rows, stretches = rows[known], known // (stretch * series.shape[1])
     moving, offset = np.abs(rows[:, 1]) > floor, Coefficient()
     if biased:
         if moving.all():
@@ -118,7 +118,7 @@ def _gain_and_delay(rows: Matrix, stretches: Matrix, floor: float) -> Line:
     scale = Coefficient(math.log(abs(gain)) + shrinkage, spread + shrinkage)
     # A delay shows only in changes that both series share. A lie changes one of them.
     dy, dx = dy[kept], gain * dx[kept]
-    shared = dy @ dx > LEAST_SHARED * max(dy @ dy, dx @ dx) and np.count_nonzero(changing) >= FEWEST_WINDOWS
+    shared = dy @ dx > LEAST_SHARED * max(dy @ dy, dx @ dx) and np.count_nonzero(changing) >= 2 * STRETCH
     timing = Coefficient(delay, _margin(delays)) if shared else Coefficient()
     return Line(Coefficient(), 1 if gain > 0 else -1, scale, timing, int(np.count_nonzero(kept)))
 

@@ -87,7 +87,7 @@ def bias_parameter(sensor: Sensor[Any]) -> str:
 
 
 def bias(sensor: Sensor[Any], signal: Signal, offset: float) -> Finding:
-    value = _rounded(abs(offset), 1)
+    value = _rounded(abs(offset), 2)
     return _finding(sensor, "bias", bias_parameter(sensor), value, offset=offset, signal=signal.words)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.integrity.calibration import accounts
 from robust_estimation.navigation.integrity.calibration.accounts import (
+    PASSING,
     SPEED,
     SURGE,
     SWAY,
@@ -23,6 +24,7 @@ from robust_estimation.navigation.integrity.calibration.accounts import (
 from robust_estimation.navigation.integrity.calibration.axes import ASKEW, FORWARD, LEFT, UP, Sighting
 from robust_estimation.navigation.integrity.calibration.regression import (
     FEWEST_WINDOWS,
+    STRETCH,
     Line,
     median,
     regress,
@@ -32,6 +34,7 @@ from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Tw
 from robust_estimation.navigation.sensors.base import Sensor
 
 SAME_SIZE = math.log(1.7)  # an accelerometer whose units have passed the intake is off by less
+CLOSE = 0.1  # the margin of the gain at which a single bend is enough to show an axis
 WILD = 3.0  # times its usual size, beyond which a witness gains no more weight
 BRISK = 2.0  # m/s at which the direction of a velocity is beyond doubt
 
@@ -119,5 +122,8 @@ def _direction(
         weights -= besides * (weights @ besides) / (besides @ besides + len(besides) * other.floor**2)
     gains = weights @ (vectors[moving] - median(vectors[known & ~moving]))
     unit = gains / math.hypot(*gains)
-    line = regress(vectors @ unit, said, signal.floor, True)
+    brief = len(weights) < PASSING
+    line = regress(vectors @ unit, said, signal.floor, True, 1 if brief else STRETCH)
+    if brief and line.scale.margin > CLOSE:
+        return None
     return unit if line.sign > 0 and (not other or is_plain(line)) else None
