@@ -69,7 +69,6 @@ def settings_from(args: argparse.Namespace) -> Settings:
 
 def names_given(config: str, overrides: Sequence[str] = (), node: str = "estimator") -> set[str]:
     """The parameters that --config or -p set, even to their defaults. A log's own values yield to them."""
-    from robust_estimation.configuration import locate, read_parameters
+    from robust_estimation.configuration import locate, read_sources
 
-    overridden = (override.partition(":=")[0].strip().lower() for override in overrides)
-    return {*read_parameters(locate(config), node, warn=lambda message: None), *overridden}
+    return set(read_sources([locate(config), *overrides], node, warn=lambda message: None))
