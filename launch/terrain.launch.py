@@ -71,7 +71,7 @@ def on_generated_hills() -> list[Action]:
 
 
 def flight(namespace: str, clock: bool) -> Action:
-    """It waits for the node, whose first start compiles its kernels."""
+    """It waits until the node has subscribed."""
     command = [
         sys.executable,
         "-m",

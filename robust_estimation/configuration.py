@@ -27,7 +27,8 @@ from robust_estimation.navigation.settings import (
 
 __all__ = ["PRESETS", "dump_settings", "load_settings", "preset_path"]
 
-PRESETS = ("default", "car", "multirotor", "fixed_wing", "indoor", "terrain", "transfer")
+PRESETS: tuple[str, ...] = ("default", "car", "multirotor", "fixed_wing", "indoor", "terrain", "transfer")
+PRESETS += ("px4", "mavros", "ardupilot")  # these give an autopilot's topics, and say nothing of the vehicle
 
 _LOG = logging.getLogger(__name__)
 _NODES = ("estimator", "source")
@@ -87,9 +88,11 @@ def read_sources(
     """What files and overrides set in turn, each value checked, with ROS's own such as use_sim_time.
 
     A section such as /** may also hold other nodes' parameters. They are left out, and `warn` is told.
+    A later list of sensors replaces an earlier one, and a sensor that it leaves out loses its parameters.
     """
     layers = [layer for source in sources for layer in _layers(source, node, namespace)]
-    declared = _declared_by(layers)
+    tables = _declared_by(layers)
+    declared = {name: parameter for table in tables for name, parameter in table.items()}
     values: dict[str, object] = {}
     foreign: dict[Path | None, dict[str, None]] = {}
     for layer in layers:
@@ -99,7 +102,7 @@ def read_sources(
         if left:
             names = ", ".join(f"{name!r:.60}" for name in list(left)[:10]) + " and more" * (len(left) > 10)
             warn(f"{path}: ignoring {names}, which {node} does not have: put such names under their own node")
-    return values
+    return {name: value for name, value in values.items() if name in tables[-1] or _of_every_node(name)}
 
 
 def parse_override(override: str) -> tuple[str, str]:
@@ -150,19 +153,17 @@ def _layers(source: Path | str, node: str, namespace: str) -> list[_Layer]:
     return [_Layer(list(_flatten(section)), source, pattern) for pattern, section in sections]
 
 
-def _declared_by(layers: list[_Layer]) -> Declared:
-    """Any layer may list a sensor or give its kind, so these are read before all else."""
-    values: dict[str, object] = {}
-    path = None
+def _declared_by(layers: list[_Layer]) -> list[Declared]:
+    """The parameters under each list of sensors, in turn. Any layer may give a sensor's kind."""
+    kinds = {name: text for layer in layers for name, text in layer.entries if name.endswith(".kind")}
+    declared: list[Declared] = [PARAMETERS]
     for layer in layers:
-        for name, text in layer.entries:
-            if name == "sensors":
-                with _naming(path := layer.path):
-                    values[name] = _value(name, text, PARAMETERS, layer)
-            elif name.endswith(".kind"):
-                values[name] = text
-    with _naming(path):
-        return declare(sensor_kinds(values))
+        with _naming(layer.path):
+            lists = [
+                _value(name, text, PARAMETERS, layer) for name, text in layer.entries if name == "sensors"
+            ]
+            declared += [declare(sensor_kinds({**kinds, "sensors": names})) for names in lists]
+    return declared
 
 
 def _checked(layer: _Layer, declared: Declared, foreign: dict[str, None]) -> dict[str, object]:

@@ -163,6 +163,10 @@ def test_a_named_sensor_comes_from_a_file_or_flags_in_any_order_and_is_dumped(lo
     assert load(REAR, "rear.enabled:=off")["rear.enabled"] is False
 
 
+def test_a_later_list_drops_a_sensor_with_its_parameters(load):
+    assert load(REAR, "sensors:=[]") == Settings()
+
+
 def test_a_sensor_named_for_its_kind_needs_no_more(load):
     assert load(TOP + "    sensors: [mag]\n    mag:\n      # delay: 0.1\n").kinds["mag"] == "mag"
 

@@ -35,6 +35,13 @@ PARAMETERS = [
     Parameter(
         "output.odom", False, "Whether a pose that never jumps goes out too, in the odom frame.", live=False
     ),
+    Parameter(
+        "output.px4",
+        "none",
+        "In what form the node gives the estimate back to PX4.",
+        choices=("none", "odometry", "global_position"),
+        live=False,
+    ),
     Parameter("output.planar", False, "Whether height, roll and pitch go out as zero, for a flat floor."),
     Parameter(
         "sensors", (), "Further sensors. Each has the parameters of its kind, under its name.", live=False

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
+from robust_estimation.filters.arrays import Vector
 from robust_estimation.navigation.frames.rotation import IDENTITY, multiply
 from robust_estimation.navigation.output.estimate import Estimate
-from robust_estimation.navigation.sensors.messages import decode_transforms
+from robust_estimation.navigation.sensors.messages import decode_transforms, stamp
 from robust_estimation.ros.endpoints import passive_subscription, publisher, take
 from robust_estimation.ros.outputs import set_stamp
 from robust_estimation.ros.poses import History, Pose
@@ -19,11 +21,14 @@ from robust_estimation.ros.silence import Finding
 from robust_estimation.ros.static_frames import StaticFrames, TFMessage
 
 _OLDEST_ODOMETRY = 1.0  # s
+_FARTHEST_AHEAD = 5.0  # s; AMCL dates its transform ahead, and after a stall ours are behind
+_DEPTH = 200  # messages of /tf that may wait between two estimates
 
 
 class Broadcast:
     """Publishes map -> odom where another node publishes odom -> base_link, and map -> base_link otherwise.
 
+    With an odom pose of its own it publishes both links, less any that another node publishes.
     Where base_link is fixed under another frame, such as base_footprint, that root stands in for it.
     """
 
@@ -31,16 +36,14 @@ class Broadcast:
         self._node, self._static = node, static
         self._map, self._odom, self._base_link = map_frame, odom, base_link
         self._publisher = publisher(node, TFMessage, "/tf")
-        self._transform = TransformStamped()
-        self._transform.header.frame_id = map_frame
-        self._message = TFMessage(transforms=[self._transform])
+        self._message, self._transforms = TFMessage(), (TransformStamped(), TransformStamped())
+        self._own: deque[tuple[float, tuple[float, ...]]] = deque(maxlen=4 * _DEPTH)  # to know its echoes by
         self._subscription: Subscription | None = None
         self._parent = ""  # the root's, as another node publishes it
         self._in_odom, self._in_map = History(), History()
         self._map_from_odom: Pose | None = None
         self._trouble = ""
-        self.follow_publishers()
-        self._base_from_root.toward(self._base_from_root, 0.5)  # loads the kernels before any callback
+        self._heard: dict[str, float] = {}  # by child frame, when another node last gave it a parent
 
     def findings(self) -> list[Finding]:
         return [Finding("", self._trouble)] if self._trouble else []
@@ -49,29 +52,62 @@ class Broadcast:
         """Read /tf once another node publishes on it, and take up what /tf_static has said."""
         # count_publishers applies no remapping, so it is given the name that /tf has after them.
         if self._subscription is None and self._node.count_publishers(self._publisher.topic_name) > 1:
-            qos = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
+            qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
             self._subscription = passive_subscription(self._node, TFMessage, "/tf", qos)
         self._root, root_from_base = self._static.root_of(self._base_link)
         self._base_from_root = root_from_base.inverse()
         self._odom_is_fixed = self._static.root_of(self._odom)[0] != self._odom
 
     def publish(self, estimate: Estimate) -> None:
-        self._listen()
-        x, y, z, qx, qy, qz, qw = estimate.pose.tolist()
-        map_from_root = Pose((x, y, z), (qx, qy, qz, qw)) @ self._base_from_root
+        """`follow_publishers` must have been called before."""
+        t, odom = estimate.t, estimate.odom
+        self._listen(t)
+        if odom is not None and not self._is_taken(self._root, t):
+            self._parent = ""
         self._trouble = self._conflict()
         if self._trouble:
             return
-        if not self._parent:
-            self._send(estimate.t, self._root, map_from_root)
-        elif map_from_odom := self._correction(estimate.t, map_from_root):
-            self._send(estimate.t, self._odom, map_from_odom)
+        map_from_root = self._of_root(estimate.pose)
+        if self._parent:
+            if odom is not None:
+                self._trouble = self._left_out(self._odom, self._root, "set output.odom:=false")
+            if map_from_odom := self._correction(t, map_from_root):
+                self._send(t, (self._map, self._odom, map_from_odom))
+        elif odom is None:
+            self._send(t, (self._map, self._root, map_from_root))
+        else:
+            self._send_chain(t, map_from_root, self._of_root(odom))
 
-    def _listen(self) -> None:
+    def _send_chain(self, t: float, map_from_root: Pose, odom_from_root: Pose) -> None:
+        lower = self._odom, self._root, odom_from_root
+        if self._odom_is_fixed or self._is_taken(self._odom, t):
+            self._trouble = self._left_out(self._map, self._odom, "leave the map to that node")
+            self._send(t, lower)
+        else:
+            self._send(t, lower, (self._map, self._odom, map_from_root @ odom_from_root.inverse()))
+
+    @staticmethod
+    def _left_out(parent: str, child: str, alternative: str) -> str:
+        return (
+            f"another node gives {child} a parent, so this one leaves out {parent} -> {child}: "
+            f"turn that transform off there, or {alternative}"
+        )
+
+    def _of_root(self, pose: Vector) -> Pose:
+        x, y, z, qx, qy, qz, qw = pose.tolist()
+        return Pose((x, y, z), (qx, qy, qz, qw)) @ self._base_from_root
+
+    def _is_taken(self, child: str, t: float) -> bool:
+        return -_FARTHEST_AHEAD < t - self._heard.get(child, -math.inf) <= _OLDEST_ODOMETRY
+
+    def _listen(self, now: float) -> None:
         for message, _ in take(self._subscription) if self._subscription else ():
             for t, parent, child, position, rotation in decode_transforms(message):
                 rigid = math.hypot(*position) < 1e9 and 0.5 < math.hypot(*rotation) < 2
-                if child == self._root and parent != self._map and rigid:
+                if child not in (self._root, self._odom) or not rigid or (t, position) in self._own:
+                    continue
+                self._heard[child] = t if now < t < now + _FARTHEST_AHEAD else now
+                if child == self._root and parent != self._map:
                     self._parent = parent
                     self._in_odom.add(t, Pose(position, multiply(rotation, IDENTITY)))
 
@@ -100,9 +136,12 @@ class Broadcast:
             self._map_from_odom = in_map @ in_odom.inverse()
         return self._map_from_odom
 
-    def _send(self, t: float, child: str, pose: Pose) -> None:
-        set_stamp(self._transform.header.stamp, t)
-        self._transform.child_frame_id = child
-        p, q = self._transform.transform.translation, self._transform.transform.rotation
-        (p.x, p.y, p.z), (q.x, q.y, q.z, q.w) = pose
+    def _send(self, t: float, *links: tuple[str, str, Pose]) -> None:
+        for transform, (parent, child, pose) in zip(self._transforms, links, strict=False):
+            set_stamp(transform.header.stamp, t)
+            transform.header.frame_id, transform.child_frame_id = parent, child
+            p, q = transform.transform.translation, transform.transform.rotation
+            (p.x, p.y, p.z), (q.x, q.y, q.z, q.w) = pose
+            self._own.appendleft((stamp(transform.header), pose.position))
+        self._message.transforms = list(self._transforms[: len(links)])
         self._publisher.publish(self._message)

@@ -10,7 +10,6 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from robust_estimation.navigation.output.status import RECOVERY, SensorStatus, Status
-from robust_estimation.navigation.sensors import TOPICS
 from robust_estimation.ros.endpoints import publisher
 from robust_estimation.ros.inputs import Input
 from robust_estimation.ros.journal import describe
@@ -18,11 +17,16 @@ from robust_estimation.ros.silence import Finding
 
 _RECENT = 10.0  # s for which a problem or an event keeps an entry at WARN after it was last seen
 _EVENTS_SHOWN = 20
+_LIKELY = 0.5  # a sensor that is less likely than this to be sound is at WARN, for however long
 
 
-def state_in_words(status: Status) -> str:
+def state_in_words(status: Status, needs_fix: bool) -> str:
     if status.model == "waiting":
-        return "waiting for a first fix, or for set_pose with a datum"
+        return (
+            "waiting for a first fix, or for set_pose with a datum"
+            if needs_fix
+            else "waiting for a first reading"
+        )
     heading = "" if status.heading_known else ", heading not yet known"
     return f"running {status.filter} on the {status.model} model{heading}"
 
@@ -34,11 +38,12 @@ class Diagnostics:
         self._publisher = publisher(node, DiagnosticArray, "/diagnostics", 10)
         self._first_seen: dict[object, float] = {}
 
-    def publish(self, status: Status, findings: Sequence[Finding]) -> None:
+    def publish(self, status: Status, findings: Sequence[Finding], state: str) -> None:
         findings = [*findings, *self._recent(status)]
         topics: dict[str, str | None] = {each.sensor: each.topic for each in self._inputs if each.enabled}
-        topics |= {part: None for part in status.sensors if part not in TOPICS}  # such as gnss_height
-        entries = [self._filter(status, [each for each in findings if each.sensor not in topics])]
+        sensors = {each.sensor for each in self._inputs}
+        topics |= {part: None for part in status.sensors if part not in sensors}  # such as gnss_height
+        entries = [self._filter(status, [each for each in findings if each.sensor not in topics], state)]
         for name, topic in topics.items():
             own = [each for each in findings if each.sensor == name]
             entries.append(self._sensor(name, topic, status.sensors.get(name, SensorStatus()), own))
@@ -55,9 +60,9 @@ class Diagnostics:
         self._first_seen = {key: self._first_seen.get(key, now) for key in found}
         return [finding for key, finding in found.items() if now - self._first_seen[key] < _RECENT]
 
-    def _filter(self, status: Status, findings: list[Finding]) -> DiagnosticStatus:
+    def _filter(self, status: Status, findings: list[Finding], state: str) -> DiagnosticStatus:
         findings = [*findings, *(Finding("", note) for note in status.notes)]
-        findings.append(Finding("", state_in_words(status), status.model == "waiting"))
+        findings.append(Finding("", state, status.model == "waiting"))
         values: dict[str, object] = {"filter": status.filter, "model": status.model}
         values["heading_known"] = status.heading_known
         values["origin"] = status.origin and "{:.9f} {:.9f} {:.3f}".format(*status.origin)
@@ -65,7 +70,9 @@ class Diagnostics:
         values.update({f"problem.{problem.key}": problem.message for problem in status.problems})
         for age, event in enumerate(reversed(status.events[-_EVENTS_SHOWN:])):
             values[f"event.{age}"] = describe(event)
-        heard = [sensor for name, sensor in status.sensors.items() if name in TOPICS and name != "set_pose"]
+        heard = [
+            status.sensors[e.sensor] for e in self._inputs if e.sensor in status.sensors and not e.is_order
+        ]
         if heard and all(sensor.stale for sensor in heard):
             findings.insert(0, Finding("", "stale: every sensor has stopped"))
             return self._entry("filter", findings, values, DiagnosticStatus.ERROR)
@@ -78,6 +85,10 @@ class Diagnostics:
         if sensor.stale:
             findings.insert(0, Finding("", "stale: its readings have stopped"))
             return self._entry(name, findings, values, DiagnosticStatus.STALE)
+        if sensor.sound is not None and sensor.sound < _LIKELY:
+            findings.append(
+                Finding("", f"probably at fault: it is sound with a probability of {sensor.sound:.2g}")
+            )
         plain = Finding("", "receiving" if sensor.received else "nothing received yet", False)
         return self._entry(name, findings or [plain], values)
 

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 from rclpy.clock import Clock, ClockType
 from std_srvs.srv import Trigger
 
 from robust_estimation.filters._jit import COMPILED
+from robust_estimation.kernels import prepare_kernels
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.measurements import Measurement
 from robust_estimation.navigation.output.estimate import Estimate
 from robust_estimation.navigation.output.status import Status
 from robust_estimation.navigation.settings import Settings
+from robust_estimation.ros import autopilots
 from robust_estimation.ros.arguments import Source
 from robust_estimation.ros.arrivals import ArrivalClock
 from robust_estimation.ros.diagnostics import Diagnostics, state_in_words
 from robust_estimation.ros.endpoints import Mailbox, keeps_arrival_times
-from robust_estimation.ros.inputs import Input
+from robust_estimation.ros.inputs import Inputs
 from robust_estimation.ros.journal import Journal
 from robust_estimation.ros.parameters import ConfiguredNode
 from robust_estimation.ros.silence import Finding, Silence
@@ -30,7 +32,8 @@ _CHORES_A_SECOND = 4  # diagnostics go out with every fourth
 class FilterNode(ConfiguredNode):
     """A subclass says what to `publish`, and may add to `do_chores`, `report` and `findings`."""
 
-    def __init__(self, name: str, sources: Sequence[Source], sensors: Iterable[str]) -> None:
+    def __init__(self, name: str, sources: Sequence[Source], deaf_to: Collection[str] = ()) -> None:
+        """It subscribes for every sensor but those of the kinds in `deaf_to`."""
         super().__init__(name, sources)
         self.journal = Journal(self.get_logger())
         self.estimator = Estimator(self.settings)
@@ -40,22 +43,21 @@ class FilterNode(ConfiguredNode):
         self._mailbox = Mailbox(self, self._idle.reset, by_sender=not keeps_arrival_times())
         self._arrivals = ArrivalClock(self, self._mailbox, self._advance)
         self.static_frames = StaticFrames(self, self._mailbox, self._process)
-        self._inputs = [
-            Input(self, self._mailbox, sensor, self.settings[f"{sensor}.topic"], self._process)
-            for sensor in sensors
-        ]
-        if COMPILED:
-            self.get_logger().info("loading the filters; the first start on a machine also compiles them")
-            self.estimator.warm_up()
-        else:
-            self.get_logger().info("loading the filters without Numba, so they take more of the CPU")
-        self._enable_inputs(self.settings)
-        self._silence = Silence(self, self._inputs)
+        kinds = {name: kind for name, kind in self.settings.kinds.items() if kind not in deaf_to}
+        self._inputs = Inputs(self, self._mailbox, kinds, self.settings, self._process)
+        self._silence = Silence(self, self._inputs, self.settings["wait_for_fix"])
         self._diagnostics = Diagnostics(self, self._inputs)
         self._chores_done = 0
         self.create_timer(1 / _CHORES_A_SECOND, self.do_chores, clock=steady)
         self.create_service(Trigger, "~/reset", self._reset)
         self.on_change(self._configure)
+
+    def start(self) -> None:
+        """Call it once, before spinning. No kernel may run before it, as that would compile here."""
+        log = self.get_logger()
+        prepare_kernels(lambda text: log.info(text), lambda text: log.warning(text))  # a call site for each
+        if not COMPILED:
+            log.info("running the filters without Numba, so they take more of the CPU")
 
     def publish(self, estimate: Estimate) -> None:
         raise NotImplementedError
@@ -68,19 +70,25 @@ class FilterNode(ConfiguredNode):
         while self.opening_warnings:
             self.get_logger().warning(self.opening_warnings.pop(0))
         self._arrivals.follow_parameter()
-        for each in self._inputs:
-            each.follow_publishers()
+        self._inputs.follow_publishers()
         if self._chores_done % _CHORES_A_SECOND == 0:
             self.report(self.estimator.status())
         self._chores_done += 1
 
     def report(self, status: Status) -> None:
         findings = self.findings()
-        self.journal.write(status, findings, state_in_words(status))
-        self._diagnostics.publish(status, findings)
+        receivers = any(each.enabled for each in self._inputs if each.kind == "gnss")
+        state = state_in_words(status, receivers and self.settings["wait_for_fix"])
+        self.journal.write(status, findings, state)
+        self._diagnostics.publish(status, findings, state)
 
     def findings(self) -> list[Finding]:
         found = self._silence.findings()
+        outputs = [each.topic_name for each in self.publishers]
+        for each in self._inputs:
+            if each.enabled and (cause := autopilots.loop(each.topic, outputs)):
+                remedy = f"set {each.sensor}.topic to a raw sensor's, or {each.sensor}.enabled:=false"
+                found.append(Finding(each.sensor, f"{cause}, so the estimate confirms itself: {remedy}"))
         if self._chores_done >= 2 * _CHORES_A_SECOND and self._arrivals.at(time.time_ns()) is None:
             remedy = "play the bag with --clock, or set use_sim_time:=false"
             found.append(Finding("", f"use_sim_time is set but /clock is silent: {remedy}"))
@@ -106,15 +114,11 @@ class FilterNode(ConfiguredNode):
         self.estimator.configure(settings)
         self._idle.timer_period_ns = round(1e9 / settings["output.rate"])
         self._idle.reset()
-        self._enable_inputs(settings)
+        self._inputs.enable(settings)
         changes = ", ".join(
             f"{key}:={value}" for key, value in settings.items() if value != self.settings[key]
         )
         self.get_logger().info(f"now using {changes}")
-
-    def _enable_inputs(self, settings: Settings) -> None:
-        for each in self._inputs:
-            each.enable(settings[f"{each.sensor}.enabled"])
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.estimator.reset()

@@ -8,7 +8,7 @@ import numpy as np
 
 from robust_estimation.navigation.measurements import Fix, Measurement, SourcePrediction
 from robust_estimation.navigation.output.estimate import Estimate
-from robust_estimation.navigation.output.forecast import SOURCE_SENSORS
+from robust_estimation.navigation.sensors import SINGLE
 from robust_estimation.ros.arguments import Source
 from robust_estimation.ros.filter_node import FilterNode
 from robust_estimation.ros.outputs import FixOutput
@@ -22,7 +22,7 @@ class PredictionOutput(FixOutput):
 
 class ForecastNode(FilterNode):
     def __init__(self, sources: Sequence[Source]) -> None:
-        super().__init__("source", sources, SOURCE_SENSORS)
+        super().__init__("source", sources, deaf_to=SINGLE)
         self._output = PredictionOutput(self, self.settings["source.topic"], "")
 
     def publish(self, estimate: Estimate) -> None:
@@ -30,5 +30,5 @@ class ForecastNode(FilterNode):
 
     def _process(self, measurement: Measurement, received: int) -> None:
         super()._process(measurement, received)
-        if type(measurement) is Fix and (prediction := self.estimator.forecast()):
+        if type(measurement) is Fix and not measurement.sensor and (prediction := self.estimator.forecast()):
             self._output.send(prediction, measurement.frame.lstrip("/"))

@@ -15,7 +15,8 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 600.0  # s
 def describe(event: Event) -> str:
     readings = f" of {event.count} readings" if event.count > 1 else ""
     sensor = f"{event.sensor}: " if event.sensor else ""
-    return f"{sensor}{event.kind}{readings} at {event.t:.2f}: {event.cause}"
+    since = "" if event.since is None else f", since {event.since:.2f}"
+    return f"{sensor}{event.kind}{readings} at {event.t:.2f}{since}: {event.cause}"
 
 
 class Journal:

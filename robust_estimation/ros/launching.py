@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from launch import Action, LaunchContext, Substitution
@@ -14,6 +14,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from robust_estimation.configuration import PRESETS, locate
 from robust_estimation.navigation.sensors import TOPICS
+
+Layer = str | Mapping[str, object]  # a preset's name, or values
 
 
 def common_arguments() -> list[Action]:
@@ -37,17 +39,20 @@ def node_actions(
     outputs: Mapping[str, str],
     prefix: str = "",
     parameters: Mapping[str, object] | None = None,
+    beneath: Sequence[Layer] = (),
 ) -> list[Action]:
     """The arguments of one node, and then the node.
 
     The arguments are `config`, `<sensor>_topic` for each sensor, and those of `outputs`, which gives the
-    topic that each renames. All start with `prefix`. `parameters` are set on top of the file's.
+    topic that each renames. All start with `prefix`. `parameters` are set on top of the file's, and the
+    file on top of the presets and values in `beneath`.
     """
     topics = {f"{prefix}{sensor}_topic": sensor for sensor in sensors}
 
     def start(context: LaunchContext) -> list[Node]:
         given = context.launch_configurations
         file = Path(locate(given[f"{prefix}config"])).resolve()
+        below = [str(locate(layer)) if isinstance(layer, str) else layer for layer in beneath]
         values = {f"{sensor}.topic": given[name] for name, sensor in topics.items() if given[name]}
         if given["use_sim_time"]:
             values["use_sim_time"] = given["use_sim_time"]
@@ -60,7 +65,7 @@ def node_actions(
             package="robust_estimation",
             executable=executable,
             namespace=given["namespace"] or None,
-            parameters=[str(file), on_top] if on_top else [str(file)],
+            parameters=[*below, str(file), on_top] if on_top else [*below, str(file)],
             remappings=remappings,
             output="screen",
         )
@@ -70,9 +75,7 @@ def node_actions(
     return [
         DeclareLaunchArgument(f"{prefix}config", default_value=config, description=about_config),
         *(
-            DeclareLaunchArgument(
-                name, default_value="", description=f"Replaces {sensor}.topic, by default {TOPICS[sensor]}."
-            )
+            DeclareLaunchArgument(name, default_value="", description=f"Replaces {sensor}.topic.")
             for name, sensor in topics.items()
         ),
         *(
@@ -85,12 +88,17 @@ def node_actions(
     ]
 
 
-def estimator_actions(config: str, parameters: Mapping[str, object] | None = None) -> list[Action]:
+def estimator_actions(
+    config: str, parameters: Mapping[str, object] | None = None, beneath: Sequence[Layer] = ()
+) -> list[Action]:
     outputs = {"odometry_topic": "odometry/filtered", "filtered_fix_topic": "gps/filtered"}
+    outputs |= {"local_odometry_topic": "odometry/local"}
     about_managed = "true makes the estimator a lifecycle node, which publishes only while it is active."
     return [
         DeclareLaunchArgument("managed", default_value="false", description=about_managed),
-        *node_actions(_EstimatorExecutable(), config, TOPICS, outputs, parameters=parameters),
+        *node_actions(
+            _EstimatorExecutable(), config, TOPICS, outputs, parameters=parameters, beneath=beneath
+        ),
     ]
 
 

@@ -20,7 +20,7 @@ class ManagedNode(LifecycleNodeMixin, VehicleNode):
     """
 
     def __init__(self, sources: Sequence[Source]) -> None:
-        VehicleNode.__init__(self, sources)  # compiles the kernels before the manager can ask for anything
+        VehicleNode.__init__(self, sources)
         self._active = False
         self._bond = bond.Bond(self) if bond.Status else None
         if self._bond is None:

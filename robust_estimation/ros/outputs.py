@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix, NavSatStatus, PointCloud2, PointField
 
-from robust_estimation.filters.arrays import Matrix
+from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.output.estimate import Estimate
 from robust_estimation.ros.endpoints import publisher
 
@@ -20,19 +20,21 @@ def set_stamp(stamp: Any, t: float) -> None:
 
 
 class OdometryOutput:
-    def __init__(self, node: Node, topic: str, map_frame: str, base_frame: str) -> None:
+    def __init__(self, node: Node, topic: str, frame: str, base_frame: str) -> None:
         self._publisher = publisher(node, Odometry, topic)
         self._message = Odometry(child_frame_id=base_frame)
-        self._message.header.frame_id = map_frame
+        self._message.header.frame_id = frame
 
-    def publish(self, estimate: Estimate) -> None:
+    def publish(self, estimate: Estimate, pose: Vector | None = None) -> None:
+        """`pose` stands in for the one in the map. Its error is not known, so its covariance stays zero."""
         message = self._message
         set_stamp(message.header.stamp, estimate.t)
         p, q = message.pose.pose.position, message.pose.pose.orientation
-        p.x, p.y, p.z, q.x, q.y, q.z, q.w = estimate.pose.tolist()
+        p.x, p.y, p.z, q.x, q.y, q.z, q.w = (estimate.pose if pose is None else pose).tolist()
         v, w = message.twist.twist.linear, message.twist.twist.angular
         v.x, v.y, v.z, w.x, w.y, w.z = estimate.twist.tolist()
-        message.pose.covariance[:] = estimate.pose_cov.ravel()
+        if pose is None:
+            message.pose.covariance[:] = estimate.pose_cov.ravel()
         message.twist.covariance[:] = estimate.twist_cov.ravel()
         self._publisher.publish(message)
 

@@ -15,7 +15,7 @@ from rclpy.parameter import Parameter as RosParameter
 from robust_estimation.configuration import read_sources
 from robust_estimation.errors import InputError
 from robust_estimation.navigation.parameter import Parameter
-from robust_estimation.navigation.settings import PARAMETERS, Settings, find
+from robust_estimation.navigation.settings import Settings, find, with_synonyms
 from robust_estimation.ros.arguments import Source
 
 _SIM_TIME = Parameter("use_sim_time", False, "Whether the node's clock is /clock.")
@@ -33,16 +33,15 @@ class ConfiguredNode(Node):
         sim_time = _SIM_TIME.check(given.get(_SIM_TIME.name, False))
         self.set_parameters([RosParameter(_SIM_TIME.name, value=sim_time)])
         for key, value in self.settings.items():
-            self.declare_parameter(key, _for_ros(value), _describe(PARAMETERS[key]))
+            self.declare_parameter(key, _for_ros(value), _describe(self.settings.parameters[key]))
 
     def on_change(self, apply: Callable[[Settings], None]) -> None:
         """Have `apply` take up each change from now on. It refuses one by raising InputError."""
 
         def change(parameters: list[RosParameter]) -> SetParametersResult:
             try:
-                settings = self.settings.replace(
-                    {p.name: p.value for p in parameters if p.name in PARAMETERS}
-                )
+                changes = {p.name: p.value for p in parameters if p.name in self.settings}
+                settings = self.settings.replace(changes)
                 if settings != self.settings:
                     apply(settings)
             except InputError as error:
@@ -58,9 +57,27 @@ class ConfiguredNode(Node):
         So 1 can stand for 1.0, and a misspelt name gets the nearest one. Humble has no callback that early.
         """
         try:
-            return super().set_parameters_atomically([_converted(parameter) for parameter in parameter_list])
+            values = {p.name: self._checked(p) for p in parameter_list if not p.name.startswith(_OF_ROS)}
+            ours = [RosParameter(key, value=_for_ros(value)) for key, value in with_synonyms(values).items()]
+            return super().set_parameters_atomically(
+                [p for p in parameter_list if p.name not in values] + ours
+            )
         except InputError as error:
             return self._refuse(error)
+
+    def _checked(self, parameter: RosParameter) -> object:
+        declared, value = find(parameter.name, self.settings.parameters), parameter.value
+        if isinstance(declared.default, tuple) and isinstance(value, str):
+            with contextlib.suppress(
+                yaml.YAMLError, RecursionError
+            ):  # `ros2 param` sends [1, 0.5, 0] as text
+                value = yaml.load(value, yaml.BaseLoader)
+        value = declared.check(value)
+        if parameter.name == "sensors" and value != self.settings["sensors"]:
+            raise InputError(
+                "sensors cannot change while running: list each from the start, and set its enabled"
+            )
+        return value
 
     def _refuse(self, error: InputError) -> SetParametersResult:
         self.get_logger().warning(f"parameter refused: {error}")
@@ -73,17 +90,8 @@ class ConfiguredNode(Node):
 
 
 def _for_ros(value: Any) -> Any:
-    return list(value) if isinstance(value, tuple) else value
-
-
-def _converted(parameter: RosParameter) -> RosParameter:
-    if parameter.name.startswith(_OF_ROS):
-        return parameter
-    declared, value = find(parameter.name), parameter.value
-    if isinstance(declared.default, tuple) and isinstance(value, str):
-        with contextlib.suppress(yaml.YAMLError, RecursionError):  # `ros2 param` sends [1, 0.5, 0] as text
-            value = yaml.load(value, yaml.BaseLoader)
-    return RosParameter(parameter.name, value=_for_ros(declared.check(value)))
+    """An empty list has no type, and ROS could not load it again from a dump."""
+    return list(value or [""]) if isinstance(value, tuple) else value
 
 
 def _describe(parameter: Parameter) -> ParameterDescriptor:

@@ -16,9 +16,10 @@ from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 
 from robust_estimation.errors import InputError
-from robust_estimation.logs.encode import Fields, encode, header
+from robust_estimation.logs.encode import encode, header
 from robust_estimation.navigation.measurements import Measurement, Transform
-from robust_estimation.navigation.sensors import SENSOR_OF, TOPICS
+from robust_estimation.navigation.sensors import TOPICS, default_topic, kind_of, sensor_of
+from robust_estimation.navigation.sensors.messages import Fields
 from robust_estimation.ros.inputs import message_class
 from robust_estimation.ros.static_frames import LATCHED, TFMessage
 
@@ -42,20 +43,24 @@ def fill(message: Any, fields: Fields) -> Any:
 
 
 class Player:
-    """A publisher on `node` for each sensor that it is given, and one for /clock if `clock` is set."""
+    """A publisher on `node` for each sensor that it is given, and one for /clock if `clock` is set.
+
+    `topics` goes by the sensors' names. One that it lacks has its default topic.
+    """
 
     def __init__(
         self, node: Node, reliable: bool = True, clock: bool = False, topics: Mapping[str, str] = TOPICS
     ) -> None:
         policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-        self._node, self._topics, self._qos = node, topics, QoSProfile(depth=100, reliability=policy)
+        self._node, self._topics, self._qos = node, dict(topics), QoSProfile(depth=100, reliability=policy)
         self._publishers: dict[str, Publisher] = {}
         self._clock = node.create_publisher(Clock, "/clock", self._qos) if clock else None
         self._clock_time = -float("inf")
         self._mountings: dict[str, Any] = {}
 
     def advertise(self, measurements: Iterable[Measurement]) -> None:
-        for measurement in {type(each): each for each in measurements}.values():
+        senders = {(type(each), getattr(each, "sensor", "")): each for each in measurements}
+        for measurement in senders.values():
             self._publisher(measurement)
 
     def matched(self) -> bool:
@@ -91,11 +96,17 @@ class Player:
             self.set_clock(arrival)
             self.send(measurement if self._clock else measurement._replace(t=measurement.t + shift))
 
+    def _topic(self, reading: Measurement) -> str:
+        name = sensor_of(reading)
+        if name not in self._topics:
+            self._topics[name] = default_topic(name, kind_of(reading))
+        return self._topics[name]
+
     def _publisher(self, measurement: Measurement) -> Publisher | None:
         fixed = isinstance(measurement, Transform)
         if fixed and TFMessage is None:
             return None
-        topic = "/tf_static" if fixed else self._topics[SENSOR_OF[type(measurement)]]
+        topic = "/tf_static" if fixed else self._topic(measurement)
         if topic not in self._publishers:
             kind = message_class(encode(measurement)[0])
             self._publishers[topic] = self._node.create_publisher(

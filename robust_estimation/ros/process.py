@@ -38,7 +38,7 @@ class _Stop:
     def _handle(self, *_: object) -> None:
         first, self.asked = not self.asked, True
         if first and not self.running:
-            os._exit(0)  # there is nothing to save yet, and Numba's compiler can swallow a SystemExit
+            os._exit(0)  # there is nothing to save yet, and an import can swallow a SystemExit
 
 
 def require_ros() -> None:
@@ -84,8 +84,9 @@ def _serve(make_node: Callable[[list[Source]], FilterNode], stop: _Stop) -> None
         node = make_node(sources)
         executor = SingleThreadedExecutor()
         executor.add_node(node)
-        gc.freeze()  # a full collection over all that Numba has loaded would stall the output
+        gc.freeze()  # a full collection over all that has been loaded would stall the output
         gc.enable()
+        node.start()
         stop.running = True
         while not stop.asked and rclpy.ok():  # the node's steady timer ends each wait in good time
             try:

@@ -20,6 +20,8 @@ estimator:
     use_sim_time: true
     datum: [47.4, 8.5, 450]
     imu.topic: raw
+    sensors: [rear]
+    rear: {kind: gnss, lever_arm: [-1, 0, 0.5]}
 """
 
 
@@ -72,3 +74,12 @@ def test_arguments_that_are_not_given_leave_a_file_as_it_is(probe):
     assert probe.entry("imu")["topic"] == "/raw"
     assert probe.get_parameter("use_sim_time") is True
     assert list(probe.get_parameter("datum")) == [47.4, 8.5, 450.0]
+
+
+@pytest.mark.launch(fixture=with_a_file)
+def test_a_car_with_two_receivers_runs_from_one_file(probe):
+    probe.find("estimator")
+    drive = simulate("car", 3, sensors=["gnss", "rear:gnss"], start=EPOCH)
+    probe.play(drive.records())
+    probe.wait(lambda: all(int(probe.entry(name)["used"]) > 12 for name in ("gnss", "rear")))
+    assert list(probe.get_parameter("rear.lever_arm")) == [-1.0, 0.0, 0.5]

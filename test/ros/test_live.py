@@ -3,7 +3,7 @@
 import re
 import sys
 
-from support.ros import START_PATIENCE, Probe
+from support.ros import ON_NUMPY, START_PATIENCE, Probe
 
 COMMAND = [sys.executable, "-m", "robust_estimation.cli.main"]
 
@@ -20,7 +20,9 @@ def test_a_simulated_vehicle_plays_onto_the_node():
 
 def test_the_demo_prints_its_error_and_leaves_a_picture():
     with Probe() as probe:
-        demo = probe.spawn(sys.executable, "-m", "robust_estimation.cli.demo", "--duration", "25")
+        demo = probe.spawn(
+            sys.executable, "-m", "robust_estimation.cli.demo", "--duration", "25", env=ON_NUMPY
+        )
         assert demo.popen.wait(START_PATIENCE) == 0, demo.log
         assert (probe.folder / "out" / "demo.png").read_bytes().startswith(b"\x89PNG")
     assert "over DDS" in demo.log

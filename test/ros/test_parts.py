@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from robust_estimation.navigation.output.status import Event, Problem, Status
+from robust_estimation.navigation.settings import Settings
 from robust_estimation.ros.arguments import split_arguments
 from support.ros import EPOCH, Probe
 
@@ -20,7 +21,7 @@ from sensor_msgs.msg import FluidPressure, PointCloud2, Temperature
 from robust_estimation.ros import journal, silence
 from robust_estimation.ros.arrivals import ArrivalClock
 from robust_estimation.ros.endpoints import Mailbox
-from robust_estimation.ros.inputs import Input
+from robust_estimation.ros.inputs import Inputs
 from robust_estimation.ros.outputs import CloudOutput
 from robust_estimation.ros.sender_clock import SenderClock
 
@@ -90,7 +91,8 @@ def test_a_sender_s_clock_may_differ_from_ours(offset):
 
 def test_a_flood_leaves_only_its_newest_400_messages(probe):
     mailbox, stamps = Mailbox(probe.node, lambda: None), []
-    Input(probe.node, mailbox, "baro", "air", lambda reading, _: stamps.append(reading.t)).enable(True)
+    settings = Settings({"baro.topic": "air"})
+    Inputs(probe.node, mailbox, {"baro": "baro"}, settings, lambda reading, _: stamps.append(reading.t))
     publisher, message = probe.node.create_publisher(FluidPressure, "air", 1), FluidPressure()
     probe.wait(publisher.get_subscription_count)
     for message.header.stamp.sec in range(1, 1001):
@@ -116,9 +118,9 @@ def test_the_warning_about_an_absent_imu_comes_in_2_s_and_ends_unless_its_topic_
     probe, monkeypatch
 ):
     mailbox = Mailbox(probe.node, lambda: None)
-    inputs = [Input(probe.node, mailbox, *each, print) for each in [("imu", "imu/data"), ("baro", "air")]]
-    for each in inputs:
-        each.enable(True)
+    inputs = Inputs(
+        probe.node, mailbox, {"imu": "imu", "baro": "baro"}, Settings({"baro.topic": "air"}), print
+    )
     with monkeypatch.context() as patch:
         patch.setattr(time, "monotonic", lambda: 0.0)
         watch = silence.Silence(probe.node, inputs)

@@ -137,3 +137,15 @@ process.run(report)
         node = probe.spawn(probe.command("estimator_node")[0], "-c", script)
         assert node.popen.wait(120) == 0, node.log
     assert "new threads: 0 desk tools: []" in node.log
+
+
+def test_with_an_empty_cache_it_publishes_while_another_process_compiles(tmp_path):
+    pytest.importorskip("numba")
+    with Probe() as probe:
+        empty = {"NUMBA_CACHE_DIR": str(tmp_path), "ROBUST_ESTIMATION_NUMBA": "1"}
+        node = probe.start("use_sim_time:=true", "output.odom:=true", env=empty)
+        probe.play(simulate("car", 1, start=EPOCH).records())
+        assert len(probe.odometry) > 30
+        assert "compiling the filters in the background" in node.log
+        assert "llvmlite" not in Path(f"/proc/{node.popen.pid}/maps").read_text()  # so it compiled nothing
+        assert node.stop() == 0

@@ -7,19 +7,12 @@ from scipy.spatial.transform import Rotation
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.logs.encode import encode
 from robust_estimation.navigation.measurements import Transform
-from support.ros import EPOCH, Probe, interfaces, seconds
+from support.ros import EPOCH, Probe, interfaces, matrix, seconds
 
 # isort: split
 from robust_estimation.ros.player import fill
 
 TFMessage = interfaces("tf2_msgs.msg").TFMessage
-
-
-def matrix(position, rotation):
-    result = np.eye(4)
-    result[:3, :3] = Rotation.from_quat([rotation.x, rotation.y, rotation.z, rotation.w]).as_matrix()
-    result[:3, 3] = position.x, position.y, position.z
-    return result
 
 
 def from_map(messages):

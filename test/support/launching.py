@@ -24,6 +24,7 @@ def included(file, probe, **arguments):
     return LaunchDescription(
         [
             SetEnvironmentVariable("ROS_DOMAIN_ID", str(probe.domain)),
+            SetEnvironmentVariable("ROBUST_ESTIMATION_NUMBA", "0"),  # or each test would start a compiler
             IncludeLaunchDescription(source, launch_arguments=arguments.items()),
             launch_pytest.actions.ReadyToTest(),
         ]

@@ -21,6 +21,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_STATIC_PEERS="")
 if os.environ.get("ROS_DISTRO") == "humble":
@@ -42,8 +43,10 @@ from robust_estimation.ros.endpoints import passive_subscription, take
 from robust_estimation.ros.player import Player, own_node
 
 PATIENCE = 60.0  # s; only a failing test waits this long
-START_PATIENCE = 400.0  # s, enough to compile every kernel on a busy machine
+START_PATIENCE = 400.0  # s, for a busy machine
 BURST = 30  # records
+# So that no test starts a compiler, and no result depends on when the machine code takes over.
+ON_NUMPY = {"ROBUST_ESTIMATION_NUMBA": "0"}
 EPOCH = 1_700_000_000.0  # a start for simulated stamps
 
 
@@ -74,6 +77,13 @@ def positions(odometry):
     """The stamps, and the positions as rows."""
     points = [message.pose.pose.position for message in odometry]
     return np.array([seconds(each) for each in odometry]), np.array([(p.x, p.y, p.z) for p in points])
+
+
+def matrix(position, rotation):
+    result = np.eye(4)
+    result[:3, :3] = Rotation.from_quat([rotation.x, rotation.y, rotation.z, rotation.w]).as_matrix()
+    result[:3, 3] = position.x, position.y, position.z
+    return result
 
 
 class Process:
@@ -151,7 +161,7 @@ class Probe(ExitStack):
         executable="estimator_node",
         name="estimator",
         without=(),
-        **more,
+        env=ON_NUMPY,
     ):
         """Start a node with "name:=value" overrides, and wait for diagnostics under `name`, if given."""
         words = ["--ros-args", *ros_args]
@@ -159,7 +169,7 @@ class Probe(ExitStack):
             words += ["--params-file", preset_path(config) if config in PRESETS else config]
         for override in overrides:
             words += ["-p", override]
-        process = self.spawn(*self.command(executable, without), *words, **more)
+        process = self.spawn(*self.command(executable, without), *words, env=env)
         if name:
             self.diagnostics.clear()
             self.find(name, process)
@@ -260,14 +270,14 @@ class Probe(ExitStack):
             self.meet()
         return player
 
-    def play(self, records, reliable=True, each=None, topics=TOPICS):
+    def play(self, records, reliable=True, each=None, topics=TOPICS, player=None):
         """Play onto nodes with use_sim_time, and return once they have dealt with the last record.
 
         The records go in bursts that fit every queue, so none is lost, however slow the machine.
-        `each(arrival)` is called before each record.
+        `each(arrival)` is called before each record. A `player` of the test's own must be matched already.
         """
         records = list(records)
-        player = self.player([measurement for _, measurement in records], reliable, topics=topics)
+        player = player or self.player([measurement for _, measurement in records], reliable, topics=topics)
         for count, (arrival, measurement) in enumerate(records, 1):
             if each:
                 each(arrival)
