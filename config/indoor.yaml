@@ -4,3 +4,7 @@
   ros__parameters:
     filter: robust_ekf
     wait_for_fix: false
+    motion:
+      # These matter only where there is no IMU. Raise them for a drone that is flown hard.
+      accel_noise: 1.0
+      climb_noise: 0.5

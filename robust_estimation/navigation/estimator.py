@@ -263,12 +263,14 @@ class Estimator:
     def _emit(self, t: float) -> Estimate | None:
         timeline, self._published, self._due = self._timeline, t, _next_tick(t, self._pace)
         state, snapshot = timeline.state(t, self._known(t)), timeline.newest
+        if wanted := t >= self._wanted:
+            self._wanted = _next_tick(t, self._rate)
         if state is None or snapshot is None:
             return None
-        odom = self._odometer and self._odometer.pose(t, snapshot, timeline.setup)
-        if t < self._wanted:
+        odom = self._odometer.pose(t, snapshot, timeline.setup) if self._odometer else None
+        if not wanted:
             return None
-        self._wanted, frame = _next_tick(t, self._rate), snapshot.memory.map
+        frame = snapshot.memory.map
         origin = (frame.tied and timeline.setup.origin) or frame.origin
         estimate = expression.estimate(state, origin, math.hypot(*self._mounting.arm("gnss")) * frame.tied)
         if odom is not None:

@@ -20,7 +20,7 @@ PARAMETERS = [
     Parameter(
         "wait_for_fix",
         True,
-        "Whether it waits for a fix to start. With false, or with no receiver enabled, any other sensor starts it.",
+        "Whether it waits for a fix. With false, or with no receiver and no terrain, other sensors start it.",
     ),
     Parameter("frames.map", "map", "The world frame.", live=False),
     Parameter(

@@ -60,7 +60,8 @@ class Setup:
         self.method = METHODS[settings["filter"]](settings, vehicle)
         self.monitor = Monitor(settings, vehicle.parts, self.method)
         receivers = (sensor for sensor in vehicle.sensors.values() if sensor.READING is Fix)
-        self.waits = settings["wait_for_fix"] and any(sensor.settings["enabled"] for sensor in receivers)
+        placed = bool(settings["terrain.map"]) or any(sensor.settings["enabled"] for sensor in receivers)
+        self.waits = settings["wait_for_fix"] and placed
         self._imus = [(imu, imu.noise(self.method.heeds_imu_signs)) for imu in vehicle.imus]
 
     def feeds(self, memory: Memory) -> list[Feed]:
@@ -85,7 +86,7 @@ class Work:
 
     @property
     def on_wheels(self) -> bool:
-        """With no fixes to wait for, wheels say so themselves: nothing else would keep the vehicle on its track."""
+        """Where no fix is waited for, wheels say so themselves, as nothing else holds the vehicle's track."""
         return self.setup.settings["motion.no_slip"] or self.motion.wheeled
 
     def edit(self, change: Change) -> None:

@@ -109,7 +109,7 @@ def _first(setup: Setup, before: Snapshot | None, item: Item) -> tuple[Snapshot 
 
 def _measure(work: Work, sensor: Sensor[Any], reading: Reading) -> None:
     if type(reading) is Twist and not work.setup.waits:
-        work.remember(wheeled=without_fix.on_wheels(reading))
+        work.remember(wheeled=without_fix.on_wheels(reading, sensor.settings, work.setup.settings))
     if not work.memory.map.tied or work.memory.map.assumed_heading:
         if type(reading) is SourcePrediction and not work.memory.map.tied:
             return

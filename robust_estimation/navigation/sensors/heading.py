@@ -32,7 +32,7 @@ _WIDEST = 2 * math.tau  # rad; a larger yaw is in degrees, or marks an invalid o
 
 
 class Heading(NamedTuple):
-    """The baseline's direction in radians: anticlockwise from the east, unless its `convention` says otherwise."""
+    """The baseline's direction in radians: anticlockwise from the east, or as its `convention` says."""
 
     t: float
     yaw: float

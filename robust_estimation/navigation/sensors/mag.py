@@ -73,8 +73,10 @@ class Bearing(NamedTuple):
 class Magnetometer(Sensor[MagneticField]):
     """The local field along the sensor's axes, plus the vehicle's own hard iron: z = R' m + b.
 
-    The field's horizontal and vertical strengths are states. Its direction is magnetic north, plus a Gauss-Markov
-    deviation. The hard iron is told from the heading only as the vehicle turns.
+    The field's horizontal and vertical strengths are states. Its direction is magnetic north, plus a
+    Gauss-Markov deviation. The hard iron is told from the heading only as the vehicle turns.
+
+    A turn leaves the field's strength as it is, so changes of the strength measure a disturbance.
     """
 
     READING, TOPIC, QUANTITY = MagneticField, "imu/mag", Quantity.ATTITUDE
@@ -173,7 +175,7 @@ class Magnetometer(Sensor[MagneticField]):
         return [MeasurementModel(self.part, reading, seen, prepare=prepare, turn=turn)]
 
     def _mounting(self, memory: Memory) -> Quaternion | None:
-        """Takes its axes to those of the state's attitude. None while an IMU has yet to show which way is up."""
+        """Takes its axes to those of the state's attitude. None until an IMU has shown which way is up."""
         for imu in self.rig.sensors.values():
             if isinstance(imu, InertialUnit) and len(imu.samples.rows()):
                 mount = memory.recall(imu, Mount())

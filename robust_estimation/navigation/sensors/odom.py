@@ -194,7 +194,7 @@ class Odometry(Sensor[Twist]):
         return velocity, enu_from_body, jacobian
 
     def _speed(self, reading: Twist, axes: list[int], calibrating: bool, state: State) -> Innovation:
-        """The scale is learnt only once positions come: against an accelerometer alone, vibration shrinks it."""
+        """The scale is learnt only once positions come: against an IMU alone, vibration shrinks it."""
         velocity, enu_from_sensor, rows = self.relative_velocity(state, self.arm)
         jacobian = rows[:, VELOCITY:ATTITUDE]
         if not reading.world:

@@ -52,7 +52,7 @@ _NO_ORIENTATION = (
 class Pose(NamedTuple):
     """The pose of the sensor's `frame`, in the map frame or in a level frame of its own.
 
-    `orientation_cov` is about the fixed axes. A planar pose states zero variance for its height, roll and pitch.
+    `orientation_cov` is about the fixed axes. A planar pose states zero variance for z, roll and pitch.
     """
 
     t: float
@@ -92,7 +92,7 @@ class Pivot(NamedTuple):
 class PoseSensor(Sensor[Pose]):
     """Such a pose is another filter's output, whose errors last and may come from our own IMU or wheels.
 
-    So in the map frame each error has a Gauss-Markov part, and the estimate is never much surer than the pose.
+    So in the map frame each error has a Gauss-Markov part, and the estimate is little surer than the pose.
     An own frame has a yaw, a scale and an origin, which drift. That origin is carried to each new point, so a
     drift or a jump of the yaw turns the frame about the vehicle, however far that has come.
     """
@@ -185,7 +185,7 @@ class PoseSensor(Sensor[Pose]):
         ]
 
     def check(self, reading: Pose) -> Pose | Lost | None:
-        """What a planar pose does not measure becomes a height of NaN, and a huge variance of roll and pitch."""
+        """A planar pose gets a height of NaN, and a huge variance of roll and pitch."""
         t, (x, y, z), turn = reading.t, reading.position, reading.orientation or (0.0,) * 4
         cov, angle_cov = _given(reading.cov), _given(reading.orientation_cov)
         if math.isnan(x + y + sum(turn)):
@@ -239,7 +239,7 @@ class PoseSensor(Sensor[Pose]):
 
         turn = self._body(reading.orientation or IDENTITY)
         step, shift = np.subtract(position, old.position), step_between(old.place, place)
-        carry = partial(self._carry, step, shift, reading.t - old.t)
+        carry = partial(self._carry, step, shift, reading.t - old.t, not memory.map.assumed_position)
         noise = np.diag((*[max(cov[0, 0], cov[1, 1])] * 2, cov[2, 2]))[:axes, :axes]
         return [
             MeasurementModel(
@@ -311,14 +311,17 @@ class PoseSensor(Sensor[Pose]):
         laid = _remade(state, origin, -tracked.step_to(place), tracked.jacobian[:, :3])
         return laid.inflated(dict.fromkeys(range(origin.start, origin.stop), LOOSE_M**2))
 
-    def _carry(self, step: Vector, shift: Triple, dt: float, state: State) -> State:
-        """Move the origin by a step of the own frame, and count it from a place that has moved by `shift`."""
+    def _carry(self, step: Vector, shift: Triple, dt: float, calibrating: bool, state: State) -> State:
+        """Move the origin by a step of the own frame, and count it from a place that has moved by `shift`.
+
+        The scale is learnt only once positions come, as the motion model alone would shrink it.
+        """
         origin, yaw, scale = self.blocks["origin"], self.entry("yaw"), self.entry("scale")
         cos, sin, adrift = np.cos(state.mean[:, yaw]), np.sin(state.mean[:, yaw]), self._adrift(state)
         east, north = cos * step[0] - sin * step[1], sin * step[0] + cos * step[1]
         enu = np.column_stack((east, north, np.full(len(east), step[2])))
         rows = np.zeros((len(enu), 3, state.cov.shape[1]))
-        rows[:, :, origin], rows[:, :, scale] = np.eye(3), enu
+        rows[:, :, origin], rows[:, :, scale] = np.eye(3), enu * calibrating
         rows[:, 0, yaw], rows[:, 1, yaw] = -north * ~adrift, east * ~adrift
         values = state.mean[:, origin] + (1 + state.mean[:, scale, None]) * enu - shift
         climbed = self.settings["drift"] ** 2 * dt * np.abs(state.mean[:, CLIMB])  # a block's walk is level

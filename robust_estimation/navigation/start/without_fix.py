@@ -15,6 +15,7 @@ from robust_estimation.navigation.frames.geodesy import from_map, moved, place_o
 from robust_estimation.navigation.frames.map_frame import MapFrame
 from robust_estimation.navigation.frames.rotation import triple
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Reading, Triple, Twist
+from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.snapshot import Work
 from robust_estimation.navigation.start import heading
 from robust_estimation.navigation.state.gaussians import State
@@ -64,9 +65,10 @@ def notice(work: Work, reading: Reading) -> None:
         work.memory.map = work.memory.map._replace(assumed_heading=False, changed=work.t)
 
 
-def on_wheels(twist: Twist) -> bool:
-    """Whether it is a forward speed and no more: the other axes are zero, or not measured."""
-    return not twist.world and not any(abs(value) > 0 for value in twist.velocity[1:])
+def on_wheels(twist: Twist, own: Values, settings: Values) -> bool:
+    """Whether it is a forward speed over the ground and no more. `own` are its sensor's settings."""
+    afloat = own["drift_sd"] or settings["motion.wings"]
+    return not (twist.world or afloat) and not any(abs(value) > 0 for value in twist.velocity[1:])
 
 
 def release(work: Work, quantity: Quantity) -> None:
@@ -102,7 +104,7 @@ def _carry(work: Work, place: Triple) -> None:
 
 
 def _carried(place: Triple, layout: Layout, state: State) -> State:
-    """With the likeliest hypothesis at `place`, however far that is, and the others around it as they were."""
+    """With the likeliest hypothesis at `place`, however far, and the others around it as they were."""
     leader = triple(state.mean[0], POSITION)
     places = [moved(place, step_between(leader, triple(mean, POSITION))) for mean in state.mean]
     lift: Matrix = np.tile((place[2] - leader[2]) * layout.translation[:, HEIGHT], (len(places), 1))

@@ -1,7 +1,7 @@
 """Errors in which a turn of the heading takes the velocity with it, as in the invariant EKF.
 
-Wheels cannot tell the heading. Yet each update moves the velocity that the next is linearised about, and a plain
-EKF takes that for news of the heading and of the gyro's bias. An update that is made in these errors does not.
+Wheels cannot tell the heading. Yet each update moves the velocity that the next is linearised about, and a
+plain EKF takes that for news of the heading and of the gyro's bias. An update in these errors does not.
 """
 
 from __future__ import annotations
