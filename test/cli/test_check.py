@@ -134,7 +134,7 @@ def test_a_velocity_that_is_north_east_down_is_found(check, log_of):
     [
         ("rover_drive", ["gnss is on two topics", "imu is on two topics", "custom types", "ErpStatusMsg"]),
         ("rover_parked", ["imu is upside down", "gnss wanders by"]),
-        ("husky.bag", ["imu is on its side"]),
+        ("husky.bag", ["imu is on its side", "imu.rotation: [1.5708, 0.0, -1.5708]"]),
         ("novatel_fixes.bag", ["no usable covariance (zeros", "too little to follow a vehicle"]),
         ("novatel_imu.bag", ["a covariance of -1", "imu.gravity_removed: true"]),
     ],

@@ -117,7 +117,7 @@ class _Survey:
                 self._calibrate(intake, clean)
 
     def _calibrate(self, intake: Intake, reading: Reading | Lost) -> None:
-        if isinstance(intake.sensor, InertialUnit):
+        if isinstance(intake.sensor, InertialUnit) and isinstance(reading, Imu):
             intake.sensor.samples.add(reading)
         elif not isinstance(reading, Lost):
             self._mounting.see(intake.sensor.name, reading.frame)

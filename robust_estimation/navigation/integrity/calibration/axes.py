@@ -74,7 +74,7 @@ def explain(sightings: Sequence[Sighting], stated: Matrix, travel: float) -> lis
     costs = costs[:, None, None] + turn_costs[:, None] + REVERSED * (SIGNS.min(axis=1) < 0)
     for each in sightings:
         felt = each.direction[:, None] if each.by_gyro else (SIGNS * each.direction).T
-        sign = np.array([_sign(each, *other, travel) for other in others])
+        sign = np.array([_sign(each, gyro, speed, turn, travel) for gyro, speed, turn in others])
         cosine = sign[:, None, None] * (rotations[:, each.axis] @ felt)
         misfit = np.sqrt(np.abs(2 - 2 * cosine))
         costs = costs + np.where(cosine > math.cos(ASKEW), misfit, math.inf)

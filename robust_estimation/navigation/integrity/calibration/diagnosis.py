@@ -33,7 +33,7 @@ from robust_estimation.navigation.integrity.calibration.delays import find_delay
 from robust_estimation.navigation.integrity.calibration.regression import Coefficient, Line, regress
 from robust_estimation.navigation.integrity.calibration.remedies import Finding
 from robust_estimation.navigation.integrity.calibration.windows import smooth
-from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Twist
+from robust_estimation.navigation.measurements import Fix, Imu
 from robust_estimation.navigation.sensors.base import Sensor
 from robust_estimation.navigation.sensors.imu import InertialUnit
 
@@ -190,15 +190,13 @@ class Diagnosis:
                 self._comparisons.append(Comparison(signal, sensor, witness, line))
 
     def _check_scale(self, comparison: Comparison) -> None:
-        signal, sensor, witness, line = comparison
+        signal, sensor, _, line = comparison
         needed = signal.seconds if line.sign > 0 else min(signal.seconds, PASSING)
         if not line.sign or line.seconds < needed or signal.tolerance == math.inf:
             return
         learnt = LEARNT * sensor.settings.get("scale_sd", 0.0) if signal is SPEED else 0.0
         harmless = max(math.log1p(max(signal.tolerance, learnt)), CLEAR * line.scale.margin)
-        if signal is CLIMB and line.sign < 0 and sensor.READING in (GnssVelocity, Twist):
-            self.findings.append(remedies.mixed_axes(sensor).against([witness.name]))
-        elif line.sign < 0 or line.scale.exceeds(harmless):
+        if line.sign < 0 or line.scale.exceeds(harmless):
             gain = line.sign * math.exp(line.scale.value)
             self._blame(
                 comparison, _gain_error, lambda suspect, side: remedies.scale(suspect, signal, gain**side)

@@ -21,8 +21,8 @@ from robust_estimation.navigation.vehicle import Vehicle
 SPACING = 0.035  # s; readings that come closer add little to a second's mean
 SHORTEST = 15  # s of readings in which anything can be found
 FIRST_LOOK = 30  # s after the start. Each wait is then as long as all before it, up to the next figure
-LONGEST_WAIT = 120  # s
-UNDECIDED_AFTER = 200  # s for which a third sensor is awaited before two are named
+LONGEST_WAIT = 300  # s
+UNDECIDED_AFTER = 240  # s for which a third sensor is awaited before two are named
 
 
 class Calibration:

@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from robust_estimation.navigation.integrity.calibration.accounts import YAW_RATE, Signal
-from robust_estimation.navigation.measurements import Imu, Twist
+from robust_estimation.navigation.integrity.calibration.accounts import CLIMB, YAW_RATE, Signal
+from robust_estimation.navigation.measurements import Imu, Pressure, Twist
 from robust_estimation.navigation.parameter import Value
 from robust_estimation.navigation.sensors.base import Sensor
 
@@ -69,6 +69,8 @@ def mixed_axes(sensor: Sensor[Any]) -> Finding:
 
 
 def scale(sensor: Sensor[Any], signal: Signal, gain: float) -> Finding:
+    if signal is CLIMB and gain < 0 and sensor.READING is not Pressure:
+        return mixed_axes(sensor)
     parameter = {Imu: "gyro_scale", Twist: "yaw_rate_scale" if signal is YAW_RATE else "scale"}.get(
         sensor.READING
     )

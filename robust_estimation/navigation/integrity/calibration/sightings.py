@@ -25,7 +25,7 @@ from robust_estimation.navigation.integrity.calibration.axes import ASKEW, FORWA
 from robust_estimation.navigation.integrity.calibration.regression import (
     FEWEST_WINDOWS,
     STRETCH,
-    Line,
+    Coefficient,
     median,
     regress,
 )
@@ -52,22 +52,20 @@ def vertical(force: Matrix) -> Vector | None:
     return up / math.hypot(*up)
 
 
-def is_plain(line: Line) -> bool:
-    """Whether a force shows the motion itself, and not some side effect such as drag."""
-    return max(abs(line.scale.value), line.scale.margin) < SAME_SIZE
-
-
 def of_turns(rate: Matrix, witness: Account, by_wheels: bool) -> Iterator[Sighting]:
-    if YAW_RATE in witness and (found := _direction(rate, witness, YAW_RATE)) is not None:
-        yield Sighting(UP, found, True, by_wheels)
+    if YAW_RATE in witness and (found := _direction(rate, witness, YAW_RATE)):
+        yield Sighting(UP, found[0], True, by_wheels)
 
 
 def of_pushes(force: Matrix, up: Vector, witness: Account, by_wheels: bool) -> Iterator[Sighting]:
-    """For a vehicle on wheels."""
+    """For a vehicle on wheels. A force of another size is a side effect of the motion, such as drag."""
     across = force - np.outer(force @ up, up)
     for axis, signal, other in ((FORWARD, SURGE, SWAY), (LEFT, SWAY, SURGE)):
-        if signal in witness and (found := _direction(across, witness, signal, other)) is not None:
-            yield Sighting(axis, found, False, by_wheels)
+        if signal in witness and (found := _direction(across, witness, signal, other)):
+            unit, scale = found
+            # A loose fit to a receiver may be a lie's doing; one to wheels is only vibration.
+            if abs(scale.value) < SAME_SIZE and (by_wheels or scale.margin < SAME_SIZE):
+                yield Sighting(axis, unit, False, by_wheels)
 
 
 def rolls(means: Mapping[Sensor[Any], Matrix]) -> bool:
@@ -108,8 +106,8 @@ def arrangement(said: Matrix, witness: Matrix) -> int | None:
 
 def _direction(
     vectors: Matrix, witness: Account, signal: Signal, other: Signal | None = None
-) -> Vector | None:
-    """A unit vector. For a force, `other` is the one that may come with it, as when braking into a bend."""
+) -> tuple[Vector, Coefficient] | None:
+    """A unit vector and the scale along it. `other` may come with the motion, as braking does with a bend."""
     said = witness[signal]
     known = np.isfinite(vectors[:, 0] + said)
     moving = known & (np.abs(said) > signal.floor)
@@ -124,6 +122,4 @@ def _direction(
     unit = gains / math.hypot(*gains)
     brief = len(weights) < PASSING
     line = regress(vectors @ unit, said, signal.floor, True, 1 if brief else STRETCH)
-    if brief and line.scale.margin > CLOSE:
-        return None
-    return unit if line.sign > 0 and (not other or is_plain(line)) else None
+    return (unit, line.scale) if line.sign > 0 and (not brief or line.scale.margin < CLOSE) else None

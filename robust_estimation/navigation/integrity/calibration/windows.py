@@ -41,16 +41,17 @@ class Windows:
             return
         seconds = np.arange(max(self.end, end - HISTORY), end + 1)
         rows = rows[max(int(rows[:, 0].searchsorted(seconds[0])) - 1, 0) :]
-        t, values = rows[:, 0], rows[:, 1:]
+        columns = np.ascontiguousarray(rows.T)  # sums along long rows are much quicker
+        t, values = columns[0], columns[1:]
         steps = t[1:] - t[:-1]
         steps[(steps > LONGEST_STEP) | (steps <= 0)] = math.nan
         before = np.minimum(np.maximum(t.searchsorted(seconds, "right") - 1, 0), len(t) - 2)
-        into, first = (seconds - t[before])[:, None], values[before]
+        into, first = seconds - t[before], values[:, before]
         into[into < 0] = math.nan
-        partial = into * (first + (values[before + 1] - first) * into / (2 * steps[before, None]))
-        whole = np.add.reduceat((values[1:] + values[:-1]) * (steps[:, None] / 2), before)[:-1]
-        whole[before[1:] == before[:-1]] = 0.0
-        self._means[seconds[:-1] % HISTORY] = whole + partial[1:] - partial[:-1]
+        partial = into * (first + (values[:, before + 1] - first) * into / (2 * steps[before]))
+        whole = np.add.reduceat((values[:, 1:] + values[:, :-1]) * (steps / 2), before, axis=1)[:, :-1]
+        whole[:, before[1:] == before[:-1]] = 0.0
+        self._means[seconds[:-1] % HISTORY] = (whole + partial[:, 1:] - partial[:, :-1]).T
         self.end = end
 
     def between(self, start: int, end: int) -> Matrix:
