@@ -43,6 +43,7 @@ def find_copies(log: BagLog, findings: Findings) -> None:
 
 def note_custom_types(log: BagLog, findings: Findings) -> None:
     custom = [each for each in log.topics if each.count and not each.type.startswith(_STANDARD)]
+    custom = [each for each in custom if each.name not in log.inputs.values()]
     if custom:
         names = ", ".join(f"{each.name} ({each.type})" for each in custom[:_MOST_LISTED])
         more = f" and {len(custom) - _MOST_LISTED} more" if len(custom) > _MOST_LISTED else ""
@@ -52,6 +53,8 @@ def note_custom_types(log: BagLog, findings: Findings) -> None:
 def imu_accuracy(log: BagLog, findings: Findings) -> str:
     """What its first message states, in words. The filter goes by its noise parameters instead."""
     for _, message in islice(log.messages(_topic(log, "imu")), 1):
+        if not hasattr(message, "linear_acceleration_covariance"):  # PX4 states none
+            break
         force, rate = message.linear_acceleration_covariance[0], message.angular_velocity_covariance[0]
         if -1 in (force, rate):
             findings.add("disowned")

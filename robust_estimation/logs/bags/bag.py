@@ -12,6 +12,7 @@ from pathlib import Path
 
 from robust_estimation.errors import InputError
 from robust_estimation.logs.bags import mcap, ros1, sqlite
+from robust_estimation.logs.bags.definitions import own_types
 from robust_estimation.logs.bags.storage import (
     ZSTD_MAGIC,
     Channel,
@@ -49,6 +50,7 @@ class Bag:
         self.counts: Counter[Channel] = Counter()
         for part in parts:
             self.counts.update(part.counts)
+        self.own_types = own_types({name: text for part in parts for name, text in part.definitions.items()})
         self._check_listed(files)
 
     def messages(self, wanted: Collection[Channel]) -> Iterator[Message]:

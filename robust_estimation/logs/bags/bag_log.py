@@ -9,6 +9,7 @@ from typing import Any
 
 from robust_estimation.errors import InputError
 from robust_estimation.logs.bags.bag import Bag
+from robust_estimation.logs.bags.definitions import NEED_DEFINITION
 from robust_estimation.logs.bags.messages import TRANSFORMS, UNREADABLE, deserialiser, reader
 from robust_estimation.logs.bags.poses import ROWS
 from robust_estimation.logs.bags.topics import named, select
@@ -28,9 +29,16 @@ class BagLog(Log):
         super().__init__(path)
         self._bag = Bag(files, self.warn)
         self.topics = [Topic(*channel, count) for channel, count in sorted(self._bag.counts.items())]
-        selection = select(self.topics, settings, withheld, self._is_global)
+        undefined = NEED_DEFINITION - self._bag.own_types.types.keys()
+        if unread := [topic.name for topic in self.topics if topic.count and topic.type in undefined]:
+            self.warn(
+                f"{', '.join(unread):.200} cannot be read, as the bag does not define px4_msgs:"
+                " record it with `-s mcap`, and with px4_msgs sourced"
+            )
+        readable = [topic for topic in self.topics if topic.type not in undefined]
+        selection = select(readable, settings, withheld, self._is_global)
         if not selection.chosen:
-            raise InputError(self._nothing_to_read())
+            raise InputError(f"{path}: {self.warnings[-1]}" if unread else self._nothing_to_read())
         self._chosen, self.kinds = selection.chosen, sensor_kinds(settings)
         self._mountings = [t for t in self.topics if t.type == TRANSFORMS and t.name.endswith("tf_static")]
         self.inputs = {sensor: topic.name for sensor, topic in selection.chosen.items()}
@@ -42,7 +50,7 @@ class BagLog(Log):
         readers: dict[tuple[str, str], list[Any]] = {(t.name, t.type): [] for t in self._mountings}
         for sensor, topic in self._chosen.items():
             readers.setdefault((topic.name, topic.type), []).append(
-                reader(sensor, self.kinds[sensor], topic.type, self._bag.ros1)
+                reader(sensor, self.kinds[sensor], topic.type, self._bag.ros1, self._bag.own_types)
             )
         transforms = deserialiser(TRANSFORMS, self._bag.ros1)
         unreadable: Counter[str] = Counter()
@@ -75,7 +83,7 @@ class BagLog(Log):
 
     def messages(self, topic: Topic) -> Iterator[tuple[float, Any]]:
         """The arrival and the message itself, for any topic of a standard type."""
-        deserialise = deserialiser(topic.type, self._bag.ros1)
+        deserialise = deserialiser(topic.type, self._bag.ros1, self._bag.own_types)
         unreadable: Counter[str] = Counter()
         for t, _, data in self._bag.messages([(topic.name, topic.type)]):
             try:

@@ -92,7 +92,9 @@ class Mcap(Storage):
 
     def _note(self, opcode: int, body: bytes) -> None:
         if opcode == _SCHEMA:
-            self._schemas[struct.unpack_from("<H", body)[0]] = _text(body, 2)[0]
+            name, after = _text(body, 2)
+            self._schemas[struct.unpack_from("<H", body)[0]] = name
+            self.definitions[name] = _text(body, _text(body, after)[1])[0]
         elif opcode == _CHANNEL:
             key, schema = struct.unpack_from("<HH", body)
             topic, after = _text(body, 4)

@@ -1,4 +1,4 @@
-"""Serialised messages to objects and measurements. The types are standard, so a bag need not define them."""
+"""Serialised messages to objects and measurements. A bag need not define the standard types."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from robust_estimation.navigation.measurements import Imu, Reading
 from robust_estimation.navigation.sensors import BUILT_IN, decoder
 
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
-UNREADABLE = (SerdeError, struct.error, ValueError, IndexError, TypeError)  # what damaged bytes raise
+# What damaged bytes raise, and a bag's own definition that lacks a field or a type.
+UNREADABLE = (SerdeError, struct.error, ValueError, LookupError, TypeError, AttributeError)
 
 _IMU, _RANGE = "sensor_msgs/msg/Imu", "sensor_msgs/msg/Range"
 _NEW = tuple.__new__  # skips the Python-level constructor of a named tuple
@@ -30,16 +31,18 @@ def typestore(ros1: bool = False) -> Typestore:
     return store
 
 
-def deserialiser(kind: str, ros1: bool) -> Callable[[bytes], Any]:
-    store = typestore(ros1)
+def deserialiser(kind: str, ros1: bool, own: Typestore | None = None) -> Callable[[bytes], Any]:
+    store = own if own and kind in own.types else typestore(ros1)
     if kind == _RANGE and not ros1:
         return _range
     return partial(store.deserialize_ros1 if ros1 else store.deserialize_cdr, typename=kind)
 
 
-def reader(sensor: str, kind: str, message_type: str, ros1: bool) -> Callable[[bytes], Reading]:
+def reader(
+    sensor: str, kind: str, message_type: str, ros1: bool, own: Typestore | None = None
+) -> Callable[[bytes], Reading]:
     """From a message's bytes to the sensor's reading."""
-    decode, deserialise = decoder(kind, message_type), deserialiser(message_type, ros1)
+    decode, deserialise = decoder(kind, message_type), deserialiser(message_type, ros1, own)
 
     def general(data: bytes) -> Reading:
         return decode(deserialise(data))

@@ -10,7 +10,7 @@ import sqlite3
 import struct
 from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import BinaryIO
 
 from robust_estimation.errors import InputError
@@ -47,6 +47,9 @@ class Sqlite(Storage):
             with closing(self._connect()) as database:
                 for key, topic, kind in database.execute("SELECT id, name, type FROM topics"):
                     self._channels[key] = (str(topic), str(kind))
+                with suppress(sqlite3.DatabaseError):  # Humble has no such table
+                    query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
+                    self.definitions = {str(name): str(text) for name, text in database.execute(query)}
                 whole = self._count_by_query(database)
         except (sqlite3.DatabaseError, UnicodeError) as error:
             raise InputError(f"{self.name} has no table of topics ({error}): give a ROS 2 bag") from None

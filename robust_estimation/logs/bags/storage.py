@@ -52,6 +52,7 @@ class Storage(ABC):
         self.path = path
         self.name = name
         self.counts: Counter[Channel] = Counter()
+        self.definitions: dict[str, str] = {}  # the text of each message type, where it is stored
         self.start = 0  # ns
         self._warn = warn
         self._channels: dict[int, Channel] = {}

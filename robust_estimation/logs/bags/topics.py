@@ -137,7 +137,8 @@ def _by_type(
     kinds = MESSAGE_TYPES[sensor][:1] if sensor == "odom" else MESSAGE_TYPES[sensor]
     fit, doubts = [], []
     for topic in topics:
-        if topic.type in kinds and topic not in selection.chosen.values():
+        with_its_fix = sensor == "gnss_velocity" and topic == selection.chosen.get("gnss")  # as in px4_msgs
+        if topic.type in kinds and (with_its_fix or topic not in selection.chosen.values()):
             doubt = _doubt(sensor, topic, is_global)
             if doubt:
                 doubts.append((topic, doubt))
