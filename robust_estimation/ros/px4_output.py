@@ -21,8 +21,8 @@ _NED, _FREE_HEADING = 1, 2  # pose_frame and velocity_frame
 _SOURCE_ID, _SOURCE_ESTIMATOR = 1, 6  # the first is what EKF2_AGP0_ID must be
 _NORTH_EAST_DOWN = [1, 0, 2]  # which of east, north and up each is
 _UNTRIED = (
-    "the estimate goes to PX4 on {topic}, which has not been tried on a real autopilot: test it in simulation "
-    "first, and stop PX4 from fusing the fixes that this node reads, or they count twice"
+    "the estimate goes to PX4 on {topic}, which has not been tried on a real autopilot: test it in "
+    "simulation first, and stop PX4 from fusing the fixes that this node reads, or they count twice"
 )
 
 
