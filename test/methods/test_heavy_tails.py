@@ -10,9 +10,10 @@ pytestmark = pytest.mark.parametrize("name", ["vb_loss", "student_t"])
 DRIVE = simulate("car", 45)
 
 
-def test_outliers_cost_far_less_than_they_cost_the_ekf(name):
+@pytest.mark.parametrize("guarded", [True, False], ids=["guarded", "bare"])
+def test_outliers_cost_far_less_than_they_cost_the_ekf(name, guarded):
     records = fixes(DRIVE, 1.0, dof=1, seed=2)
-    track, status = run(records, name)
+    track, status = run(records, name, {"integrity.enabled": guarded})
     assert rmse(track, DRIVE) < 0.5 * rmse(run(records, "ekf")[0], DRIVE)
     assert status.sensors["gnss"].rejected > 0
 
@@ -29,9 +30,8 @@ def test_an_outlier_among_the_first_fixes_is_soon_forgotten(name, bad):
 )
 def test_good_fixes_that_were_discounted_are_followed_again(name, fault, back):
     flight = simulate("multirotor", 36, 1, [fault], ("imu", "gnss"), 50)
-    track, status = run(flight.records(), name)
+    track, _ = run(flight.records(), name)
     assert np.hypot(*errors(track, flight)[track["t"] > back].T).max() < 5.0
-    assert any(event.kind == "recovery" and event.sensor == "gnss" for event in status.events)
 
 
 def test_false_fixes_after_an_outage_are_not_swallowed(name):

@@ -6,7 +6,7 @@ import pytest
 from robust_estimation.cli.main import main
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.logs.writing import write_log
-from robust_estimation.navigation.measurements import Range
+from robust_estimation.navigation.measurements import Range, Twist
 from support.receivers import fixes, rmse, run
 
 FLIGHT = simulate("fixed_wing", 100)
@@ -73,6 +73,50 @@ def test_a_sensor_that_is_faster_than_its_max_rate_is_counted_fairly():
     assert loss(sorted(FIXES[:150] + ranges, key=lambda record: record[0]), "range") == pytest.approx(
         0.2, abs=0.07
     )
+
+
+def speeds(drive, share):
+    """Fixes, and speeds at 10 Hz of which some are only the sensor's noise. Also the share that are."""
+    rng, t = np.random.default_rng(3), np.arange(10, int(10 * drive.duration)) / 10
+    truth, lost = drive.truth_at(t), rng.random(len(t)) < share
+    read = np.hypot(truth["ve"], truth["vn"]) * ~lost + rng.normal(0, 0.1, len(t))
+    twists = [
+        (stamp, Twist(stamp, (x, np.nan, np.nan), np.nan))
+        for stamp, x in zip(t.tolist(), read.tolist(), strict=True)
+    ]
+    return sorted(fixes(drive, 1.0) + twists, key=lambda record: record[0]), lost.mean()
+
+
+def test_a_speed_that_is_noise_about_zero_is_inferred_to_be_lost():
+    flight = simulate("fixed_wing", 40)
+    records, truth = speeds(flight, 0.3)
+    status = run(records, "vb_loss", {"output.rate": 1.0})[1]
+    assert status.sensors["odom"].loss == pytest.approx(truth, abs=0.05)
+    assert status.sensors["odom"].lost / status.sensors["odom"].received == pytest.approx(truth, abs=0.03)
+
+
+def test_the_true_zero_speed_of_a_parked_vehicle_is_not_loss():
+    assert loss(speeds(simulate("car", 20, parked=20), 0.0)[0], "odom") < 0.02
+
+
+def ranged(read):
+    """With a range at 10 Hz, from a vehicle that keeps its height."""
+    ranges = [(k / 10, Range(k / 10, value)) for k, value in enumerate(read.tolist(), 10)]
+    return sorted(
+        fixes(simulate("car", 1 + len(read) / 10, parked=100), 1.0) + ranges, key=lambda each: each[0]
+    )
+
+
+def test_a_range_that_is_noise_about_zero_is_inferred_to_be_lost():
+    rng = np.random.default_rng(2)
+    lost = (rng.random(300) < 0.2) & (np.arange(300) > 0)
+    read = np.abs(5.0 * ~lost + rng.normal(0, 0.1, 300))
+    assert loss(ranged(read), "range") == pytest.approx(lost.mean(), abs=0.03)
+
+
+def test_a_step_in_the_ground_toward_zero_is_not_loss():
+    read = np.repeat([10.0, 2.0], 100) + np.random.default_rng(2).normal(0, 0.1, 200)
+    assert loss(ranged(read), "range") < 0.02
 
 
 def test_the_summary_gives_the_loss(tmp_path):
