@@ -16,7 +16,7 @@ from robust_estimation.logs.playback import play
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.measurements import Fix, Pressure, Range, Twist
 from robust_estimation.navigation.output.estimate import COLUMNS
-from robust_estimation.navigation.output.status import RECOVERY, Event
+from robust_estimation.navigation.output.status import FAULT, RECOVERY, Event
 from support.field import SOAK, assert_sound
 from support.hostile import hostile
 
@@ -37,7 +37,15 @@ def place(t, off=(0.0, 0.0)):
     return earth.moved(START, (SPEED * t + off[0], off[1], 0.0)).tolist()
 
 
-def eastward(duration, ground=HILLS, first=(200.0, -150.0), sd=300.0, fixed=lambda t: False, short=0.3):
+def eastward(
+    duration,
+    ground=HILLS,
+    first=(200.0, -150.0),
+    sd=300.0,
+    fixed=lambda t: False,
+    short=0.3,
+    lie=lambda t: (0.0, 0.0),
+):
     """Level flight from one rough fix, with good ones whenever `fixed`. `short` of the returns are false."""
     rng = np.random.default_rng(0)
     yield 0.0, Fix(0.0, *place(0.0, first), (sd**2, 0, 0, 0, sd**2, 0, 0, 0, 9.0))
@@ -45,7 +53,7 @@ def eastward(duration, ground=HILLS, first=(200.0, -150.0), sd=300.0, fixed=lamb
         lat, lon, alt = place(t)
         noise, share, early = rng.normal(size=6), rng.random(), rng.uniform(20, 100)
         if fixed(t):
-            yield t, Fix(t, *place(t, noise[4:]), (1.0, 0, 0, 0, 1.0, 0, 0, 0, 4.0))
+            yield t, Fix(t, *place(t, noise[4:] + lie(t)), (1.0, 0, 0, 0, 1.0, 0, 0, 0, 4.0))
         yield t, Twist(t, (*((SPEED, 0.0) + DRIFT + 0.2 * noise[:2]).tolist(), math.nan), world=True)
         yield t, Pressure(t, float(pressure_at(alt + 60 + 0.5 * noise[2])))
         false = share < (short(t) if callable(short) else short)
@@ -61,7 +69,12 @@ class Flight:
             self.estimates.append(estimate)
             self.notes[round(estimate.t)] = " ".join(self.estimator.status().notes)
         self.status = self.estimator.status()
-        self.recoveries = [each for each in heard if isinstance(each, Event) and each.kind == RECOVERY]
+        self.recoveries = [
+            each
+            for each in heard
+            if isinstance(each, Event) and each.kind == RECOVERY and each.sensor == "range"
+        ]
+        self.faults = [each for each in heard if isinstance(each, Event) and each.kind == FAULT]
         self.rows = np.array([estimate.row for estimate in self.estimates])
         self.t, self.sd = self.rows[:, 0], self.rows[:, COLUMNS.index("sd_e")]
 
@@ -170,6 +183,35 @@ def test_a_wrong_map_does_not_move_a_position_that_fixes_hold(maps):
     flight = Flight(eastward(30, first=(0, 0), sd=1.0, fixed=lambda t: True), maps[PLAIN])
     assert flight.worst(since=2) < 3
     assert "offset is learnt anew" in flight.recoveries[0].cause
+
+
+def always(t):
+    return t % 1 == 0
+
+
+@pytest.mark.slow
+def test_the_ground_gives_away_fixes_that_are_led_off_gently(maps):
+    records = eastward(170, first=(0, 0), sd=1.0, fixed=always, lie=lambda t: (0.0, max(t - 50, 0.0)))
+    flight = Flight(records, maps[HILLS])
+    assert [each.sensor for each in flight.faults if each.t > 50][:1] == ["gnss"]
+    assert flight.worst(since=160) < 30  # the fixes are 110 m off
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("wrong", ["shifted", "rough from half way", "flat"])
+def test_sound_fixes_are_kept_whatever_the_map_says(maps, wrong):
+    def shifted(lat, lon):
+        return HILLS(lat + 4e-4, lon + 4e-4)
+
+    def rough(lat, lon):
+        east = earth.offset((lat, lon, START[2]), START)[0]
+        return HILLS(lat, lon) + 10 * math.sin(east / 70) * (east > 50 * SPEED)
+
+    ground = {"shifted": shifted, "flat": PLAIN}.get(wrong, rough)
+    records = eastward(100, ground, first=(0, 0), sd=1.0, fixed=always)
+    flight = Flight(records, maps[PLAIN if ground is PLAIN else HILLS])
+    assert not [each for each in flight.faults if each.sensor == "gnss"]
+    assert flight.worst(since=2) < 5
 
 
 @pytest.mark.slow

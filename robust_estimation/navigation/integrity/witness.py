@@ -36,8 +36,8 @@ TELLING = 3.0  # the support from which the map is clearly for the witness, or a
 MEMORY = 120.0  # s for which the map's word counts, so that it outlasts a flat stretch
 SILENCE = 10.0  # s without a position, after which there is nothing to bear witness against
 ALWAYS = -math.inf  # its time of branching, by which it is known
-# The log weight that the map has given it beside the likeliest believer. It stands in the records of the parts
-# that it leaves out, in a place for which those have no use.
+# The log weight that the map has given it beside the likeliest believer. It stands in the records of the
+# parts that it leaves out, in a place for which those have no use.
 SUPPORT = EXCESS
 
 
@@ -47,7 +47,7 @@ class Witness:
         self._positions = np.array([part.quantity is Quantity.POSITION for part in parts])
 
     def tended(self, bank: Bank, reach: float) -> Bank:
-        """With the witness kept for one more period, or started anew if it is gone, lost or vaguer than `reach`."""
+        """With the witness kept for a period, or started anew if it is gone, lost or vaguer than `reach`."""
         t, (row, part), suspects = bank.state.t, self._find(bank), self._suspects(bank)
         bank = Bank(bank.belief, bank.tags.copy(), bank.faults.copy())
         bank.tags[bank.tags[:, BRANCHED] == ALWAYS, BRANCHED] = math.nan

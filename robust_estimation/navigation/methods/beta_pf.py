@@ -41,6 +41,7 @@ SHRUNK = 0.5  # widths of a particle within which a cloud is no better than its 
 SETTLED = 5.0  # widths within which a search has come down to one place
 VAGUE = 8.0  # widths beyond which a hypothesis costs too many particles, unless it is the likeliest
 SURVEY_STEP = 3.0  # widths by which the survey shifts the map, which is about one cell
+LIKELY = 0.5  # the credit from which the map is more likely right than wrong
 LASTING = 20.0  # s after which a hypothesis is worth a cloud, though it be unlikely
 FIX_TIME = 3.0  # s for which a good fix holds the position
 CLOUD_TIME = 20.0  # s for which a cloud outlasts the last range
@@ -141,7 +142,9 @@ class BetaPf(RobustEkf):
         return super().judge(belief, model)
 
     def map_reach(self, belief: Belief) -> float:
-        return VAGUE * self._width if _watch(belief).ranges else 0.0
+        """It is 0 until the map has fitted for a while, in which the fixes calibrate the other sensors."""
+        watch = _watch(belief)
+        return VAGUE * self._width if watch.placed or watch.credit > LIKELY else 0.0
 
     def output(self, belief: Belief) -> State:
         """What a search has found may be false, so for a while the ellipse takes in the old place too."""
@@ -247,7 +250,7 @@ class BetaPf(RobustEkf):
         shifts = survey.surveyed(
             shifts, foot.take([0]), ground, state.mean.item(0, ground.offset), travelled, beta
         )
-        return watch._replace(shifts=shifts, placed=survey.in_place(shifts) and watch.credit > 0.5)
+        return watch._replace(shifts=shifts, placed=survey.in_place(shifts) and watch.credit > LIKELY)
 
     def _match(
         self, state: State, tracks: list[Track], foot: Footprint, travelled: float, number: int

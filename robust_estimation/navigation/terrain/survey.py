@@ -1,7 +1,7 @@
 """Whether the map lies where the fixes say that it does.
 
-A map that is shifted contradicts sound fixes just as a right one contradicts a lie. So it may speak against them
-only once it has fitted their track better than it would if it were moved a step in any direction.
+A map that is shifted contradicts sound fixes just as a right one contradicts a lie. So it may speak against
+them only once it has fitted their track better than it would if it were moved a step in any direction.
 """
 
 from __future__ import annotations
@@ -10,7 +10,6 @@ import itertools
 
 import numpy as np
 
-from robust_estimation.filters.arrays import Vector
 from robust_estimation.navigation.terrain.cloud import Cloud
 from robust_estimation.navigation.terrain.matching import Footprint, Ground, faded, match
 
@@ -31,8 +30,8 @@ def begun(ground: Ground, step: float, offset: float) -> Cloud:
 def surveyed(
     shifts: Cloud, foot: Footprint, ground: Ground, offset: float, travelled: float, beta: float
 ) -> Cloud:
-    """After one more range, from one hypothesis that fixes hold. `offset` is the map's, as that one has it."""
-    place: Vector = foot.place + (0.0, 0.0, offset + foot.error.item())
+    """After one more range, from one hypothesis that fixes hold, and which has the map at `offset`."""
+    place = foot.place + np.array((0.0, 0.0, offset + foot.error.item()))
     foot = foot._replace(place=place, jacobian=_JACOBIAN, error=np.zeros(1))
     ground = ground._replace(offset=_OFFSET, error=_ERROR)
     return match(faded(shifts, foot, ground, travelled), foot, ground, place[0], beta)[0]

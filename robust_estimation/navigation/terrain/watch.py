@@ -50,7 +50,7 @@ class Watch(NamedTuple):
 
     @property
     def say(self) -> float:
-        """From 0 to 1, how far the map may tell hypotheses apart. Against fixes it must have been surveyed."""
+        """From 0 to 1, how far the map may tell hypotheses apart. Against fixes it must be in place."""
         return self.credit if self.placed or self.t - self.offered > FIT_TIME else 0.0
 
     def steady(self, variance: float, travelled: float) -> bool:
@@ -66,15 +66,15 @@ class Watch(NamedTuple):
         return self._replace(mapped=True, fit=fit, slope=slope, fitting=fitting, pulled=pulled)
 
     def credited(self, dt: float, best_fit: float) -> Watch:
-        """A map that fits no hypothesis is wrong here. It loses its credit at once, and regains it slowly."""
+        """A map that fits no hypothesis is wrong here. It loses credit at once, and regains it slowly."""
         credit = min((best_fit - POOR) / (GOOD - POOR), self.credit + min(dt, 1.0) / TRUST_TIME, 1.0)
         return self._replace(credit=max(credit, 0.0))
 
     def testimony(self, found: Match, fits: Vector, lengths: float) -> Vector:
         """Each hypothesis's log likelihood beside the likeliest's, after so many lengths of the map's error.
 
-        Where the map is wrong it says nothing. A hypothesis that is free to slide can always fit a wrong map a
-        little better, so a small difference in fit is put down to that.
+        Where the map is wrong it says nothing. A hypothesis that is free to slide can always fit a wrong map
+        a little better, so a small difference in fit is put down to that.
         """
         ratios = np.where(found.mapped, found.log_likelihood - found.log_likelihood[0], 0.0)
         contrast = np.minimum(np.square((fits - fits[0]) / CLEARLY), 1.0)
