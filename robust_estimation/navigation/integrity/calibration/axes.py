@@ -72,6 +72,7 @@ def explain(sightings: Sequence[Sighting], stated: Matrix, travel: float) -> lis
     others = list(product((1.0, -1.0), repeat=3))  # the signs of the gyro, the speed and the yaw rate
     costs = np.array([REVERSED * each.count(-1.0) + BACKWARDS * (each[1] * travel < 0) for each in others])
     costs = costs[:, None, None] + turn_costs[:, None] + REVERSED * (SIGNS.min(axis=1) < 0)
+    costs[:, 1:, (SIGNS < 0).sum(axis=1) == 2] = math.inf  # with a turn, that is only another turn
     for each in sightings:
         felt = each.direction[:, None] if each.by_gyro else (SIGNS * each.direction).T
         sign = np.array([_sign(each, gyro, speed, turn, travel) for gyro, speed, turn in others])

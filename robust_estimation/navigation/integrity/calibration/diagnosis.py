@@ -109,7 +109,7 @@ class Diagnosis:
         stated = to_matrix(imu.rotation) if imu.rotation else np.eye(3)
         found = axes.explain([Sighting(UP, up), *seen], stated, travel)
         if not found:
-            if len({each.axis for each in seen}) == 3 and abs(up).max() > math.cos(axes.ALIGNED):
+            if any(each.by_gyro and abs(each.direction @ up) < math.sin(axes.ASKEW) for each in seen):
                 self.findings.append(remedies.mixed_axes(imu).against(names))
             return
         best = found[0]

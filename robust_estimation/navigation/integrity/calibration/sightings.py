@@ -53,7 +53,7 @@ def vertical(force: Matrix) -> Vector | None:
 
 
 def of_turns(rate: Matrix, witness: Account, by_wheels: bool) -> Iterator[Sighting]:
-    if YAW_RATE in witness and (found := _direction(rate, witness, YAW_RATE)):
+    if YAW_RATE in witness and (found := _direction(rate, witness, by_wheels, YAW_RATE)):
         yield Sighting(UP, found[0], True, by_wheels)
 
 
@@ -61,7 +61,7 @@ def of_pushes(force: Matrix, up: Vector, witness: Account, by_wheels: bool) -> I
     """For a vehicle on wheels. A force of another size is a side effect of the motion, such as drag."""
     across = force - np.outer(force @ up, up)
     for axis, signal, other in ((FORWARD, SURGE, SWAY), (LEFT, SWAY, SURGE)):
-        if signal in witness and (found := _direction(across, witness, signal, other)):
+        if signal in witness and (found := _direction(across, witness, by_wheels, signal, other)):
             unit, scale = found
             # A loose fit to a receiver may be a lie's doing; one to wheels is only vibration.
             if abs(scale.value) < SAME_SIZE and (by_wheels or scale.margin < SAME_SIZE):
@@ -105,7 +105,7 @@ def arrangement(said: Matrix, witness: Matrix) -> int | None:
 
 
 def _direction(
-    vectors: Matrix, witness: Account, signal: Signal, other: Signal | None = None
+    vectors: Matrix, witness: Account, by_wheels: bool, signal: Signal, other: Signal | None = None
 ) -> tuple[Vector, Coefficient] | None:
     """A unit vector and the scale along it. `other` may come with the motion, as braking does with a bend."""
     said = witness[signal]
@@ -120,6 +120,6 @@ def _direction(
         weights -= besides * (weights @ besides) / (besides @ besides + len(besides) * other.floor**2)
     gains = weights @ (vectors[moving] - median(vectors[known & ~moving]))
     unit = gains / math.hypot(*gains)
-    brief = len(weights) < PASSING
+    brief = by_wheels and len(weights) < PASSING  # so short a match with a receiver may be a lie's
     line = regress(vectors @ unit, said, signal.floor, True, 1 if brief else STRETCH)
     return (unit, line.scale) if line.sign > 0 and (not brief or line.scale.margin < CLOSE) else None
