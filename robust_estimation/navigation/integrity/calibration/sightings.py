@@ -120,6 +120,8 @@ def _direction(
         weights -= besides * (weights @ besides) / (besides @ besides + len(besides) * other.floor**2)
     gains = weights @ (vectors[moving] - median(vectors[known & ~moving]))
     unit = gains / math.hypot(*gains)
-    brief = by_wheels and len(weights) < PASSING  # so short a match with a receiver may be a lie's
+    brief = len(weights) < PASSING
     line = regress(vectors @ unit, said, signal.floor, True, 1 if brief else STRETCH)
-    return (unit, line.scale) if line.sign > 0 and (not brief or line.scale.margin < CLOSE) else None
+    # A brief match with a receiver may be a lie's.
+    sure = (not brief or line.scale.margin < CLOSE) if by_wheels else line.seconds >= PASSING
+    return (unit, line.scale) if line.sign > 0 and sure else None
