@@ -107,7 +107,8 @@ def _write(simulation: Simulation, args: argparse.Namespace) -> None:
             write_map(folder / "map.tif", simulation)
         config = f"terrain -p terrain.map:={log}/map.tif"
     for name, value in simulation.settings.items():
-        config += " -p " + shlex.quote(f"{name}:={','.join(value) if isinstance(value, list) else value}")
+        text = ",".join(map(str, value)) if isinstance(value, list) else str(value).lower()
+        config += " -p " + shlex.quote(f"{name}:={text}")
     print(printable(f"Wrote {args.duration:g} s of a {args.vehicle} to {args.out}. To score it:"))
     print(printable(f"  robust-estimation replay {log} --config {config} {flags}"))
 

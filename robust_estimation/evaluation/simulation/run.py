@@ -73,8 +73,14 @@ class Simulation:
 
     @property
     def settings(self) -> dict[str, object]:
-        """The parameters that declare its further sensors to the estimator."""
-        return _declared({name: mount.kind for name, mount in self._mounts.items()})
+        """The parameters that the estimator needs for these sensors."""
+        kinds = {name: mount.kind for name, mount in self._mounts.items()}
+        settings = _declared(kinds)
+        if "gnss" not in kinds.values():
+            settings["wait_for_fix"] = False
+        elif "map_pose" in kinds.values():  # the first fix would put the origin beside that of the poses
+            settings["datum"] = self._trajectory.place(np.zeros(1))[0].tolist()
+        return settings
 
     @cached_property
     def truth(self) -> dict[str, Vector]:
