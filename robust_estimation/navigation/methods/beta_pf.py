@@ -213,7 +213,7 @@ class BetaPf(RobustEkf):
             return belief._replace(shared=watch), 0.0, UpdateResult(REJECTED, cause=cause)
 
         tracks = [track or Track(state.t, before.fit) for track in belief.each]
-        state, clouds, found = self._match(state, tracks, foot, travelled, watch.ranges)
+        state, clouds, found = self._match(state, tracks, foot, travelled, watch)
         fits, gains = refitted(np.array([track.fit for track in tracks]), dt, found), np.zeros(len(tracks))
         # Any range fits a hypothesis that is vague enough, so a wide Gaussian cannot speak for the map.
         best_fit = fits.max(
@@ -253,7 +253,7 @@ class BetaPf(RobustEkf):
         return watch._replace(shifts=shifts, placed=survey.in_place(shifts) and watch.credit > LIKELY)
 
     def _match(
-        self, state: State, tracks: list[Track], foot: Footprint, travelled: float, number: int
+        self, state: State, tracks: list[Track], foot: Footprint, travelled: float, watch: Watch
     ) -> tuple[State, dict[int, Carried], Match]:
         """The plain Gaussians are matched as one array, and then each cloud."""
         settings, ground = self.settings, self._ground
@@ -268,10 +268,11 @@ class BetaPf(RobustEkf):
                 field[rows] = values
             return clouds
 
-        plain, seed = [], (settings["seed"], number)
+        plain, seed = [], (settings["seed"], watch.ranges)
         for row, track in enumerate(tracks):
-            young = row and state.t - track.since < LASTING
-            if not track.cloud and (young or self._tight(state.cov[row])):
+            # Beside the likeliest, only a lasting alternative to the fixes is worth the cost of a cloud.
+            minor = row and (watch.alone or state.t - track.since < LASTING)
+            if minor or (not track.cloud and self._tight(state.cov[row])):
                 plain.append(row)
                 continue
             cloud = track.cloud.now() if track.cloud else Cloud.single(state.cov[row])

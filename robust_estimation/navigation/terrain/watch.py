@@ -49,9 +49,14 @@ class Watch(NamedTuple):
         return self._replace(t=t, ranges=self.ranges + 1, grounds=(*self.grounds[-2:], ground))
 
     @property
+    def alone(self) -> bool:
+        """Whether no other sensor tells the position."""
+        return self.t - self.offered > FIT_TIME
+
+    @property
     def say(self) -> float:
         """From 0 to 1, how far the map may tell hypotheses apart. Against fixes it must be in place."""
-        return self.credit if self.placed or self.t - self.offered > FIT_TIME else 0.0
+        return self.credit if self.placed or self.alone else 0.0
 
     def steady(self, variance: float, travelled: float) -> bool:
         """Whether the last three ranges agree, so that the newest is hardly a false return."""
