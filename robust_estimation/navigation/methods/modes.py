@@ -84,7 +84,9 @@ def manoeuvres(settings: Values) -> Modes:
         "manoeuvre": Stay(brief, ends),
         "hover": Stay(steady, {"manoeuvre": 0.8, "gentle": 0.2}),
         "cruise": Stay(steady, {"manoeuvre": 0.55, "left": 0.125, "right": 0.125, "gentle": 0.2}),
-        **dict.fromkeys(("left", "right"), Stay(brief / 0.6, {"cruise": 0.4, "brisk": 0.4, "manoeuvre": 0.2})),
+        **dict.fromkeys(
+            ("left", "right"), Stay(brief / 0.6, {"cruise": 0.4, "brisk": 0.4, "manoeuvre": 0.2})
+        ),
         "gentle": Stay(LASTING_TIME, {"brisk": 0.4, "manoeuvre": 0.2, "hover": 0.2, "cruise": 0.2}),
         "brisk": Stay(LASTING_TIME, {"gentle": 0.3, "manoeuvre": 0.3, "left": 0.2, "right": 0.2}),
     }

@@ -134,7 +134,7 @@ class StudentT(Ekf):
             copies, noise = self._factored(copies, theirs, used, step)
             own = _apart(updated(copies, theirs, noise, used))
         state, noise = self._factored(belief.state, seen, used, step)
-        weights = used * np.minimum(seen.noise[:, 0, 0] / noise[:, 0, 0], 1.0)
+        weights = np.where(used, np.minimum(seen.noise[:, 0, 0] / noise[:, 0, 0], 1.0), 0.0)
         if name in waiting:
             if t - help_.heard < HOLD:
                 seen, noise = self._merged(state, seen, noise, waiting[name], FIX_AXES[name], t - help_.heard)

@@ -162,7 +162,7 @@ class UaImm(Ekf):
                 fits = np.array([innovation(*mode)[1] for mode in modes])
                 probabilities = mode_probabilities(mixtures[index].probabilities, fits, self._alpha, beta)
                 mixtures[index] = mixtures[index]._replace(probabilities=probabilities)
-        return _belief(updated(stack, each_seen, noise, used.repeat(counts)), mixtures), used * 1.0
+        return _belief(updated(stack, each_seen, noise, used.repeat(counts)), mixtures), used.astype(float)
 
     def signals(self, belief: Belief) -> dict[str, float]:
         leader = self._mixtures(belief)[0]
