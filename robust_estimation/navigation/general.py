@@ -20,7 +20,7 @@ PARAMETERS = [
     Parameter(
         "wait_for_fix",
         True,
-        "Whether it waits for a fix to start. With false, or with no receiver enabled, any other sensor starts it.",
+        "Whether it waits for a fix. With false, or with no receiver and no terrain, other sensors start it.",
     ),
     Parameter("frames.map", "map", "The world frame.", live=False),
     Parameter(
@@ -34,6 +34,13 @@ PARAMETERS = [
     Parameter("output.tf", True, "Whether the node publishes a transform."),
     Parameter(
         "output.odom", False, "Whether a pose that never jumps goes out too, in the odom frame.", live=False
+    ),
+    Parameter(
+        "output.px4",
+        "none",
+        "In what form the node gives the estimate back to PX4.",
+        choices=("none", "odometry", "global_position"),
+        live=False,
     ),
     Parameter("output.planar", False, "Whether height, roll and pitch go out as zero, for a flat floor."),
     Parameter(

@@ -41,6 +41,7 @@ SHRUNK = 0.5  # widths of a particle within which a cloud is no better than its 
 SETTLED = 5.0  # widths within which a search has come down to one place
 VAGUE = 8.0  # widths beyond which a hypothesis costs too many particles, unless it is the likeliest
 SURVEY_STEP = 3.0  # widths by which the survey shifts the map, which is about one cell
+LIKELY = 0.5  # the credit from which the map is more likely right than wrong
 LASTING = 20.0  # s after which a hypothesis is worth a cloud, though it be unlikely
 FIX_TIME = 3.0  # s for which a good fix holds the position
 CLOUD_TIME = 20.0  # s for which a cloud outlasts the last range
@@ -141,7 +142,9 @@ class BetaPf(RobustEkf):
         return super().judge(belief, model)
 
     def map_reach(self, belief: Belief) -> float:
-        return VAGUE * self._width if _watch(belief).ranges else 0.0
+        """It is 0 until the map has fitted for a while, in which the fixes calibrate the other sensors."""
+        watch = _watch(belief)
+        return VAGUE * self._width if watch.placed or watch.credit > LIKELY else 0.0
 
     def output(self, belief: Belief) -> State:
         """What a search has found may be false, so for a while the ellipse takes in the old place too."""
@@ -210,7 +213,7 @@ class BetaPf(RobustEkf):
             return belief._replace(shared=watch), 0.0, UpdateResult(REJECTED, cause=cause)
 
         tracks = [track or Track(state.t, before.fit) for track in belief.each]
-        state, clouds, found = self._match(state, tracks, foot, travelled, watch.ranges)
+        state, clouds, found = self._match(state, tracks, foot, travelled, watch)
         fits, gains = refitted(np.array([track.fit for track in tracks]), dt, found), np.zeros(len(tracks))
         # Any range fits a hypothesis that is vague enough, so a wide Gaussian cannot speak for the map.
         best_fit = fits.max(
@@ -247,10 +250,10 @@ class BetaPf(RobustEkf):
         shifts = survey.surveyed(
             shifts, foot.take([0]), ground, state.mean.item(0, ground.offset), travelled, beta
         )
-        return watch._replace(shifts=shifts, placed=survey.in_place(shifts) and watch.credit > 0.5)
+        return watch._replace(shifts=shifts, placed=survey.in_place(shifts) and watch.credit > LIKELY)
 
     def _match(
-        self, state: State, tracks: list[Track], foot: Footprint, travelled: float, number: int
+        self, state: State, tracks: list[Track], foot: Footprint, travelled: float, watch: Watch
     ) -> tuple[State, dict[int, Carried], Match]:
         """The plain Gaussians are matched as one array, and then each cloud."""
         settings, ground = self.settings, self._ground
@@ -265,10 +268,11 @@ class BetaPf(RobustEkf):
                 field[rows] = values
             return clouds
 
-        plain, seed = [], (settings["seed"], number)
+        plain, seed = [], (settings["seed"], watch.ranges)
         for row, track in enumerate(tracks):
-            young = row and state.t - track.since < LASTING
-            if not track.cloud and (young or self._tight(state.cov[row])):
+            # Beside the likeliest, only a lasting alternative to the fixes is worth the cost of a cloud.
+            minor = row and (watch.alone or state.t - track.since < LASTING)
+            if minor or (not track.cloud and self._tight(state.cov[row])):
                 plain.append(row)
                 continue
             cloud = track.cloud.now() if track.cloud else Cloud.single(state.cov[row])

@@ -22,7 +22,7 @@ FORWARD, LEFT, UP = range(3)
 ASKEW = math.radians(35)  # a direction may be off by this much, through noise and the slope of the ground
 ALIGNED = math.radians(20)  # if none is off by more, nothing is amiss
 YAW_STEP = 15  # degrees between the mountings that are tried
-LEAST_YAW = 30  # degrees; a smaller turn is not told from an antenna's arm or a skid
+LEAST_YAW = 45  # degrees; a smaller turn is not told from an antenna's arm or a skid
 
 # How unlikely each is, in faults. A misfit of one radian counts as one too.
 # `TURNED` is for a quarter turn or more, and `OBLIQUE` comes on top for a mounting that is not square.
@@ -72,9 +72,10 @@ def explain(sightings: Sequence[Sighting], stated: Matrix, travel: float) -> lis
     others = list(product((1.0, -1.0), repeat=3))  # the signs of the gyro, the speed and the yaw rate
     costs = np.array([REVERSED * each.count(-1.0) + BACKWARDS * (each[1] * travel < 0) for each in others])
     costs = costs[:, None, None] + turn_costs[:, None] + REVERSED * (SIGNS.min(axis=1) < 0)
+    costs[:, 1:, (SIGNS < 0).sum(axis=1) == 2] = math.inf  # with a turn, that is only another turn
     for each in sightings:
         felt = each.direction[:, None] if each.by_gyro else (SIGNS * each.direction).T
-        sign = np.array([_sign(each, *other, travel) for other in others])
+        sign = np.array([_sign(each, gyro, speed, turn, travel) for gyro, speed, turn in others])
         cosine = sign[:, None, None] * (rotations[:, each.axis] @ felt)
         misfit = np.sqrt(np.abs(2 - 2 * cosine))
         costs = costs + np.where(cosine > math.cos(ASKEW), misfit, math.inf)

@@ -12,6 +12,7 @@ import numpy as np
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.integrity.calibration import accounts
 from robust_estimation.navigation.integrity.calibration.accounts import (
+    PASSING,
     SPEED,
     SURGE,
     SWAY,
@@ -23,7 +24,8 @@ from robust_estimation.navigation.integrity.calibration.accounts import (
 from robust_estimation.navigation.integrity.calibration.axes import ASKEW, FORWARD, LEFT, UP, Sighting
 from robust_estimation.navigation.integrity.calibration.regression import (
     FEWEST_WINDOWS,
-    Line,
+    STRETCH,
+    Coefficient,
     median,
     regress,
 )
@@ -32,6 +34,7 @@ from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Tw
 from robust_estimation.navigation.sensors.base import Sensor
 
 SAME_SIZE = math.log(1.7)  # an accelerometer whose units have passed the intake is off by less
+CLOSE = 0.1  # the margin of the gain at which a single bend is enough to show an axis
 WILD = 3.0  # times its usual size, beyond which a witness gains no more weight
 BRISK = 2.0  # m/s at which the direction of a velocity is beyond doubt
 
@@ -49,22 +52,20 @@ def vertical(force: Matrix) -> Vector | None:
     return up / math.hypot(*up)
 
 
-def is_plain(line: Line) -> bool:
-    """Whether a force shows the motion itself, and not some side effect such as drag."""
-    return max(abs(line.scale.value), line.scale.margin) < SAME_SIZE
-
-
 def of_turns(rate: Matrix, witness: Account, by_wheels: bool) -> Iterator[Sighting]:
-    if YAW_RATE in witness and (found := _direction(rate, witness, YAW_RATE)) is not None:
-        yield Sighting(UP, found, True, by_wheels)
+    if YAW_RATE in witness and (found := _direction(rate, witness, by_wheels, YAW_RATE)):
+        yield Sighting(UP, found[0], True, by_wheels)
 
 
 def of_pushes(force: Matrix, up: Vector, witness: Account, by_wheels: bool) -> Iterator[Sighting]:
-    """For a vehicle on wheels."""
+    """For a vehicle on wheels. A force of another size is a side effect of the motion, such as drag."""
     across = force - np.outer(force @ up, up)
     for axis, signal, other in ((FORWARD, SURGE, SWAY), (LEFT, SWAY, SURGE)):
-        if signal in witness and (found := _direction(across, witness, signal, other)) is not None:
-            yield Sighting(axis, found, False, by_wheels)
+        if signal in witness and (found := _direction(across, witness, by_wheels, signal, other)):
+            unit, scale = found
+            # A loose fit to a receiver may be a lie's doing; one to wheels is only vibration.
+            if abs(scale.value) < SAME_SIZE and (by_wheels or scale.margin < SAME_SIZE):
+                yield Sighting(axis, unit, False, by_wheels)
 
 
 def rolls(means: Mapping[Sensor[Any], Matrix]) -> bool:
@@ -104,9 +105,9 @@ def arrangement(said: Matrix, witness: Matrix) -> int | None:
 
 
 def _direction(
-    vectors: Matrix, witness: Account, signal: Signal, other: Signal | None = None
-) -> Vector | None:
-    """A unit vector. For a force, `other` is the one that may come with it, as when braking into a bend."""
+    vectors: Matrix, witness: Account, by_wheels: bool, signal: Signal, other: Signal | None = None
+) -> tuple[Vector, Coefficient] | None:
+    """A unit vector and the scale along it. `other` may come with the motion, as braking does with a bend."""
     said = witness[signal]
     known = np.isfinite(vectors[:, 0] + said)
     moving = known & (np.abs(said) > signal.floor)
@@ -119,5 +120,8 @@ def _direction(
         weights -= besides * (weights @ besides) / (besides @ besides + len(besides) * other.floor**2)
     gains = weights @ (vectors[moving] - median(vectors[known & ~moving]))
     unit = gains / math.hypot(*gains)
-    line = regress(vectors @ unit, said, signal.floor, True)
-    return unit if line.sign > 0 and (not other or is_plain(line)) else None
+    brief = len(weights) < PASSING
+    line = regress(vectors @ unit, said, signal.floor, True, 1 if brief else STRETCH)
+    # A brief match with a receiver may be a lie's.
+    sure = (not brief or line.scale.margin < CLOSE) if by_wheels else line.seconds >= PASSING
+    return (unit, line.scale) if line.sign > 0 and sure else None
