@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from robust_estimation.navigation.integrity import branches
-from robust_estimation.navigation.integrity.bank import IMU_SINCE, WEIGHT
+from robust_estimation.navigation.integrity.bank import BRANCHED, IMU_SINCE, WEIGHT, Bank
 from robust_estimation.navigation.integrity.plausibility import aged
 from robust_estimation.navigation.integrity.reporting import tell
 from robust_estimation.navigation.motion import constraints, rest
@@ -19,14 +19,14 @@ from robust_estimation.navigation.sensors.imu import Mount
 from robust_estimation.navigation.sensors.odom import Odometry
 from robust_estimation.navigation.snapshot import FRESH, Work
 from robust_estimation.navigation.start import alignment, heading
-from robust_estimation.navigation.state.gaussians import State
+from robust_estimation.navigation.state.gaussians import Mask, State
 from robust_estimation.navigation.state.layout import ATTITUDE, DRIVER, NO_HEADING, VELOCITY, YAW
 
 PERIOD = 0.2  # s; this also bounds the length of a propagation interval
 IMU_TIMEOUT = 1.0  # s of silence after which the kinematic model takes over
 HAND_OVER = 0.1  # s by which a second IMU's newest reading must be later than the first's, to take over
 PARKED = 3.0  # s at rest after which the search for the heading is put off
-NO_IMU_SHARE, OTHER_IMU_SHARE = 0.1, 0.3  # of the times that the motion model needs mending
+NO_IMU_SHARE, OTHER_IMU_SHARE = 0.01, 0.3  # of the times that the motion model needs mending
 SECOND_TRY = -6.0  # the log weight with which an IMU that was set aside is tried again
 _TILTED = (
     "{name} is tilted by {degrees:.0f} degrees and has no transform, so its mounting was found from gravity: "
@@ -70,7 +70,7 @@ def seek_heading(work: Work, row: int) -> None:
         facings = [0.0, math.pi / 2, math.pi, -math.pi / 2] if rolling else [0.0, math.pi / 2]
     seat = vehicle.imus[driver - 1].arm if driver else (0.0, 0.0, 0.0)
     reach = math.dist(vehicle.mounting.arm("gnss")[:2], seat[:2])
-    others = ~bank.state.inertial if row else bank.state.headed & (not work.motion.guessed)
+    others = ~_trying(bank) if row else bank.state.headed & (not work.motion.guessed)
     assumed = work.memory.map.assumed_heading
     found = heading.assumed(bank, row, facings) if assumed else heading.sought(bank, row, facings, reach)
     work.bank = found.joined(bank.take(others)).tidied(merging=False)
@@ -199,11 +199,16 @@ def _align(work: Work, feeds: list[Feed], number: int) -> None:
     else:
         new = bank.branch(0, change(bank.state.take([0])), SECOND_TRY, heading.SEARCH_TIME)
         new.tags[0, IMU_SINCE] = work.t
-        work.bank = bank.take(~bank.state.inertial).joined(new)
+        work.bank = bank.take(~_trying(bank)).joined(new)
     work.remember(waiting=False, aligned=work.t)
     row = 0 if first else len(work.bank.tags) - 1
     if not (work.bank.state.headed[row] or (first and (found.calm or work.on_wheels))):
         seek_heading(work, row)  # at once: in a banked turn, a reading with no heading would spoil the tilt
+
+
+def _trying(bank: Bank) -> Mask:
+    """The hypotheses that have an IMU, other than those that coast from before it was set aside."""
+    return bank.state.inertial & np.isnan(bank.tags[:, BRANCHED])
 
 
 def _challenge(work: Work, feeds: list[Feed], ready: list[int], renewing: bool) -> None:
@@ -223,7 +228,7 @@ def _challenge(work: Work, feeds: list[Feed], ready: list[int], renewing: bool) 
                 bank, other, DRIVER, branches.mending(bank, OTHER_IMU_SHARE if number else NO_IMU_SHARE)
             )
         work.bank = bank
-    elif renewing and ready and not (bank.tags[bank.state.inertial, WEIGHT] > 3 * SECOND_TRY).any():
+    elif renewing and ready and not (bank.tags[_trying(bank), WEIGHT] > 3 * SECOND_TRY).any():
         # The longer it has been set aside in all, the less often it is tried.
         if work.t - work.motion.aligned > 0.2 * work.motion.told.aside:
             _align(work, feeds, ready[round(work.t / branches.PERIOD) % len(ready)])

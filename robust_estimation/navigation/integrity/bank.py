@@ -38,7 +38,8 @@ EXCESS = 6  # the variance by which it is noisier than it states
 MISFIT = 7  # its recent normalised innovation squared, for each degree of freedom
 MIMICRY = 8  # the log odds that its lie looks as a sound sensor would under some other hypothesis
 TRACKED = 9  # when the model of its offset last took a reading
-MODEL = 10  # that model
+HIDDEN = 10  # when its lie was last indistinct
+MODEL = 11  # the model of its offset
 FIELDS = MODEL + offset.SIZE
 
 MOST = 40  # hypotheses; a search for the heading and the mounting takes 32

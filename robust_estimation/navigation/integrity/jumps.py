@@ -49,6 +49,8 @@ MISFELT_RATE = 0.01  # how often that happens, in 1/s
 BIAS_SHARE = 0.3  # of a sensor's faults, those in which its slow error grows, and those in which it steps
 BIAS_STEP = 3.0  # deviations
 _DISTURBED, _WIDER, _STEPPED, _WRONG = range(4)  # a part's first stories; those of its own jumps follow
+_AXES = {Quantity.HEIGHT: [2], Quantity.POSITION: [0, 1]}
+ANY_SPEED = 50.0  # m/s by which an estimate's velocity may be wrong
 ANY_SIZE = -2.0  # the log chance that a jump has about the size that the reading shows
 WRONG_ALL_ALONG = (
     -25.0
@@ -72,7 +74,7 @@ DISTURBANCES = (
     Disturbance(2.0, 0.1, 0.4, 1.5, 0.03, 0.3),
     Disturbance(8.0, 0.4, 0.7, 3.0, 0.03, 0.3),
 )
-RECORD_KEPT = 0.5  # the share of the time without mending that the first leaves; the second leaves far less
+RECORD_KEPT = 0.7  # the share of the time without mending that the first leaves; the second leaves far less
 WRONG_ALL_ALONG = 5  # the place of a wrong estimate in that series
 
 
@@ -142,7 +144,18 @@ class Jumps:
         for story, (basis, log_prior) in enumerate(choices, start=_WRONG):
             gain = np.abs(seen.jacobian[row] @ basis).max()
             if gain > 1e-3 and not (believes and story == _WRONG):
-                yield _Jump(basis * (2 * math.hypot(*seen.residual[row]) / gain), log_prior, story)
+                size = 2 * math.hypot(*seen.residual[row]) / gain
+                yield _Jump(self._misled(bank, row, size) if story == _WRONG else basis * size, log_prior, story)
+
+    def _misled(self, bank: Bank, row: int, size: float) -> Matrix:
+        """An estimate that has parted from a position over some time may be wrong in its motion as well."""
+        lasted, axes = bank.state.t - bank.faults[row, self._index, SINCE], _AXES.get(self._part.quantity)
+        if axes is None or lasted < LAG:
+            return self._estimate * size
+        speed = min(size / lasted, ANY_SPEED)
+        tilt = min(speed / lasted / ONE_G, DISTURBANCES[-1].tilt)
+        motion = _factor(Disturbance(speed, tilt, tilt, ONE_G * tilt / 4), axes, int(bank.state.mean[row, BIASES]), self._layout)
+        return np.hstack((self._estimate * size, motion))
 
     def _of_bias(self, bank: Bank, row: int, seen: Innovation) -> Iterator[_Jump]:
         """A slow error may be wider than stated, or a Gauss-Markov one may step. Either may have misled us."""
@@ -165,11 +178,11 @@ class Jumps:
     def _disturbances(self, bank: Bank, row: int) -> Iterator[_Jump]:
         """A height can show only the vertical ones, and a horizontal position only the others."""
         quantity, biases = self._part.quantity, int(bank.state.mean[row, BIASES])
-        axes = {Quantity.HEIGHT: [2], Quantity.POSITION: [0, 1]}.get(quantity, [0, 1, 2])
+        axes = _AXES.get(quantity, [0, 1, 2])
         if biases not in self._disturbed:
             self._disturbed[biases] = [_factor(size, axes, biases, self._layout) for size in DISTURBANCES]
         for rank, factor in enumerate(self._disturbed[biases], start=1):
-            yield _Jump(factor, rank * _log_mending(bank, row), _DISTURBED, RECORD_KEPT ** (rank * rank))
+            yield _Jump(factor, rank * _log_mending(bank, row), _DISTURBED, RECORD_KEPT ** (rank**3))
         if biases:  # much of what the IMU has lately claimed may be false, or out of step with the reading
             speed, angle = (MISFELT * bank.tags[row, [PUSHED, TURNED]]).tolist()
             factor = _factor(

@@ -169,7 +169,7 @@ class Monitor:
 
     def relent(self, bank: Bank) -> Bank:
         """Give way to the lies that have outlasted our patience, or our means to tell them from the truth."""
-        bank = Bank(bank.belief, humbled(bank.tags, bank.faults, self._excuses), bank.faults)
+        bank = Bank(bank.belief, humbled(bank.tags, bank.faults, self._excuses, self._patience), bank.faults)
         for index, status in enumerate(bank.faults[0, :, STATUS].tolist()):
             if status == LYING and not self._witness.contradicts(bank, index):
                 bank = outlasted(bank, index, self._devices[index], self._patience)

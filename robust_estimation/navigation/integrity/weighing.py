@@ -23,6 +23,7 @@ from robust_estimation.navigation.integrity.bank import (
     EXCESS,
     FORMER,
     HEARD,
+    HIDDEN,
     LYING,
     MIMICRY,
     MISFIT,
@@ -42,7 +43,9 @@ from robust_estimation.navigation.state.gaussians import Mask
 from robust_estimation.navigation.state.sums import write
 
 DISTINCT = 8.0  # the misfit from which a lie cannot be the error of an estimate that coasts
-PLEA = 4.0  # s in which a lie must gain the lead by its manner; after that it can win only by ending
+YOUNG = 2.0  # s in which a lie that has just begun need not be distinct
+REACQUIRED = 400.0  # times the usual variance: a prediction this wide would have let a lie in as well
+PLEA = 4.0  # s in which a lie that shows must gain the lead by its manner; after that it can win only by ending
 IDLE = 0.1  # the log weight that a lie loses each second while it explains nothing
 WORTH_TRYING = -5.0  # the least weight at which a change of story is followed up beside the likelier one
 NOISY_SHARE = 0.3  # of the faults that begin
@@ -127,8 +130,11 @@ def _stories(
         tracked = offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
         odds = record[MIMICRY]
         lying = either(tracked, mimicked + odds) - either(0.0, odds)
-        # A lie that does not show explains nothing, and nor does one that has long failed to convince.
-        if mimicked > NEVER and (record[MISFIT] < DISTINCT or not (ahead or t - record[SINCE] < PLEA)):
+        # An older lie explains nothing while it does not show, nor once it has shown and failed to convince.
+        hidden = max(record[MISFIT], fit[0] / size) < DISTINCT
+        record[HIDDEN] = t if hidden else max(record[HIDDEN], record[SINCE])
+        idle = hidden or not (ahead or t - record[HIDDEN] < PLEA)
+        if idle and mimicked > NEVER and (t - record[SINCE] > YOUNG or odds > 0):
             lying = mimicked - IDLE * dt
         record[MIMICRY], record[TRACKED] = min(max(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY), t
         return (
@@ -161,6 +167,8 @@ def _retell(
     """Bring one hypothesis's record in line with the status that it takes. Gives the reading's excess variance."""
     record, squared = faults[part], (residual * residual).sum() / len(residual)
     changed, usual = record[STATUS] != status, max(record[USUAL], least)
+    if status != LYING and width > REACQUIRED * usual:
+        record[BELIEVED] = t
     if changed:
         if status == LYING:
             if t - record[TRACKED] < RELAPSE:
