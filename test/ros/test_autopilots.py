@@ -97,7 +97,7 @@ def test_a_global_position_goes_back_at_5_hz_and_counts_a_jump():
         probe.start(*QUICK, "output.px4:=global_position")
         probe.play(records)
         steady, place = list(given_back), fixes[-1]
-        moved = SetPose(EPOCH + 3.3, (300.0, 0.0, 0.0), frame="map")
+        moved = SetPose(EPOCH + 3.4, (300.0, 0.0, 0.0), frame="map")
         probe.play([(moved.t, moved)])
     assert np.diff([each.timestamp_sample for each in steady[1:]]) == pytest.approx(200_000, abs=10)
     assert (steady[-1].lat, steady[-1].lon) == (place.latitude, place.longitude)
