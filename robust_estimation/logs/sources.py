@@ -91,4 +91,4 @@ def _with_sensors(settings: Settings, kinds: Mapping[str, str]) -> Settings:
 
 
 def _named(read: Read, sensor: str) -> Iterator[Any]:
-    return (reading._replace(sensor=sensor) for reading in read())
+    return (reading if reading.sensor else reading._replace(sensor=sensor) for reading in read())
