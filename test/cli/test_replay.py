@@ -25,7 +25,7 @@ from robust_estimation.navigation.settings import Settings
 from support.bags import drive, write_bag
 
 COMMAND = [sys.executable, "-m", "robust_estimation.cli.main"]
-RESULTS = ["estimate.csv", "estimate.tum", "params.yaml", "summary.json"]
+RESULTS = ["estimate.csv", "estimate.geojson", "estimate.gpx", "estimate.tum", "params.yaml", "summary.json"]
 
 
 @pytest.fixture(scope="module")

@@ -34,7 +34,6 @@ def drive(*faults):
 
 @pytest.fixture(scope="module")
 def logs(tmp_path_factory):
-    Estimator().warm_up()  # once, and not in every worker
     folder = tmp_path_factory.mktemp("logs")
     for name, run in {"clean": drive(), "late": drive("late_stamps:delay=0.25")}.items():
         write_log(folder / name, run.records(), run.truth)
@@ -143,6 +142,18 @@ def test_it_resumes_after_ctrl_c(logs, tmp_path):
     assert (after[:-2], summary["trials"]) == (before, len(after))
 
     assert tune(logs / "late", tmp_path, *flags, 1)[0]["trials"] == 1  # another log is another study
+
+
+def test_it_goes_on_from_the_best_trial_of_another_release_and_keeps_that_study(logs, tmp_path):
+    url = f"sqlite:///{tmp_path}/study.db"
+    old = optuna.create_study(storage=url, study_name="robust-estimation-v1-0123456789ab")
+    old.set_user_attr("format_version", 1)
+    spans = {"gnss.delay": optuna.distributions.FloatDistribution(-0.3, 0.8)}
+    for delay, cost in ((0.0, -7.0), (0.25, -9.0)):
+        old.add_trial(optuna.create_trial(params={"gnss.delay": delay}, distributions=spans, value=cost))
+    _, tuned = tune(logs / "late", tmp_path, *overrides(1), "--only", "gnss.delay", "--trials", 2)
+    assert tuned["gnss.delay"] == 0.25
+    assert [trial.value for trial in old.trials] == [-7.0, -9.0]
 
 
 @pytest.fixture(scope="module")

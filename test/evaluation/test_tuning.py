@@ -14,7 +14,7 @@ from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.evaluation.tuning.objective import Assessment, Recording, assess, divide
 from robust_estimation.evaluation.tuning.outcome import Change, Outcome, without_harm
 from robust_estimation.evaluation.tuning.sampler import ParabolaSampler, read_history
-from robust_estimation.evaluation.tuning.space import Axis, axes, pull
+from robust_estimation.evaluation.tuning.space import Axis, applied, axes, pull
 from robust_estimation.navigation.measurements import Fix
 
 TRUE = load_settings("default", ["gnss.sd:=1", "gnss.sd_height:=2"])
@@ -100,6 +100,36 @@ def test_the_space_comes_from_the_table_and_holds_the_start():
     assert [axis.name for axis in axes(TRUE, ["imu.*_noise"], ["imu.gyro*"])] == ["imu.accel_noise"]
     with pytest.raises(InputError, match=r"gnss\.delay"):
         axes(TRUE, ["gnss.dealy"])
+
+
+def test_with_no_truth_a_receiver_s_noise_may_only_rise_unless_it_is_asked_for_by_name():
+    settings = TRUE.replace({"sensors": ["rear"], "rear.kind": "gnss"})
+    space = {axis.name: axis for axis in axes(settings, blind=True)}
+    assert all(
+        space[name].low == space[name].start for name in ("gnss.sd", "gnss.sd_scale", "rear.sd_height")
+    )
+    assert space["imu.accel_noise"].low < space["imu.accel_noise"].start
+    assert axes(settings, ["gnss.sd"], blind=True)[0].low < settings["gnss.sd"]
+
+
+def test_what_only_a_sensor_of_motion_can_show_is_left_alone_without_one():
+    names = {axis.parameter for axis in axes(TRUE, absent=("imu", "odom"), blind=True)}
+    assert "motion.accel_noise" in names and not names & {"gnss.delay", "gnss.lever_arm"}
+
+
+def test_a_lever_arm_is_tuned_by_its_parts_unless_transforms_give_it():
+    assert "gnss.lever_arm.y" in [axis.name for axis in axes(TRUE)]
+    assert "gnss.lever_arm" not in [axis.parameter for axis in axes(TRUE, placed=True)]
+    start = TRUE.replace({"gnss.lever_arm": (1, 2, 3)})
+    assert applied(start, {"gnss.lever_arm.y": -0.5})["gnss.lever_arm"] == (1, -0.5, 3)
+
+
+@pytest.mark.parametrize(("drift", "values"), [(4.0, {"baro.sd": 1.0}), (6.0, {})])
+def test_with_no_truth_a_trial_that_drifts_further_is_refused(drift, values):
+    before, after = (
+        [Assessment(c, BlindScore(8, 3, d, d, 1.0, {}), None)] for c, d in ((1, 5.0), (0.5, drift))
+    )
+    assert Outcome(["log"], [Change("baro.sd", 0.5, 1.0, 0.5)], [], before, after, []).values == values
 
 
 @pytest.mark.parametrize(

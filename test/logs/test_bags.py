@@ -196,7 +196,7 @@ def test_reads_a_range_from_humble_which_has_no_variance():
     store, name = get_typestore(Stores.ROS2_HUMBLE), "sensor_msgs/msg/Range"
     header = build_message("std_msgs/msg/Header", {"stamp": {"sec": 5}, "frame_id": "lidar"})
     data = bytes(store.serialize_cdr(store.types[name](header, 0, 0.1, 0.5, 40.0, 7.25), name))
-    assert reader("range", name, ros1=False)(data) == Range(5.0, 7.25, None, 0.5, 40.0, "lidar")
+    assert reader("range", "range", name, ros1=False)(data) == Range(5.0, 7.25, None, 0.5, 40.0, "lidar")
 
 
 def serialised(imu):
@@ -206,7 +206,7 @@ def serialised(imu):
 
 def test_the_quick_imu_reader_agrees_with_rosbags_and_the_decoder():
     name, store, rng = "sensor_msgs/msg/Imu", typestore(), random.Random(0)
-    quick, decode = reader("imu", name, ros1=False), decoder("imu", name)
+    quick, decode = reader("imu", "imu", name, ros1=False), decoder("imu", name)
 
     def numbers(count):
         plain = [rng.gauss(0, 5) for _ in range(count)]

@@ -77,10 +77,11 @@ def test_its_own_estimate_is_a_track(log_of):
 @pytest.mark.parametrize(
     ("delay", "arm"), [(b"GPS1_DELAY_MS", b"GPS1_POS_Z"), (b"GPS_DELAY_MS", b"GPS_POS1_Z")]
 )
-def test_applies_the_logged_delay_and_lever_arm(log_of, delay, arm):
+def test_applies_the_logged_lever_arm_and_offers_the_delay(log_of, delay, arm):
     log = log_of(dataflash(NEW_FORMATS, [("PARM", 0, delay, 120.0), ("PARM", 0, arm, -0.25), *NEW]))
     settings = log.complete(Settings())
-    assert (settings["gnss.delay"], settings["gnss.lever_arm"]) == (0.12, (0, 0, 0.25))
+    assert (settings["gnss.delay"], settings["gnss.lever_arm"]) == (0, (0, 0, 0.25))
+    assert "-p gnss.delay:=0.12 applies it" in " ".join(log.choices)
 
 
 def test_a_fix_whose_accuracy_was_not_logged_does_not_take_another_s(log_of):

@@ -69,6 +69,6 @@ def test_a_truth_is_put_on_the_log_s_clock(log_of, tmp_path, truth, kind, start)
 
 def test_a_truth_on_a_flight_log_s_clock_allows_for_the_receiver_s_delay(log_of, tmp_path):
     (tmp_path / "truth").write_bytes(drive_as("pos", 3))
-    log = log_of(drive_as("ulg", 3, {"EKF2_GPS_DELAY": 250.0}))
-    log.complete(Settings())
+    log = log_of(drive_as("ulg", 3))
+    log.complete(Settings({"gnss.delay": 0.25}))
     assert read_track(tmp_path / "truth", log)["t"][0] == read_track("sensor_gnss", log)["t"][0] == 9.75

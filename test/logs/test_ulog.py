@@ -107,7 +107,7 @@ def test_reads_what_pyulog_reads_in_real_logs(shared, name):
 def test_a_corrected_time_of_measurement_takes_the_place_of_the_delay(tmp_path):
     log = open_log(write_ulog(tmp_path / "a.ulg", ("vehicle_gnss", 0, NESTED), SENS_GNSS0_DELAY=125.0))
     assert readings(log)[0] == Fix(1.875, 48.5, 11.25, 500.0, (4, 0, 0, 0, 4, 0, 0, 0, 9))
-    assert log.complete(Settings())["gnss.delay"] == 0
+    assert "gnss.delay" not in log.proposals
 
 
 @pytest.mark.parametrize(
@@ -118,21 +118,21 @@ def test_a_corrected_time_of_measurement_takes_the_place_of_the_delay(tmp_path):
         ("SENS_GNSS0_DELAY", "SENS_GNSS0_OFF"),
     ],
 )
-def test_applies_the_logged_delay_and_lever_arms_and_no_mounting(tmp_path, delay, arm):
+def test_applies_the_logged_lever_arms_and_no_mounting_and_offers_the_delay(tmp_path, delay, arm):
     stated = {delay: 110.0, f"{arm}X": 0.1, f"{arm}Y": 0.2, f"{arm}Z": -0.3, "EKF2_IMU_POS_Z": 0.5}
     topics = ("sensor_combined", 0, IMU), ("sensor_gps", 0, NEW_FIX)
     log = open_log(write_ulog(tmp_path / "a.ulg", *topics, SENS_BOARD_ROT=4.0, **stated))
     changed = dict(log.complete(Settings()).items() - Settings().items())
-    assert changed == {"gnss.delay": 0.11, "gnss.lever_arm": (0.1, -0.2, 0.3), "imu.lever_arm": (0, 0, -0.5)}
-    assert f"gnss.delay is 0.11, from the log's {delay}" in " ".join(log.choices)
-    assert log.complete(Settings({"gnss.delay": 0.3}))["gnss.delay"] == 0.3
-    assert log.complete(Settings(), given=["gnss.delay"])["gnss.delay"] == 0
+    assert changed == {"gnss.lever_arm": (0.1, -0.2, 0.3), "imu.lever_arm": (0, 0, -0.5)}
+    assert f"the log's {delay} is not applied: -p gnss.delay:=0.11 applies it" in " ".join(log.choices)
+    assert log.complete(Settings({"gnss.lever_arm": (1, 0, 0)}))["gnss.lever_arm"] == (1, 0, 0)
+    assert log.complete(Settings(), given=["gnss.lever_arm"])["gnss.lever_arm"] == (0, 0, 0)
 
 
 def test_a_receiver_s_parameters_are_found_by_its_device(tmp_path):
     stated = {"SENS_GPS0_ID": 8.0, "SENS_GPS0_DELAY": 50.0, "SENS_GPS1_ID": 7.0, "SENS_GPS1_DELAY": 200.0}
     log = open_log(write_ulog(tmp_path / "a.ulg", ("sensor_gps", 0, NEW_FIX | {"device_id": 7}), **stated))
-    assert log.complete(Settings())["gnss.delay"] == 0.2
+    assert log.proposals["gnss.delay"].value == 0.2
 
 
 def test_an_impossible_logged_delay_is_left_out_with_a_warning(tmp_path):
@@ -159,8 +159,42 @@ def test_offers_each_further_device_once(tmp_path):
 
 def test_plays_a_further_sensor_under_its_name_once_the_settings_know_it(tmp_path):
     topics = ("sensor_combined", 0, IMU), ("vehicle_magnetometer", 0, {"magnetometer_ga": [0.2, 0.1, 0.4]})
-    log = open_log(write_ulog(tmp_path / "a.ulg", *topics), {**Settings(), "mag.enabled": True})
+    log = open_log(write_ulog(tmp_path / "a.ulg", *topics), Settings({"sensors": ["mag"]}))
     assert (log.inputs["mag"], readings(log)[-1].sensor) == ("vehicle_magnetometer", "mag")
+
+
+TWO_OF_EACH = (
+    *(("sensor_gps", k, NEW_FIX | {"device_id": 7 + k}) for k in (0, 1)),
+    *(("sensor_baro", k, {"pressure": 95_000.0}) for k in (0, 1)),
+    ("vehicle_magnetometer", 0, {"magnetometer_ga": [0.2, 0.1, 0.4]}),
+)
+
+
+def test_second_instances_are_turned_on_like_the_first_but_with_their_own_lever_arms(tmp_path):
+    log = open_log(write_ulog(tmp_path / "a.ulg", *TWO_OF_EACH, SENS_GPS1_OFFX=-0.5))
+    settings = log.complete(Settings({"baro.sd": 2.0, "gnss.lever_arm": (1, 0, 0)}))
+    assert (settings["baro2.sd"], settings["gnss2.lever_arm"]) == (2.0, (-0.5, 0, 0))
+    assert {each.sensor for each in readings(log)} == {"", "gnss2", "gnss2_velocity", "baro2"}
+    assert "-p sensors:=[gnss2,gnss2_velocity,baro2,mag] uses it" in " ".join(log.choices)
+
+
+def test_a_list_of_sensors_from_the_user_is_kept_even_if_empty(tmp_path):
+    log = open_log(write_ulog(tmp_path / "a.ulg", *TWO_OF_EACH))
+    assert log.complete(Settings(), given=["sensors"]) == Settings()
+    assert {each.sensor for each in readings(log)} == {""}
+
+
+def test_a_sensor_of_any_name_is_read_from_its_topic(tmp_path):
+    settings = Settings({"sensors": ["rear"], "rear.kind": "gnss", "rear.topic": "sensor_gps/1"})
+    log = open_log(write_ulog(tmp_path / "a.ulg", *TWO_OF_EACH), settings)
+    assert log.complete(settings) == settings
+    assert [each.sensor for each in readings(log) if isinstance(each, Fix)] == ["", "rear"]
+
+
+@pytest.mark.parametrize(("fix_type", "waits"), [(0, False), (3, True)])
+def test_a_log_with_no_fix_does_not_wait_for_one(tmp_path, fix_type, waits):
+    topics = ("sensor_combined", 0, IMU), ("sensor_gps", 0, NEW_FIX | {"fix_type": fix_type})
+    assert open_log(write_ulog(tmp_path / "a.ulg", *topics)).complete(Settings())["wait_for_fix"] is waits
 
 
 def test_finds_the_barometer_inside_an_old_sensor_combined(tmp_path):

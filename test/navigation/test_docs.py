@@ -6,7 +6,8 @@ from pathlib import Path
 from robust_estimation._parameter_page import page
 from robust_estimation.configuration import load_settings
 from robust_estimation.navigation.methods import METHODS
-from robust_estimation.navigation.settings import PARAMETERS
+from robust_estimation.navigation.sensors import KINDS
+from robust_estimation.navigation.settings import PARAMETERS, declare
 from support.field import Run
 from support.navigation import fix_at
 
@@ -20,7 +21,9 @@ def read(name):
 def test_the_page_of_parameters_is_current():
     remedy = "run: python -m robust_estimation._parameter_page > docs/parameters.md"
     assert read("parameters.md") == page(), remedy
-    assert sorted(re.findall(r"^\| `([^`]+)` \|", page(), re.MULTILINE)) == sorted(PARAMETERS)
+    assert sorted(re.findall(r"^\| `([^`]+)` \|", page(), re.MULTILINE)) == sorted(
+        declare({kind: kind for kind in KINDS})
+    )
 
 
 def example(name, language):
