@@ -7,8 +7,8 @@ from scipy.stats import multivariate_normal, norm
 
 from robust_estimation.navigation.frames.conversions import from_euler
 from robust_estimation.navigation.frames.geodesy import metres_per_radian, place_of, step_between
-from robust_estimation.navigation.start.placing import blank
 from robust_estimation.navigation.state import layout as at
+from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.terrain.cloud import Carried, Cloud
 from robust_estimation.navigation.terrain.matching import FALSE_RETURN, Ground, footprint, match
 
@@ -36,13 +36,18 @@ def some_cov(rng):
     return factor @ factor.T
 
 
+def upright():
+    state = State(0.0, np.zeros((1, SIZE + at.TAIL)), 0.01 * np.eye(SIZE)[None])
+    return state.having({at.POSITION: PLACE, at.QUATERNION: from_euler(0.0, 0.0, 0.0)})
+
+
 def over(heights):
     return Ground(heights, OFFSET, ERROR, 3.0, 200.0)
 
 
 def matched(cloud, distance, heights, beta):
     """The cloud after a range straight down with a variance of 4, and what was made of that range."""
-    foot = footprint(blank(0.0, PLACE, LAYOUT), over(heights), CENTRE, DOWN, distance, 4.0)
+    foot = footprint(upright(), over(heights), CENTRE, DOWN, distance, 4.0)
     after, found = match(Cloud(*(field[None] for field in cloud)), foot, over(heights), foot.place[0], beta)
     return Cloud(*(field[0] for field in after)), found
 
@@ -140,7 +145,7 @@ def test_particles_off_a_level_map_keep_their_weight_and_their_place():
 
 def test_the_beam_banks_with_the_aircraft():
     banked = {at.QUATERNION: from_euler(np.radians(30), 0.0, 0.0), at.DRIVER: [1.0], at.BIASES: [at.MOTION]}
-    state = blank(0.0, PLACE, LAYOUT).having(banked).forgetting({at.YAW: 0.01})
+    state = upright().having(banked)
     nudged = state.joined(state.take([0] * SIZE).shifted(1e-4 * np.eye(SIZE)))
     foot = footprint(nudged, over(Slope(0.0)), (1.0, 0.0, 0.0), DOWN, 200.0, 4.0)
     first, *others = map(tuple, foot.place.tolist())
