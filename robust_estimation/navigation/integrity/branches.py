@@ -21,6 +21,7 @@ from robust_estimation.navigation.integrity.bank import (
     MIMICRY,
     MISFIT,
     MODEL,
+    ONSET,
     PUSHED,
     SINCE,
     SPARED,
@@ -45,10 +46,12 @@ from robust_estimation.navigation.state.layout import (
 )
 
 PERIOD = 2.0  # s between branchings
-COASTING = 3  # hypotheses that leave a sensor out; the older they are, the further apart
+COASTING = 4  # hypotheses that leave a sensor out; the older they are, the further apart
 GENTLE_RATE = (
     5e-5  # how often a lie starts from nothing, in 1/s; below a sudden lie's, which could stand in for it
 )
+PROVEN = 20.0  # s for which a motion model must have needed no mending, to be set against a gentle lie
+VIOLENT = 3.0  # s of the usual acceleration; a recent change of speed beyond that strains every sensor
 ROUGHER, ROUGHEST = 9.0, 81.0  # factors on the variance of a noise
 ROUGHER_SHARE = 0.3  # of the times that the motion model needs mending
 CALMING = 60.0  # s for which a raised noise is expected to last
@@ -70,7 +73,7 @@ def leave_out(faults: Matrix, parts: Sequence[int], t: float) -> None:
     for part in parts:
         record = faults[part]
         offset.begin(record[MODEL:], np.zeros(3), record[USUAL], False)
-        record[[STATUS, SINCE, TRACKED, MIMICRY]] = LYING, t, t, MOST_MIMICRY
+        record[[STATUS, SINCE, TRACKED, MIMICRY, ONSET]] = LYING, t, t, MOST_MIMICRY, math.nan
 
 
 def thinned(bank: Bank) -> Bank:
@@ -85,7 +88,7 @@ def thinned(bank: Bank) -> Bank:
     while len(rows) > COASTING:
         ages = [t - bank.tags[row, BRANCHED] + PERIOD for row in rows]
         gaps = [math.log(ages[min(k + 1, len(ages) - 1)] / ages[k - 1]) for k in range(1, len(rows))]
-        worth = np.add(gaps, bank.tags[rows[1:], WEIGHT] / 4)
+        worth = np.add(gaps, bank.tags[rows[1:], WEIGHT] / 2)
         worth[-1] += 1.0  # nothing else reaches as far back as the oldest
         expired.append(rows.pop(1 + int(worth.argmin())))
     if not expired:
@@ -126,9 +129,11 @@ def troubled(bank: Bank) -> bool:
     return bool(bank.faults[0, :, MISFIT].max() > TROUBLED)
 
 
-def settled(bank: Bank) -> bool:
-    """Whether the leader is fit to coast from: it is not troubled, and its last jump has been borne out."""
-    return not troubled(bank) and bool(bank.state.t - bank.tags[0, STORY_TIME] > PERIOD)
+def settled(bank: Bank, usual_acceleration: float) -> bool:
+    """Whether the leader is fit to coast from: its motion model has a record, and nothing strains it."""
+    story, since, pushed = bank.tags[0, [STORY_TIME, IMU_SINCE, PUSHED]].tolist()
+    proven = bank.state.t - story > PERIOD and bank.state.t - since > PROVEN
+    return proven and pushed < VIOLENT * usual_acceleration and not troubled(bank)
 
 
 def other_gains(bank: Bank, gains: Iterable[int]) -> Bank:

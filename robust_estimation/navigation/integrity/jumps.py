@@ -180,7 +180,9 @@ class Jumps:
         quantity, biases = self._part.quantity, int(bank.state.mean[row, BIASES])
         axes = _AXES.get(quantity, [0, 1, 2])
         if biases not in self._disturbed:
-            self._disturbed[biases] = [_factor(size, axes, biases, self._layout) for size in DISTURBANCES]
+            # An IMU feels every change of speed, so it can miss one only by way of a false acceleration.
+            sizes = [size._replace(speed=DISTURBANCES[0].speed) if biases else size for size in DISTURBANCES]
+            self._disturbed[biases] = [_factor(size, axes, biases, self._layout) for size in sizes]
         for rank, factor in enumerate(self._disturbed[biases], start=1):
             yield _Jump(factor, rank * _log_mending(bank, row), _DISTURBED, RECORD_KEPT ** (rank**3))
         if biases:  # much of what the IMU has lately claimed may be false, or out of step with the reading

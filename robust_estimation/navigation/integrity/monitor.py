@@ -55,6 +55,7 @@ class Monitor:
         self.parts, self.method, self.enabled = parts, method, method.guarded
         self.index = {part.name: index for index, part in enumerate(parts)}
         self.stories: list[Story] = []
+        self._acceleration = settings["motion.accel_noise"]
         self._patience = settings["integrity.patience"]
         self._devices = np.array([[other.device == part.device for other in parts] for part in parts])
         # A position is left out only for what it shows itself. Its sensor's height is then left out with it.
@@ -160,7 +161,7 @@ class Monitor:
             and records[index, STATUS] != LYING
         ]
         suspects = [index for index in live if self.parts[index].quantity is Quantity.POSITION]
-        if suspects and branches.settled(bank):
+        if suspects and branches.settled(bank, self._acceleration):
             suspect = suspects[turn % len(suspects)]
             device = self._devices[suspect]
             along = [i for i in live if device[i] and self.parts[i].quantity is Quantity.VELOCITY]

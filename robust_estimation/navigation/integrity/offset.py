@@ -72,7 +72,8 @@ def follow(model: Vector, residual: Vector, variance: float, dt: float) -> float
     age, kinks, chances = max(dt, KINK_AGE), np.zeros(KINKS), np.empty(KINKS + 2)
     for level in range(KINKS):
         kinks[level] = variance * (KINK * KINK_STEP ** (level - 1)) ** 2 if level else 0.0
-        chances[level] = round_student(missed, pp + kinks[level] * age * age + variance, size)
+        spread = pp + kinks[level] * age * age + variance
+        chances[level] = -(missed / spread + size * math.log(2 * math.pi * spread)) / 2
     chances[JUMPS] = any_size(missed, pp + variance, size)
     chances[SCATTERS] = round_student(strayed, model[SCATTER], size)
     best, rare, total = chances.max(), RARE * min(dt, 1.0), 0.0
@@ -90,7 +91,7 @@ def follow(model: Vector, residual: Vector, variance: float, dt: float) -> float
         kink = kinks[manner]
         pp, pv, vv, aa = pp + kink * age * age, pv + kink * age, vv + kink, aa + kink
     else:
-        pp += 100 * missed
+        pp, vv, aa = pp + 100 * missed, vv + missed / age**2, aa + missed / age**2
     spread = pp + variance
     for axis in range(size):
         miss = (residual[axis] - model[OFFSET + axis]) / spread

@@ -11,6 +11,7 @@ from robust_estimation.navigation.integrity.bank import (
     BRANCHED,
     FORMER,
     HEARD,
+    IMU_SINCE,
     LYING,
     MISFIT,
     SINCE,
@@ -63,10 +64,12 @@ def humbled(tags: Matrix, faults: Matrix, excuses: Mask, patience: float) -> Mat
 def outlasted(bank: Bank, index: int, device: Mask, patience: float) -> Bank:
     """Follow a part that the leader has left out for too long, unless another sensor contradicts it.
 
-    The patience is no longer than the estimate had rested on that part, so a bad start is soon shed.
+    The patience is no longer than the estimate had rested on that part, so a bad start is soon shed; nor
+    than its motion model had gone without mending, so a poor one overrules nothing for long.
     """
     t, tags, status, record = bank.state.t, bank.tags, bank.faults[:, :, STATUS], bank.faults[0, index]
-    if record[HEARD] - record[SINCE] <= min(patience, record[SINCE] - record[BELIEVED]):
+    earned = record[SINCE] - max(record[BELIEVED], tags[0, IMU_SINCE] - YOUNG)
+    if record[HEARD] - record[SINCE] <= min(patience, earned):
         return bank
     recent = tags[:, WEIGHT] - tags[:, FORMER]
     unopposed = (status <= status[0]).all(axis=1, where=~device) & (recent > recent[0] - CONTRADICTED)

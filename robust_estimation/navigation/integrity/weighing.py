@@ -23,12 +23,12 @@ from robust_estimation.navigation.integrity.bank import (
     EXCESS,
     FORMER,
     HEARD,
-    HIDDEN,
     LYING,
     MIMICRY,
     MISFIT,
     MODEL,
     NOISY,
+    ONSET,
     SINCE,
     SOUND,
     SPARED,
@@ -44,9 +44,9 @@ from robust_estimation.navigation.state.sums import write
 
 DISTINCT = 8.0  # the misfit from which a lie cannot be the error of an estimate that coasts
 YOUNG = 2.0  # s in which a lie that has just begun need not be distinct
-REACQUIRED = 400.0  # times the usual variance: a prediction this wide would have let a lie in as well
-PLEA = 4.0  # s in which a lie that shows must gain the lead by its manner; after that it can win only by ending
-IDLE = 0.1  # the log weight that a lie loses each second while it explains nothing
+REACQUIRED = 150.0  # times the usual variance: a prediction this wide would have let a lie in as well
+PLEA = 7.0  # s in which a lie must gain the lead by its manner; after that it can win only by ending
+IDLE = 0.15  # the log weight that a lie loses each second while it explains nothing
 WORTH_TRYING = -5.0  # the least weight at which a change of story is followed up beside the likelier one
 NOISY_SHARE = 0.3  # of the faults that begin
 LEAST_MIMICRY, MOST_MIMICRY = -7.0, 3.0  # log odds, so that a lie may change its manner at a price
@@ -110,6 +110,21 @@ def best_believer(tags: Matrix, faults: Matrix, valid: Mask, part: int) -> int:
 
 
 @kernel
+def _watch_onset(record: Vector, residual: Vector, t: float) -> None:
+    """An offset that jumped and held is a step. Once it has moved by its own size, we have drifted as far as that.
+
+    Following it is then no worse than coasting, so the estimate has no more claim to patience.
+    """
+    moved = onset = 0.0
+    for axis in range(len(residual)):
+        moved, onset = moved + (residual[axis] - record[ONSET + axis]) ** 2, onset + record[ONSET + axis] ** 2
+    if moved > onset:
+        record[ONSET] = math.nan
+        if t - record[SINCE] > YOUNG:
+            record[BELIEVED] = record[SINCE]
+
+
+@kernel
 def _stories(
     record: Vector, residual: Vector, width: float, least: float, fit: Vector, mimicked: float, ahead: bool, t: float
 ) -> tuple[float, float, float]:
@@ -130,11 +145,8 @@ def _stories(
         tracked = offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
         odds = record[MIMICRY]
         lying = either(tracked, mimicked + odds) - either(0.0, odds)
-        # An older lie explains nothing while it does not show, nor once it has shown and failed to convince.
-        hidden = max(record[MISFIT], fit[0] / size) < DISTINCT
-        record[HIDDEN] = t if hidden else max(record[HIDDEN], record[SINCE])
-        idle = hidden or not (ahead or t - record[HIDDEN] < PLEA)
-        if idle and mimicked > NEVER and (t - record[SINCE] > YOUNG or odds > 0):
+        _watch_onset(record, residual, t)
+        if mimicked > NEVER and not (ahead or t - record[SINCE] < PLEA):  # it explains nothing more
             lying = mimicked - IDLE * dt
         record[MIMICRY], record[TRACKED] = min(max(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY), t
         return (
@@ -176,6 +188,8 @@ def _retell(
             else:
                 offset.begin(record[MODEL:], residual, usual, True)
             record[MIMICRY], record[TRACKED] = LEAST_MIMICRY, t
+            for axis in range(len(residual)):
+                record[ONSET + axis] = residual[axis]
         record[STATUS], record[SINCE], record[EXCESS] = status, t, squared
         for other in range(len(faults)):
             if device[other]:
