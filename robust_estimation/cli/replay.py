@@ -20,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_truth(parser)
     evaluation_options.add_align(parser)
     parser.add_argument("--report", action="store_true", help="also write DIR/report.html")
+    parser.add_argument(
+        "--smooth", action="store_true", help="also write DIR/smoothed.csv, the best track from the whole log"
+    )
     options.add_out(parser)
 
 
@@ -37,5 +40,5 @@ def run(args: argparse.Namespace) -> int:
     if args.source:
         log, settings = with_source(args, log, settings)
     prepare(wait_for="cache")
-    Replay(log, settings, truth, args.align, args.report, args.truth or "").run(args.out)
+    Replay(log, settings, truth, args.align, args.report, args.truth or "", args.smooth).run(args.out)
     return 0

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from robust_estimation.cli.terminal import printable, progress_bar, warn
 from robust_estimation.configuration import dump_settings
 from robust_estimation.errors import InputError
-from robust_estimation.logs.estimates import Sampler, write_estimates
+from robust_estimation.logs.estimates import Sampler, estimate_files, write_estimates
 from robust_estimation.logs.export import export_track
 from robust_estimation.logs.log import Log, Record
 from robust_estimation.logs.playback import play
@@ -20,11 +21,15 @@ from robust_estimation.logs.results import results_folder
 from robust_estimation.logs.summary import EventFile, describe_run, write_summary
 from robust_estimation.logs.tracks import Track
 from robust_estimation.navigation.estimator import Estimator
-from robust_estimation.navigation.output.status import Event, Fusion, Status
+from robust_estimation.navigation.output.estimate import Estimate
+from robust_estimation.navigation.output.status import Event, Fusion, Listener, Status
 from robust_estimation.navigation.settings import Settings
 
 if TYPE_CHECKING:
     from robust_estimation.evaluation.report import Recorder
+
+_OPTIONAL_FILES = ["report.html", "estimate.gpx", "estimate.geojson"]
+_OPTIONAL_FILES += [f"smoothed.{suffix}" for suffix in ("csv", "tum", "gpx", "geojson")]
 
 
 class Replay:
@@ -38,8 +43,10 @@ class Replay:
         align: str,
         report: bool,
         truth_name: str = "",
+        smooth: bool = False,
     ) -> None:
-        self._truth_name = truth_name
+        self._truth_name, self._smooth = truth_name, smooth
+        self._smoothed = Sampler(truth["t"]) if smooth and truth is not None else None
         self._log, self._settings, self._truth, self._align = log, settings, truth, align
         self._sampler = None if truth is None else Sampler(truth["t"])
         self._recorder: Recorder | None = None
@@ -53,7 +60,7 @@ class Replay:
 
     def run(self, out: Path) -> None:
         with (
-            results_folder(out, replaces=["report.html", "estimate.gpx", "estimate.geojson"]) as folder,
+            results_folder(out, replaces=_OPTIONAL_FILES) as folder,
             tempfile.TemporaryFile("w+", dir=folder) as scratch,
         ):
             events = EventFile(scratch)
@@ -83,10 +90,14 @@ class Replay:
             if recorder:
                 recorder(record)
 
-        estimator, records = Estimator(self._settings, listen), self._log.records()
-        estimates = play(recorder.tap(records) if recorder else records, estimator)
-        estimates = recorder.watch(estimates, estimator) if recorder else estimates
-        with progress_bar("replay") as show, export_track(folder) as export:
+        with (
+            progress_bar("replay") as show,
+            export_track(folder) as export,
+            self._estimator(folder, listen) as estimator,
+        ):
+            records = self._log.records()
+            estimates = play(recorder.tap(records) if recorder else records, estimator)
+            estimates = recorder.watch(estimates, estimator) if recorder else estimates
             for rows in write_estimates(folder, estimates, self._settings["output.odom"]):
                 export(rows)
                 self._start = self._start if self._count else rows[0, 0]
@@ -98,6 +109,25 @@ class Replay:
         if not self._count:
             raise InputError(self._why_no_estimate(status))
         return status
+
+    @contextmanager
+    def _estimator(self, folder: Path, listen: Listener) -> Iterator[Estimator]:
+        if not self._smooth:
+            yield Estimator(self._settings, listen)
+            return
+        from robust_estimation.navigation.smoothing.smoother import SmoothingEstimator
+
+        with (
+            estimate_files(folder, "smoothed", self._settings["output.odom"]) as write,
+            export_track(folder, "smoothed") as export,
+        ):
+
+            def keep(batch: list[Estimate]) -> None:
+                export(rows := write(batch))
+                if self._smoothed:
+                    self._smoothed.add(rows)
+
+            yield SmoothingEstimator(self._settings, listen, keep)
 
     def _why_no_estimate(self, status: Status) -> str:
         kinds = self._settings.kinds
@@ -116,10 +146,13 @@ class Replay:
 
         try:
             found = score(self._sampler.track(), self._truth, align=self._align)
+            smoothed = self._smoothed and score(self._smoothed.track(), self._truth, align=self._align)
         except InputError as error:
             self._unscored, self._truth, self._sampler = error, None, None
             return None
         self._verdicts.append(f"error: {found.describe()}")
+        if smoothed:
+            self._verdicts.append(f"smoothed: {smoothed.describe()}")
         return asdict(found)
 
     def _report(self, path: Path) -> dict[str, Any] | None:

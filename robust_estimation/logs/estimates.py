@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
@@ -18,21 +19,33 @@ _TUM_ROW = "%.6f %.4f %.4f %.4f %.8f %.8f %.8f %.8f\n"
 
 def write_estimates(folder: Path, estimates: Iterable[Estimate], odom: bool = False) -> Iterator[Matrix]:
     """Write both files a batch at a time, and hand on each batch's rows of COLUMNS."""
-    source, columns = iter(estimates), COLUMNS + ODOM_COLUMNS * odom
-    forms = [_DIGITS.get(name, "%.6g" if name.startswith(("sd_", "cov_")) else "%.4f") for name in columns]
+    source = iter(estimates)
+    with estimate_files(folder, "estimate", odom) as write:
+        while batch := list(islice(source, _BATCH)):
+            yield write(batch)
+
+
+@contextmanager
+def estimate_files(folder: Path, name: str, odom: bool) -> Iterator[Callable[[list[Estimate]], Matrix]]:
+    """Gives a function that adds a batch to NAME.csv and NAME.tum, and returns its rows of COLUMNS."""
+    columns = COLUMNS + ODOM_COLUMNS * odom
+    forms = [_DIGITS.get(each, "%.6g" if each.startswith(("sd_", "cov_")) else "%.4f") for each in columns]
     form = ",".join(forms) + "\n"
     with (
-        (folder / "estimate.csv").open("w", newline="\n") as table,
-        (folder / "estimate.tum").open("w", newline="\n") as poses,
+        (folder / f"{name}.csv").open("w", newline="\n") as table,
+        (folder / f"{name}.tum").open("w", newline="\n") as poses,
     ):
-        table.write(",".join(columns) + "\n")
-        while batch := list(islice(source, _BATCH)):
+
+        def write(batch: list[Estimate]) -> Matrix:
             rows = np.array([estimate.row for estimate in batch])
             tum = np.column_stack([rows[:, 0], np.array([estimate.pose for estimate in batch])])
             wide = np.hstack([rows, [estimate.odom_row for estimate in batch]]) if odom else rows
             table.write(form * len(batch) % tuple(wide.ravel().tolist()))
             poses.write(_TUM_ROW * len(batch) % tuple(tum.ravel().tolist()))
-            yield rows
+            return rows
+
+        table.write(",".join(columns) + "\n")
+        yield write
 
 
 class Sampler:

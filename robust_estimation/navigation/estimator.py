@@ -10,8 +10,9 @@ import numpy as np
 
 from robust_estimation.errors import InputError
 from robust_estimation.filters._jit import COMPILED
-from robust_estimation.filters.arrays import Matrix
+from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.geodesy import place_of, to_map
+from robust_estimation.navigation.frames.map_frame import MapFrame
 from robust_estimation.navigation.general import MAX_DELAY, MAX_GAP
 from robust_estimation.navigation.intake.admission import Intake
 from robust_estimation.navigation.integrity.calibration.monitor import Calibration
@@ -38,6 +39,7 @@ from robust_estimation.navigation.sensors.imu import ORIENTATION_RATE, InertialU
 from robust_estimation.navigation.settings import Settings
 from robust_estimation.navigation.snapshot import Setup
 from robust_estimation.navigation.start import warm_up, without_fix
+from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.step import Item
 from robust_estimation.navigation.tick import IMU_TIMEOUT
 from robust_estimation.navigation.timeline import Timeline
@@ -268,10 +270,10 @@ class Estimator:
         if state is None or snapshot is None:
             return None
         odom = self._odometer.pose(t, snapshot, timeline.setup) if self._odometer else None
-        if not wanted:
-            return None
-        frame = snapshot.memory.map
-        origin = (frame.tied and timeline.setup.origin) or frame.origin
+        return self._express(state, snapshot.memory.map, odom) if wanted else None
+
+    def _express(self, state: State, frame: MapFrame, odom: Vector | None) -> Estimate:
+        origin = (frame.tied and self._timeline.setup.origin) or frame.origin
         estimate = expression.estimate(state, origin, math.hypot(*self._mounting.arm("gnss")) * frame.tied)
         if odom is not None:
             estimate = options.with_odom(estimate, odom)

@@ -53,6 +53,7 @@ class Timeline:
         self._next = -math.inf  # no step is waiting before this time
         self.settled = -math.inf  # nothing can be put in at or before this time
         self.reached = -math.inf  # nothing after this time has been worked out
+        self.follower: Callable[[list[Item]], None] | None = None  # is given the items as they settle
 
     @property
     def newest(self) -> Snapshot | None:
@@ -119,6 +120,8 @@ class Timeline:
         if count:
             for old in self._steps[:count]:
                 self._retire(old.records)
+            if self.follower:
+                self.follower([old.item for old in self._steps[:count]])
             self._base, self.settled = self._steps[count - 1].after, self._keys[count - 1][0]
             del self._keys[:count], self._steps[:count]
             self._done -= count
