@@ -107,11 +107,16 @@ def test_problems_and_events_reach_the_log_and_diagnostics():
     assert 1 <= node.log.count("gnss: rejection") <= most_repeats(node.log)
 
 
+def catches_sigterm(node):
+    caught = re.search(r"SigCgt:\s*(\w+)", Path(f"/proc/{node.popen.pid}/status").read_text())[1]
+    return int(caught, 16) & (1 << (signal.SIGTERM - 1))
+
+
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_during_the_start_ends_it_cleanly(how):
     with Probe() as probe:
         node = probe.start(name=None)
-        probe.wait(lambda: "loading" in node.log)
+        probe.wait(lambda: catches_sigterm(node))  # from then on it loads NumPy and rclpy
         assert_ends_cleanly(node, how)
 
 
