@@ -60,6 +60,8 @@ class Receivers:
             frames = f"frames {self._frame!r:.40} and {self._other_frame!r:.40}"
             self._report("two_receivers", fix.t, evidence=frames)
         self._frame, self._frame_heard, self._other_frame = fix.frame, fix.t, None
+        if self._previous and fix[1:3] == self._previous[1:3]:  # one that is sent again is no second track
+            return self.latest is self._points[-1]
         point = self._point(fix)
         self._points.append(point)
         if len(self._points) > 2 and _may_stand_out(self._points[-3], self._points[-2], point):

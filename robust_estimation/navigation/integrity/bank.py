@@ -38,8 +38,9 @@ EXCESS = 6  # the variance by which it is noisier than it states
 MISFIT = 7  # its recent normalised innovation squared, for each degree of freedom
 MIMICRY = 8  # the log odds that its lie looks as a sound sensor would under some other hypothesis
 TRACKED = 9  # when the model of its offset last took a reading
-ONSET = 10  # the offset with which its lie began, on three axes; NaN if that never held
-MODEL = 13  # the model of its offset
+SEASONED = 10  # since when its readings have been taken, with no wrong estimate to shed
+ONSET = 11  # the offset with which its lie began, on three axes; NaN if that never held
+MODEL = 14  # the model of its offset
 FIELDS = MODEL + offset.SIZE
 
 MOST = 40  # hypotheses; a search for the heading and the mounting takes 32

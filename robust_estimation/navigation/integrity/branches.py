@@ -54,7 +54,7 @@ PROVEN = 20.0  # s for which a motion model must have needed no mending, to be s
 VIOLENT = 3.0  # s of the usual acceleration; a recent change of speed beyond that strains every sensor
 ROUGHER, ROUGHEST = 9.0, 81.0  # factors on the variance of a noise
 ROUGHER_SHARE = 0.3  # of the times that the motion model needs mending
-CALMING = 60.0  # s for which a raised noise is expected to last
+CALMING = 300.0  # s for which a raised noise is expected to last
 TROUBLED = 1.8  # the misfit from which other motion models are worth trying
 GIVEN_UP = -2.0  # a standing hypothesis is started anew once it is this much less likely than a new one
 
@@ -129,18 +129,23 @@ def troubled(bank: Bank) -> bool:
     return bool(bank.faults[0, :, MISFIT].max() > TROUBLED)
 
 
+def strain(bank: Bank, usual_acceleration: float) -> float:
+    """How hard the leader has lately manoeuvred; from 1 on, violently."""
+    return bank.tags.item(0, PUSHED) / (VIOLENT * usual_acceleration)
+
+
 def settled(bank: Bank, usual_acceleration: float) -> bool:
     """Whether the leader is fit to coast from: its motion model has a record, and nothing strains it."""
-    story, since, pushed = bank.tags[0, [STORY_TIME, IMU_SINCE, PUSHED]].tolist()
-    proven = bank.state.t - story > PERIOD and bank.state.t - since > PROVEN
-    return proven and pushed < VIOLENT * usual_acceleration and not troubled(bank)
+    story, since = bank.tags[0, [STORY_TIME, IMU_SINCE]].tolist()
+    proven = bank.state.mean[0, DRIVER] > 0 and bank.state.t - story > PERIOD and bank.state.t - since > PROVEN
+    return proven and strain(bank, usual_acceleration) < 1 and not troubled(bank)
 
 
 def other_gains(bank: Bank, gains: Iterable[int]) -> Bank:
-    """With the leader's IMU taken for a step rougher, and with each noise that was raised a step smoother."""
+    """With the leader's motion taken for a step rougher, and with each noise that was raised a step smoother."""
     leader = bank.state.take([0])
     mean = leader.mean[0].tolist()
-    if mean[DRIVER] and mean[ROUGHNESS] < ROUGHEST and troubled(bank):
+    if mean[ROUGHNESS] < ROUGHEST and troubled(bank):
         rougher = leader.having({ROUGHNESS: [mean[ROUGHNESS] * ROUGHER]})
         bank = standing(bank, rougher, ROUGHNESS, mending(bank, ROUGHER_SHARE))
     for gain in (ROUGHNESS, *gains):

@@ -46,7 +46,7 @@ from robust_estimation.navigation.state.model import Part, Quantity
 LAG = 0.6  # s from a disturbance of the motion to the reading that shows it
 MISFELT = 0.1  # the share of a manoeuvre that an IMU may get wrong, or that a reading may be out of step with
 MISFELT_RATE = 0.01  # how often that happens, in 1/s
-BIAS_SHARE = 0.3  # of a sensor's faults, those in which its slow error grows, and those in which it steps
+STEP_SHARE = 0.03  # how often a slow error steps, for each fault of its sensor
 BIAS_STEP = 3.0  # deviations
 _DISTURBED, _WIDER, _STEPPED, _WRONG = range(4)  # a part's first stories; those of its own jumps follow
 _AXES = {Quantity.HEIGHT: [2], Quantity.POSITION: [0, 1]}
@@ -117,7 +117,8 @@ class Jumps:
     def branches(self, bank: Bank, row: int, seen: Innovation, believes: bool) -> Bank | None:
         """From one hypothesis. If it does not believe the part, they do."""
         found = list(self._resets(bank, row, seen, believes))
-        if believes and self._part.quantity is not Quantity.TURN:
+        # A gyro feels every turn, so a heading that steps is a lie, or was wrong all along.
+        if believes and self._part.quantity not in (Quantity.TURN, Quantity.ATTITUDE):
             found += [*self._disturbances(bank, row), *self._of_bias(bank, row, seen)]
         if not found:
             return None
@@ -158,7 +159,7 @@ class Jumps:
         return np.hstack((self._estimate * size, motion))
 
     def _of_bias(self, bank: Bank, row: int, seen: Innovation) -> Iterator[_Jump]:
-        """A slow error may be wider than stated, or a Gauss-Markov one may step. Either may have misled us."""
+        """A slow error may be wider than stated, or a Gauss-Markov one may step. A wider one may have misled us."""
         if not self._gain:
             return
         t, record, jacobian = bank.state.t, bank.faults[row, self._index], seen.jacobian[row]
@@ -166,13 +167,14 @@ class Jumps:
         misled = bias - self._estimate @ np.linalg.pinv(jacobian @ self._estimate, 1e-3) @ jacobian @ bias
         walk, _, decay, _ = self._layout.noise[:, self._bias.start]
         sd = math.sqrt(walk / (2 * decay)) if decay else 0.0
-        log_prior = math.log(BIAS_SHARE * hazard(1.0, t - record[CHANGED]))
+        chance = hazard(1.0, t - record[CHANGED])
+        # A random walk has no bound to begin with, so it is far less often found to be wider.
         if gain < ROUGHEST:  # as far as the sensor is new, it was that wide from the first
             since = math.exp(-decay * (t - record[BELIEVED]))
-            yield _Jump(misled * sd * math.sqrt((ROUGHER - 1) * gain * since), log_prior, _WIDER)
+            yield _Jump(misled * sd * math.sqrt((ROUGHER - 1) * gain * since), math.log(chance if decay else chance * chance), _WIDER)
         if sd:
             yield _Jump(
-                np.hstack((max(BIAS_STEP, gain**0.5) * bias, misled / gain**0.5)) * sd, log_prior, _STEPPED
+                max(BIAS_STEP, gain**0.5) * bias * sd, math.log(STEP_SHARE * chance / gain), _STEPPED
             )
 
     def _disturbances(self, bank: Bank, row: int) -> Iterator[_Jump]:

@@ -17,7 +17,7 @@ from robust_estimation.navigation.integrity.bank import (
     Bank,
 )
 from robust_estimation.navigation.integrity.jumps import Jumps, Story
-from robust_estimation.navigation.integrity.patience import humbled, outlasted
+from robust_estimation.navigation.integrity.patience import DISTINCT, humbled, outlasted
 from robust_estimation.navigation.integrity.weighing import (
     best_believer,
     constrained,
@@ -61,6 +61,7 @@ class Monitor:
         # A position is left out only for what it shows itself. Its sensor's height is then left out with it.
         positions = np.array([part.quantity is Quantity.POSITION for part in parts])
         self._excuses = np.where(positions[:, None], np.eye(len(parts), dtype=bool), self._devices)
+        self._peers = np.array([[other.quantity is part.quantity for other in parts] for part in parts]) & ~self._devices
         self._position_of = {part.sensor: index for index, part in enumerate(parts) if positions[index]}
         self._jumps = [Jumps(part, index, method.layout, self.stories) for index, part in enumerate(parts)]
         self._fallible = [self.enabled and method.may_reject(part) for part in parts]
@@ -170,8 +171,9 @@ class Monitor:
 
     def relent(self, bank: Bank) -> Bank:
         """Give way to the lies that have outlasted our patience, or our means to tell them from the truth."""
-        bank = Bank(bank.belief, humbled(bank.tags, bank.faults, self._excuses, self._patience), bank.faults)
+        distinct = DISTINCT * (1 + branches.strain(bank, self._acceleration) ** 2)
+        bank = bank._replace(tags=humbled(bank.tags, bank.faults, self._excuses, self._patience, distinct))
         for index, status in enumerate(bank.faults[0, :, STATUS].tolist()):
             if status == LYING and not self._witness.contradicts(bank, index):
-                bank = outlasted(bank, index, self._devices[index], self._patience)
+                bank = outlasted(bank, index, self._devices[index], self._peers[index], self._patience)
         return bank

@@ -14,23 +14,26 @@ from robust_estimation.navigation.integrity.bank import (
     IMU_SINCE,
     LYING,
     MISFIT,
+    SEASONED,
     SINCE,
     STATUS,
     STORY_TIME,
     WEIGHT,
     Bank,
 )
-from robust_estimation.navigation.integrity.weighing import DISTINCT, YOUNG, best_believer
+from robust_estimation.navigation.integrity.weighing import YOUNG, best_believer
 from robust_estimation.navigation.state.gaussians import Mask
 
+DISTINCT = 8.0  # the misfit from which a lie cannot be the error of an estimate that coasts
 INDISTINCT = 2.0  # the misfit below which an estimate that coasts is as far off as the lie that it avoids
+PRESENT = 3.0  # s for which a sensor stays a witness after its last reading
 PROOF = 0.7  # s for which a hypothesis must have gone on with no jump, before it is followed
 CONTRADICTED = 3.0  # the recent loss of log weight that shows another sensor to be against a hypothesis
 OVERRULED = 5.0  # the log weight by which a hypothesis is put behind the one that is followed
 
 
 @kernel
-def humbled(tags: Matrix, faults: Matrix, excuses: Mask, patience: float) -> Matrix:
+def humbled(tags: Matrix, faults: Matrix, excuses: Mask, patience: float, distinct: float) -> Matrix:
     """The tags, with each hypothesis whose lie could be its own drift put behind the best believer.
 
     One that is still behind when our patience ends is dropped. It takes a more distinct lie to gain a clear lead than to keep one. `excuses` says for each part which others'
@@ -56,20 +59,24 @@ def humbled(tags: Matrix, faults: Matrix, excuses: Mask, patience: float) -> Mat
             for other in range(count):
                 if excuses[part, other] and faults[row, other, STATUS] == LYING:
                     misfit = max(misfit, faults[row, other, MISFIT])
-            if misfit < (INDISTINCT if excess > 2 * OVERRULED else DISTINCT):
+            if misfit < (INDISTINCT if excess > 2 * OVERRULED else distinct):
                 tags[row, WEIGHT], tags[row, FORMER] = tags[row, WEIGHT] - excess, tags[row, FORMER] - excess
     return tags
 
 
-def outlasted(bank: Bank, index: int, device: Mask, patience: float) -> Bank:
+def outlasted(bank: Bank, index: int, device: Mask, peers: Mask, patience: float) -> Bank:
     """Follow a part that the leader has left out for too long, unless another sensor contradicts it.
 
     The patience is no longer than the estimate had rested on that part, so a bad start is soon shed; nor
-    than its motion model had gone without mending, so a poor one overrules nothing for long.
+    than its motion model had gone without mending, so a poor one overrules nothing for long. `peers` are the
+    other devices' parts that measure the same; any other sensor contradicts a follower by costing it weight.
     """
     t, tags, status, record = bank.state.t, bank.tags, bank.faults[:, :, STATUS], bank.faults[0, index]
     earned = record[SINCE] - max(record[BELIEVED], tags[0, IMU_SINCE] - YOUNG)
     if record[HEARD] - record[SINCE] <= min(patience, earned):
+        return bank
+    witnesses = peers & (status[0] != LYING) & (t - bank.faults[0, :, HEARD] < PRESENT)
+    if witnesses.any() and record[SINCE] - record[SEASONED] > patience:
         return bank
     recent = tags[:, WEIGHT] - tags[:, FORMER]
     unopposed = (status <= status[0]).all(axis=1, where=~device) & (recent > recent[0] - CONTRADICTED)
@@ -78,5 +85,5 @@ def outlasted(bank: Bank, index: int, device: Mask, patience: float) -> Bank:
         return bank
     tags, faults = tags.copy(), bank.faults.copy()
     tags[follower, [WEIGHT, FORMER]] += OVERRULED - tags[follower, WEIGHT]
-    faults[follower, index, BELIEVED] = t
+    faults[follower, index, [BELIEVED, SEASONED]] = t
     return Bank(bank.belief, tags, faults)

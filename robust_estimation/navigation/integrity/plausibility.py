@@ -12,13 +12,13 @@ from robust_estimation.navigation.frames.rotation import plus, rotate, square, t
 from robust_estimation.navigation.integrity.bank import FORMER, PUSHED, TURNED, WEIGHT
 from robust_estimation.navigation.motion.imu_noise import ONE_G
 from robust_estimation.navigation.state.gaussians import attitude
-from robust_estimation.navigation.state.layout import BIASES, DRIVER, ROUGHNESS, SIZE, TAIL
+from robust_estimation.navigation.state.layout import BIASES, DRIVER, ROUGHNESS
 
 ACCEL_DOF = 3.0  # of the Student-t prior on the acceleration, which counts once a second
 SECOND_CHOICE = (
     0.5  # the log weight that any motion model but the first IMU's loses each second, to settle a tie
 )
-RAISED = 0.06  # the same, for each factor of e by which a noise's variance has been raised
+RAISED = 0.06  # the same, for each factor of e by which the variance of the motion's noise has been raised
 RECENT = 2.0  # s over which a hypothesis's gain or loss of weight counts as recent
 
 
@@ -44,8 +44,8 @@ def aged(tags: Matrix, means: Matrix, forces: Matrix, accel: float, climb: float
             costs[row] = (ACCEL_DOF + 3) / 2 * math.log1p(squared / ACCEL_DOF)
     least = costs.min()
     for row in range(len(tags)):
+        tags[row, PUSHED] *= 1.0 if means[row, DRIVER] else 1 - dt / RECENT
         cost = costs[row] - least if means[row, DRIVER] else 0.0
-        raised = means[row, ROUGHNESS] * means[row, int(means[row, SIZE]) : -TAIL].prod()
-        tags[row, WEIGHT] -= dt * (cost + SECOND_CHOICE * (means[row, DRIVER] != 1) + RAISED * math.log(raised))
+        tags[row, WEIGHT] -= dt * (cost + SECOND_CHOICE * (means[row, DRIVER] != 1) + RAISED * math.log(means[row, ROUGHNESS]))
         tags[row, FORMER] += dt / RECENT * (tags[row, WEIGHT] - tags[row, FORMER])
     return tags

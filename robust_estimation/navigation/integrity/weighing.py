@@ -29,6 +29,7 @@ from robust_estimation.navigation.integrity.bank import (
     MODEL,
     NOISY,
     ONSET,
+    SEASONED,
     SINCE,
     SOUND,
     SPARED,
@@ -42,7 +43,6 @@ from robust_estimation.navigation.integrity.densities import DOF, NEVER, any_siz
 from robust_estimation.navigation.state.gaussians import Mask
 from robust_estimation.navigation.state.sums import write
 
-DISTINCT = 8.0  # the misfit from which a lie cannot be the error of an estimate that coasts
 YOUNG = 2.0  # s in which a lie that has just begun need not be distinct
 REACQUIRED = 150.0  # times the usual variance: a prediction this wide would have let a lie in as well
 PLEA = 7.0  # s in which a lie must gain the lead by its manner; after that it can win only by ending
@@ -133,7 +133,7 @@ def _stories(
     for axis in range(size):
         squared += residual[axis] ** 2
     if math.isnan(record[HEARD]):
-        record[HEARD] = record[CHANGED] = record[SINCE] = record[BELIEVED] = t - 1.0
+        record[HEARD] = record[CHANGED] = record[SINCE] = record[BELIEVED] = record[SEASONED] = t - 1.0
         record[USUAL], record[TRACKED] = least, -math.inf
     dt, usual = min(t - record[HEARD], 1.0) + 1e-6, max(record[USUAL], least)
     change, record[HEARD] = hazard(dt, max(t - record[CHANGED] - dt, 0.0)), t

@@ -116,9 +116,9 @@ def _step(
     else:
         kinematic_step(mean, dt, mode[3], mode[4], top)
         for i in range(2):
-            gained[VELOCITY + i] += mode[0] ** 2 * dt
+            gained[VELOCITY + i] += mean[ROUGHNESS] * mode[0] ** 2 * dt
             gained[ATTITUDE + i] += 2 * UNSEEN_TILT**2 / LEVELLING_TIME * dt
-        gained[CLIMB] += mode[1] ** 2 * dt
+        gained[CLIMB] += mean[ROUGHNESS] * mode[1] ** 2 * dt
         gained[YAW] += 0.0 if steered else UNSEEN_TURN**2 * dt
         gained[TURN] += (TURN_CHANGE if steered else mode[2]) ** 2 * dt
     for i in range(TURN, size):

@@ -36,7 +36,7 @@ class Barometer(Sensor[Pressure]):
         "px4_msgs/msg/VehicleAirData": px4.pressure,
     }
     COLUMNS = ("t", "pressure")
-    JUMPS = (Jump("bias", 0.003, "its offset has stepped, and is learnt anew"),)
+    JUMPS = (Jump("bias", 0.0005, "its offset has stepped, and is learnt anew"),)
     PARAMETERS = (
         Parameter(
             "sd", 0.5, "Noise of a pressure that states none, as height.", "m", 1e-3, 1e3, tune=(0.05, 5.0)

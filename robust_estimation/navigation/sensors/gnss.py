@@ -182,12 +182,13 @@ class Gnss(Sensor[Fix]):
         east, north, mixed, up = self._claim(reading)
         sd, place = math.sqrt((east + north) / 2), place_of(reading.lat, reading.lon, reading.alt)
         trail, bend, lift = (old.trail, math.nan, math.nan) if repeated else old.trail.to(t, place)
-        dt = min(t - old.trail.t, 1.0)
+        dt, strain = min(t - old.trail.t, 1.0), old.strain.after(t, triple(state.mean[0], VELOCITY))
+        if strain.acceleration * dt * dt > sd:  # the second difference is then mostly the motion's
+            bend = math.nan
         horizontal, vertical = old.horizontal.after(sd, bend, dt), old.vertical.after(math.sqrt(up), lift, dt)
         change = math.exp(dt / USUAL_TIME)
         usual = min(max(sd, old.usual / change**10), old.usual * change) if old.usual > 0 else sd
         moved = old.moved if stayed else t
-        strain = old.strain.after(t, triple(state.mean[0], VELOCITY))
         memory.keep(
             self, Receiver(fields, moved, False, -math.inf, trail, horizontal, vertical, usual, strain)
         )

@@ -18,7 +18,7 @@ WILD = 3.0  # stated deviations beyond which one shows a false fix or the motion
 LEAST_WHITE, LEAST_BIAS = 0.1, 0.3  # as shares of the stated deviation
 BIAS_CHANGE = 0.01  # the most that the bias's share moves at one fix, lest that be taken for news of the bias
 ONE_KIND = 3.0  # the factor within which stated deviations are those of one kind of fix
-HOLD_TIME = 30.0  # s in which the bias's unit follows the statement
+HOLD_TIME = 200.0  # s in which the bias's unit follows the statement
 WORSE_TIME = 1.5  # s for which a worse kind of fix must last, to have a bias of its own
 VELOCITY_LAG, POSITION_LAG = 0.1, 0.05  # the error for each m/s^2 of a manoeuvre, in m/s and in m
 EASY = 5.0  # m/s^2 that a receiver's position keeps up with
@@ -57,6 +57,8 @@ class Split(NamedTuple):
             white = min(max(sorted(sizes)[len(sizes) // 2], LEAST_WHITE), 1.0)
             rest = max(math.sqrt(1 - white**2), LEAST_BIAS)
             bias += min(max(0.1 * (rest - bias), -BIAS_CHANGE), BIAS_CHANGE)
+        if WILD * claim < size:  # errors beyond the statement leave no ground to think the bias small
+            bias = min(bias + WILD * BIAS_CHANGE, max(bias, Split().bias))
         return Split(sizes, white, bias, claim, held, former, worse, renewed)
 
     @property
