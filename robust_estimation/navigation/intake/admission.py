@@ -19,7 +19,9 @@ class Intake:
 
     def __init__(self, sensors: Mapping[str, Sensor[Any]], problems: Problems) -> None:
         self._sensors, self._problems = sensors, problems
-        self._channels = {name: Channel(sensor.report, sensor.device) for name, sensor in sensors.items()}
+        self._channels = {
+            name: Channel(each.report, each.device, each.TIMING) for name, each in sensors.items()
+        }
         self._clock = Clock(tuple(self._channels.values()), Reporter("time", problems))
         self.now = -math.inf  # the sensors' clock: the newest stamp that was believed
         self.placed: float | None = None  # the last message's time on that clock, whatever its values
@@ -45,8 +47,8 @@ class Intake:
             self.sensor, channel, enabled, delay = self._routes[type(reading)][reading.sensor]
         except KeyError:
             message = (
-                f"a {type(reading).__name__} came for the sensor {reading.sensor!r:.40}, which is not of that kind "
-                "or not known: list it in the parameter sensors, and set its kind"
+                f"a {type(reading).__name__} came for the sensor {reading.sensor!r:.40}, "
+                "which is not of that kind or not known: list it in the parameter sensors, and set its kind"
             )
             self._problems.report("unknown_sensor", "", message, max(self.now, 0.0))
             self.placed = None

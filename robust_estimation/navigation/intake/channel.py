@@ -6,6 +6,7 @@ import math
 import statistics
 from collections import deque
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from robust_estimation.navigation.intake.reports import Reporter
 from robust_estimation.navigation.output.status import SensorStatus
@@ -13,6 +14,14 @@ from robust_estimation.navigation.output.status import SensorStatus
 _REMEMBERED = 4096  # stamps: the window of late readings, at up to 1.8 kHz
 _RATE_SAMPLES = 50
 _UNKNOWN_PERIOD = 1.0  # s, until two readings have come
+
+
+class Timing(Enum):
+    """What a sensor's stamps stand for."""
+
+    MEASURED = auto()  # when the reading was taken
+    PREDICTED = auto()  # a time to come
+    ORDERED = auto()  # when an order was given, by any clock; orders have no rate and are never overdue
 
 
 @dataclass
@@ -30,9 +39,10 @@ class Run:
 class Channel:
     """`Intake` keeps the counts and `stamps`; `Clock` keeps the rest."""
 
-    def __init__(self, report: Reporter, device: str) -> None:
+    def __init__(self, report: Reporter, device: str, timing: Timing) -> None:
         self.sensor = report.sensor
         self.device = device  # one receiver has one clock
+        self.timing = timing
         self.report = report
         self.received = 0
         self.dropped = 0
@@ -81,7 +91,7 @@ class Channel:
 
     def status(self, t: float, clock_lag: float) -> SensorStatus:
         """`clock_lag` is the part of every delay that is only a difference between two clocks."""
-        if self.sensor == "set_pose":
+        if self.timing is Timing.ORDERED:
             return SensorStatus(self.received, dropped=self.dropped)
         delay = self.lag - clock_lag if self.lags else None
         stale = self.silent(t) or self.heard == -math.inf

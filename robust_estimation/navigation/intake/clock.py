@@ -14,7 +14,7 @@ import math
 from collections.abc import Collection
 
 from robust_estimation.navigation.general import MAX_DELAY, MAX_GAP
-from robust_estimation.navigation.intake.channel import Channel, Run
+from robust_estimation.navigation.intake.channel import Channel, Run, Timing
 from robust_estimation.navigation.intake.reports import Reporter, offset_in_words, span_in_words
 
 WINDOW = MAX_DELAY + 0.25  # s to either side of the shared clock
@@ -58,9 +58,9 @@ class Clock:
         if not abs(stamp) < 1e12:
             channel.report("not_finite", self._report_time())
             return None
-        if channel.sensor == "source":
+        if channel.timing is Timing.PREDICTED:
             return self._place_prediction(channel, stamp, arrival)
-        if channel.sensor == "set_pose":
+        if channel.timing is Timing.ORDERED:
             return self._place_order(channel, stamp, arrival)
         t = self._place_zero(channel, arrival) if stamp == 0 else self._place_stamp(channel, stamp, arrival)
         channel.plain = t is not None and not (channel.offset or channel.zeros)

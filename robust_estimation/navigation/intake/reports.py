@@ -25,8 +25,8 @@ MESSAGES = {
     ),
     "in_g": "{sensor} acceleration is in g, and is converted: set {sensor}.accel_scale to {scale:.6g}",
     "no_gravity": (
-        "{sensor} acceleration averages {mean:.2g} m/s^2 where gravity alone gives 9.8, so the IMU is not used: "
-        "set {sensor}.gravity_removed to true if its driver takes gravity out, "
+        "{sensor} acceleration averages {mean:.2g} m/s^2 where gravity alone gives 9.8, "
+        "so the IMU is not used: set {sensor}.gravity_removed to true if its driver takes gravity out, "
         "or {sensor}.accel_scale if it has another unit (9.80665 for g)"
     ),
     "has_gravity": (
@@ -36,7 +36,9 @@ MESSAGES = {
         "{sensor} has no orientation with which to put gravity back, so the IMU is not used: "
         "set {sensor}.topic to the driver's raw output, and {sensor}.gravity_removed to false"
     ),
-    "in_degrees": "{sensor} turn rate is in degrees a second, and is converted: set {sensor}.gyro_scale to {scale:.6g}",
+    "in_degrees": (
+        "{sensor} turn rate is in degrees a second, and is converted: set {sensor}.gyro_scale to {scale:.6g}"
+    ),
     "spinning": (
         "{sensor} turn rate is more than the motion bears out, so the IMU is not used for now: "
         "if it is in degrees a second, set {sensor}.gyro_scale to {scale:.6g}; "

@@ -14,6 +14,7 @@ from robust_estimation.errors import InputError
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.map_frame import MapFrame
 from robust_estimation.navigation.frames.mounting import NOWHERE, Mounting
+from robust_estimation.navigation.intake.channel import Timing
 from robust_estimation.navigation.intake.reports import Reporter
 from robust_estimation.navigation.measurements import Covariance, Lost, Reading, Triple
 from robust_estimation.navigation.output.status import Problems
@@ -70,13 +71,12 @@ class Rig(NamedTuple):
 
 
 class Sensor(Generic[R]):
-    """One sensor of a kind. `check` sees each reading once, in order of arrival; `measure` may see it again."""
+    """One sensor of a kind. `check` sees each reading once, as it arrives; `measure` may see it again."""
 
     READING: ClassVar[type]
     TOPIC: ClassVar[str] = ""  # of a sensor that is named for its kind; any other's topic is its name
-    MESSAGES: ClassVar[
-        Mapping[str, Callable[[Any], Reading]]
-    ] = {}  # a decoder for each type, the usual first
+    MESSAGES: ClassVar[Mapping[str, Callable[[Any], Reading]]] = {}  # decoders by type, the usual first
+    TIMING: ClassVar[Timing] = Timing.MEASURED
     COLUMNS: ClassVar[tuple[str, ...]] = ()  # of its CSV file; by default the reading's first fields
     OPTIONAL_COLUMNS: ClassVar[tuple[str, ...]] = ()
     MAY_BE_BLANK: ClassVar[tuple[str, ...]] = ()  # a blank in any other required column spoils its row

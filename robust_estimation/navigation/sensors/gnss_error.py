@@ -29,8 +29,8 @@ MEDIAN_LENGTH = {1: 0.6745, 2: 1.1774}  # of a standard normal vector, by its di
 class Split(NamedTuple):
     """For the horizontal axes or for the height. `white` and `bias` are shares of the stated deviation.
 
-    The bias is in units of `held`. That follows the statement only slowly, as each change of it would be taken for
-    news of the bias, unless the receiver has passed to another kind of fix, as from RTK to a plain one.
+    The bias is in units of `held`. That follows the statement only slowly, as each change of it would be
+    taken for news of the bias, unless the receiver passes to another kind of fix, as from RTK to a plain one.
     """
 
     sizes: tuple[float, ...] = ()
@@ -61,7 +61,7 @@ class Split(NamedTuple):
 
     @property
     def noise(self) -> float:
-        """The share of the stated variance that is taken for white: its own, and what the bias does not cover."""
+        """The white share of the stated variance: its own, and what the bias does not cover."""
         return self.white**2 + self.bias**2 * max(1 - (self.held / self.claim) ** 2, 0.0)
 
 
@@ -91,7 +91,7 @@ class Trail(NamedTuple):
 
 
 class Strain(NamedTuple):
-    """How hard the vehicle has lately been manoeuvring. A receiver's own filter then lags, and is slow to recover."""
+    """How hard the vehicle has lately manoeuvred. A receiver's own filter then lags, and recovers slowly."""
 
     t: float = -math.inf
     velocity: Triple = (0.0, 0.0, 0.0)

@@ -51,8 +51,8 @@ def _decode_with_cov(message: Any) -> GnssVelocity:
 class Doppler(Sensor[GnssVelocity]):
     """The antenna's velocity east, north and up, plus a horizontal Gauss-Markov bias.
 
-    The sensor `rear_velocity` shares the antenna and the delay of the receiver `rear`; with no such receiver, those
-    of `gnss`.
+    The sensor `rear_velocity` shares the antenna and the delay of the receiver `rear`; with no such
+    receiver, those of `gnss`.
     """
 
     READING, TOPIC, QUANTITY = GnssVelocity, "gps/vel", Quantity.VELOCITY

@@ -1,4 +1,4 @@
-"""The inertial measurement unit. Its force and rate drive the motion, and its own orientation may be fused."""
+"""The inertial measurement unit. Its force and rate drive the motion; its own orientation may be fused."""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """Fields that many ROS messages share.
 
-Only field names are relied on, so one decoder serves rclpy and rosbags, ROS 1 and ROS 2. A decoder follows what
-a message's definition says about absent fields, and leaves every judgement of the values to the sensor's `check`.
+Only field names are relied on, so one decoder serves rclpy and rosbags, ROS 1 and ROS 2. A decoder follows
+what a message's definition says about absent fields, and leaves the values to the sensor's `check`.
 """
 
 from __future__ import annotations

@@ -62,7 +62,7 @@ def _decode_odometry(message: Any) -> Twist:
 
 
 class Odometry(Sensor[Twist]):
-    """The velocity of a point through the air or water, or over the ground, times a scale: z = (1 + s) (v - w).
+    """A point's velocity through the air or water, or over the ground, times a scale: z = (1 + s) (v - w).
 
     Its yaw rate is the vehicle's plus a bias. That drives the kinematic model; a gyro does better.
     """
@@ -186,7 +186,7 @@ class Odometry(Sensor[Twist]):
     def relative_velocity(
         self, state: State, arm: tuple[float, float, float]
     ) -> tuple[Matrix, Matrix, Matrix]:
-        """Of a point through the air or water: east, north and up; the body's attitude; and the point's Jacobian."""
+        """A point's east-north-up velocity through air or water, the body's attitude, and the Jacobian."""
         _, velocity, enu_from_body, jacobian = point(state, arm)
         drift = self.entry("drift")
         velocity[:, :2] -= state.mean[:, drift : drift + 2]

@@ -1,10 +1,11 @@
-"""An order to put the vehicle at a pose. It comes in as a sensor's reading does, but is obeyed and not weighed."""
+"""An order to put the vehicle at a pose. It comes in as a reading does, but is obeyed and not weighed."""
 
 from __future__ import annotations
 
 import math
 from typing import Any, ClassVar
 
+from robust_estimation.navigation.intake.channel import Timing
 from robust_estimation.navigation.intake.covariance import usable_covariance, usable_variance
 from robust_estimation.navigation.intake.places import BEST_VARIANCE
 from robust_estimation.navigation.measurements import SetPose
@@ -33,6 +34,7 @@ def _decode(message: Any) -> SetPose:
 
 class PoseSetter(Sensor[SetPose]):
     READING, TOPIC, PARAMETERS = SetPose, "set_pose", ()
+    TIMING = Timing.ORDERED
     MESSAGES: ClassVar = {"geometry_msgs/msg/PoseWithCovarianceStamped": _decode}
 
     @classmethod

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from robust_estimation.navigation.frames.geodesy import place_of
+from robust_estimation.navigation.intake.channel import Timing
 from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.intake.places import BEST_VARIANCE, checked_place
 from robust_estimation.navigation.measurements import Fix, Lost, SourcePrediction
@@ -29,13 +30,15 @@ def _decode(message: Any) -> SourcePrediction:
 
 class Source(Sensor[SourcePrediction]):
     READING, TOPIC, QUANTITY = SourcePrediction, "source/prediction", Quantity.PREDICTION
+    TIMING = Timing.PREDICTED
     MESSAGES: ClassVar = {"sensor_msgs/msg/NavSatFix": _decode}
     PARAMETERS = (
         lever_arm("source's antenna"),
         Parameter(
             "sd",
             3.0,
-            "Noise of the source's sensor. The paper's form adds it; it also stands in for a missing covariance.",
+            "Noise of the source's sensor. The paper's form adds it; "
+            "it also stands in for a missing covariance.",
             "m",
             1e-3,
             1e4,
