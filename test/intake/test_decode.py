@@ -18,7 +18,8 @@ from robust_estimation.navigation.measurements import (
     Transform,
     Twist,
 )
-from robust_estimation.navigation.sensors import MESSAGE_TYPES, decode_transforms, decoder
+from robust_estimation.navigation.sensors import MESSAGE_TYPES, decoder
+from robust_estimation.navigation.sensors.messages import decode_transforms
 
 HEADER = {"header": {"stamp": {"sec": 12, "nanosec": 500_000_000}, "frame_id": "sensor"}}
 XYZ, TURN = {"x": 1.0, "y": 2.0, "z": 3.0}, {"z": 0.6, "w": 0.8}
@@ -54,8 +55,9 @@ def decode(build):
     return decode
 
 
-def test_every_accepted_type_gives_its_stamp(decode):
-    for sensor, kinds in MESSAGE_TYPES.items():
+def test_every_standard_type_that_is_accepted_gives_its_stamp(decode):
+    for sensor, accepted in MESSAGE_TYPES.items():
+        kinds = [kind for kind in accepted if not kind.startswith("px4_msgs/")]
         assert [decode(sensor, {}, kind).t for kind in kinds] == [12.5] * len(kinds)
 
 

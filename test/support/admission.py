@@ -4,6 +4,12 @@ from robust_estimation.navigation.intake.admission import Intake
 from robust_estimation.navigation.measurements import Transform
 from robust_estimation.navigation.output.status import Problems
 from robust_estimation.navigation.settings import Settings
+from robust_estimation.navigation.vehicle import Vehicle
+
+
+def intake_for(values, problems):
+    settings = Settings(values)
+    return Intake(Vehicle(settings.kinds, settings, problems).sensors, problems)
 
 
 class Admitted:
@@ -11,7 +17,7 @@ class Admitted:
 
     def __init__(self, records, settings=None):
         problems = Problems()
-        self.intake = Intake(Settings(settings), problems)
+        self.intake = intake_for(settings, problems)
         self.sent = [(arrival, each) for arrival, each in records if not isinstance(each, Transform)]
         self.results = [self.intake.admit(reading, arrival) for arrival, reading in self.sent]
         self.problems = {problem.key: problem for problem in problems.all()}

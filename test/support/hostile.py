@@ -14,19 +14,23 @@ from robust_estimation.navigation.measurements import (
     Transform,
     Twist,
 )
+from robust_estimation.navigation.sensors.heading import Heading
+from robust_estimation.navigation.sensors.mag import MagneticField
+from robust_estimation.navigation.sensors.pose import Pose
 
 YEAR = 31557600.0
 NUMBERS = (math.nan, math.inf, -math.inf, 0.0, -0.0, -1.0, 1.0, 5e-324, 1e-12, 1e12, -1e12, 1e38, 1.7e308)
 FRAMES = ("", "/", "base_link", "/base_link", "map", "odom", "gps", "/imu", "<script>", "=1+1", "é" * 300)
 
 
-def hostile(records, seed, start, end, *, jumps=False, wire=False):
+def hostile(records, seed, start, end, *, jumps=False, wire=False, named=None):
     """The pairs of arrival and measurement, with those that arrive from `start` to `end` under attack.
 
     Readings are spoilt, repeated and lost, others of every kind are made up, and each second brings
     another mix. Made-up transforms link frames of their own, since a wrong mounting would outlast the
     attack. With `jumps`, all clocks may be set at once, which rightly restarts an estimator.
-    With `wire`, every measurement fits a ROS message.
+    With `wire`, every measurement fits a ROS message. `named` gives the type of reading of each further
+    sensor. Readings are then made up for those too, and some go by a wrong name.
     """
     rng = random.Random(seed)
     attack, second = None, None
@@ -36,16 +40,16 @@ def hostile(records, seed, start, end, *, jumps=False, wire=False):
             continue
         if second != int(arrival):
             second = int(arrival)
-            attack = attack if attack and rng.random() < 0.5 else _Attack(rng, jumps)
+            attack = attack if attack and rng.random() < 0.5 else _Attack(rng, jumps, named or {})
         for spoilt in attack.on(measurement):
             yield arrival, _fit_for_wire(spoilt) if wire else spoilt
 
 
 class _Attack:
-    def __init__(self, rng, jumps):
-        self.rng = rng
+    def __init__(self, rng, jumps, named):
+        self.rng, self.named = rng, named
         self.spoil, self.invent, self.lose, self.restamp = (rng.choice((0, 0.05, 0.3, 1)) for _ in range(4))
-        self.victim = rng.choice((Imu, Fix, GnssVelocity, Twist, Pressure, None, None))
+        self.victim = rng.choice((Imu, Fix, GnssVelocity, Twist, Pressure, None, None, *named.values()))
         self.shift = rng.choice((0, 0, 0, 0, -1.5, 1.5, -5, 18, 3600, -3600, YEAR))
         if self.victim is None and not jumps:
             self.shift = 0
@@ -79,7 +83,7 @@ class _Attack:
             )
             reading = reading._replace(t=rng.choice(stamps))
         while rng.random() < 0.7 * self.spoil:
-            name = rng.choice(reading._fields[1:])
+            name = rng.choice([field for field in reading._fields[1:] if self.named or field != "sensor"])
             if name not in ("parent", "child"):
                 reading = reading._replace(**{name: self._spoilt_field(name, getattr(reading, name))})
         return reading
@@ -88,6 +92,8 @@ class _Attack:
         rng = self.rng
         if name == "frame":
             return rng.choice(FRAMES)
+        if name == "sensor":
+            return rng.choice((*self.named, "", "imu", "gnss", "set_pose", "nobody", FRAMES[-1]))
         if name in ("valid", "world"):
             return rng.random() < 0.5
         if name.endswith("cov"):
@@ -129,19 +135,26 @@ class _Attack:
         turn = rng.uniform(0, math.pi)
         rotation = 0.0, 0.0, math.sin(turn), math.cos(turn)
         frames = f"link{rng.randrange(5)}", f"link{rng.randrange(5)}"
-        return rng.choice(
-            (
-                Imu(t, triple(30), triple(5), rotation),
-                Fix(t, *place, self._covariance()),
-                GnssVelocity(t, triple(100), self._covariance()),
-                Pressure(t, rng.uniform(0, 1.3e5)),
-                Range(t, 10 ** rng.uniform(-2, 4)),
-                Twist(t, triple(30), rng.gauss(0, 5), self._covariance(), rng.choice(NUMBERS)),
-                SetPose(t, triple(1000), rotation, self._covariance(), rng.choice((None, *NUMBERS))),
-                SourcePrediction(t + 0.2, *place, self._covariance()),
-                Transform(t, *frames, triple(10), rotation),
-            )
+        readings = (
+            Imu(t, triple(30), triple(5), rotation),
+            Fix(t, *place, self._covariance()),
+            GnssVelocity(t, triple(100), self._covariance()),
+            Pressure(t, rng.uniform(0, 1.3e5)),
+            Range(t, 10 ** rng.uniform(-2, 4)),
+            Twist(t, triple(30), rng.gauss(0, 5), self._covariance(), rng.choice(NUMBERS)),
+            SetPose(t, triple(1000), rotation, self._covariance(), rng.choice((None, *NUMBERS))),
+            SourcePrediction(t + 0.2, *place, self._covariance()),
+            Transform(t, *frames, triple(10), rotation),
         )
+        if not self.named or rng.random() < 0.5:
+            return rng.choice(readings)
+        readings += (
+            Pose(t, triple(100), rotation, self._covariance(), self._covariance()),
+            MagneticField(t, triple(5e-5), self._covariance()),
+            Heading(t, rng.uniform(-4, 4), 10 ** rng.uniform(-8, 1)),
+        )
+        name, kind = rng.choice(list(self.named.items()))
+        return next(each for each in readings if type(each) is kind)._replace(sensor=name)
 
 
 def _fit_for_wire(measurement):
@@ -149,5 +162,5 @@ def _fit_for_wire(measurement):
     t = min(max(measurement.t, 0.0), 2.0**31 - 2) if math.isfinite(measurement.t) else 0.0
     if isinstance(measurement, Range):
         numbers = [math.copysign(math.inf, x) if x and abs(x) > 1e38 else x for x in measurement[1:5]]
-        return Range(t, *numbers, measurement.frame)
+        return Range(t, *numbers, *measurement[5:])
     return measurement._replace(t=t)
