@@ -106,7 +106,8 @@ def test_it_finds_its_place_from_a_rough_fix_although_returns_are_false(found):
     assert not found.status.notes
 
 
-def test_the_particles_lie_around_the_estimate(found):
+def test_the_particles_lie_around_the_estimate(maps):
+    found = Flight(list(eastward(30))[:-1], maps[HILLS])  # the last range would come after the last estimate
     points = found.estimator.particles()
     assert len(points) >= 100
     np.testing.assert_allclose(points.mean(axis=0), found.estimates[-1].position, atol=2.0)
