@@ -2,7 +2,9 @@ import pytest
 
 from robust_estimation.evaluation.hills import Hills
 from robust_estimation.navigation.settings import PARAMETERS
-from support.field import Run
+from support.field import SOAK, Run
+
+FILTER = PARAMETERS["filter"]
 
 
 class Runner:
@@ -22,7 +24,13 @@ def plain(tmp_path_factory):
     )
 
 
-@pytest.fixture(scope="session", params=PARAMETERS["filter"].choices)
-def run(request, plain):
+@pytest.fixture(scope="session", params=FILTER.choices)
+def run_each(request, plain):
     """Runs records through an Estimator; once for every filter."""
+    return Runner(request.param, plain)
+
+
+@pytest.fixture(scope="session", params=FILTER.choices if SOAK else [FILTER.default])
+def run(request, plain):
+    """The same for what is settled before any filter sees it, so the default will do outside a soak."""
     return Runner(request.param, plain)

@@ -22,22 +22,24 @@ def turn(angle):
 
 
 @pytest.mark.parametrize("place", PLACES)
-def test_crossing_a_line_on_the_map_makes_no_jump(run, place):
+def test_crossing_a_line_on_the_map_makes_no_jump(run_each, place):
     truth = drive(8.0).truth_at([START, START + 5])
     first, crossing = np.column_stack([truth["lat"], truth["lon"], truth["alt"]])
     origin = earth.moved((*PLACES[place], 450.0), -earth.offset(crossing, first))  # so it is there after 5 s
     simulation = drive(8.0, origin=tuple(origin.tolist()))
-    result = run(simulation.records())
-    elsewhere = run(drive(8.0).records()).errors(drive(8.0), since=3)  # the same drive, with the same noise
+    result = run_each(simulation.records())
+    elsewhere = run_each(drive(8.0).records()).errors(
+        drive(8.0), since=3
+    )  # the same drive, with the same noise
     assert np.abs(result.errors(simulation, since=3) - elsewhere).max() < 0.2
     assert result.worst(simulation, since=3) < 4
     assert np.hypot(np.diff(result["e"]), np.diff(result["n"]))[4:].max() < 10  # 16 m/s at most
     assert np.abs(result["lon"]).max() <= 180
 
 
-def test_200_km_from_the_origin_exact_input_gives_the_exact_place(run):
+def test_200_km_from_the_origin_exact_input_gives_the_exact_place(run_each):
     simulation = drive(12.0, ("imu", "gnss", "gnss_velocity"), noise=0.0)
-    result = run(simulation.records(), datum=(48.7, 10.4, 0.0))
+    result = run_each(simulation.records(), datum=(48.7, 10.4, 0.0))
     truth = simulation.truth_at(result["t"][-1])
     assert 195e3 < math.hypot(result["e"][-1], result["n"][-1]) < 210e3
     assert np.abs(result.errors(simulation, since=8)).max() < 0.1
@@ -54,22 +56,25 @@ def assert_no_drift(run, duration, imu_rate, on_wheels):
     assert turn(result["yaw"][10:] - result["yaw"][10]).max() < math.radians(10)
 
 
-def test_parked_for_a_while_nothing_drifts(run):
-    assert_no_drift(run, 40.0, 30.0, on_wheels=False)
+def test_parked_on_wheels_for_five_minutes_nothing_drifts(run):
+    assert_no_drift(run, 300.0, 10.0, on_wheels=True)
+
+
+def test_parked_for_a_while_nothing_drifts(run_each):
+    assert_no_drift(run_each, 40.0, 30.0, on_wheels=False)
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(not SOAK, reason="takes minutes: set ROBUST_ESTIMATION_SOAK=1")
 @pytest.mark.parametrize("on_wheels", [True, False])
 def test_parked_for_an_hour_nothing_drifts(run, on_wheels):
-    if not SOAK and not (on_wheels and run.filter == "robust_ekf"):
-        pytest.skip("takes up to a minute: set ROBUST_ESTIMATION_SOAK=1")
     assert_no_drift(run, 3600.0, 10.0, on_wheels)
 
 
 @pytest.mark.parametrize("vehicle", ["car", "multirotor", "fixed_wing"])
-def test_a_start_in_motion_aligns_without_a_standstill(run, vehicle):
+def test_a_start_in_motion_aligns_without_a_standstill(run_each, vehicle):
     simulation = drive(30.0, ("imu", "gnss", "gnss_velocity"), vehicle)
-    result = run(simulation.records())
+    result = run_each(simulation.records())
     truth = simulation.truth_at(result["t"])
     assert result.status.model == "inertial" and result.status.heading_known
     assert turn(result["yaw"] - truth["yaw"])[-1] < math.radians(10)

@@ -1,4 +1,4 @@
-"""Wrong stamps and silences, through every filter."""
+"""Wrong stamps and silences, through the whole estimator."""
 
 import math
 import random
@@ -19,11 +19,11 @@ def delayed(records, delay):
     return sorted(late, key=lambda record: record[0])
 
 
-def test_late_and_shuffled_fixes_end_in_the_same_estimate(run):
+def test_late_and_shuffled_fixes_end_in_the_same_estimate(run_each):
     rng = random.Random(1)
     late = delayed(drive(8.0).records(), lambda t: rng.choice((0.1, 0.9, 2.0)) * (1 < t < 6))
-    result = run(late)
-    assert result.apart(run(drive(8.0).records())) < 0.01
+    result = run_each(late)
+    assert result.apart(run_each(drive(8.0).records())) < 0.01
     assert result.sensors["gnss"].dropped == 0
     assert result.stamps_increase
 
@@ -77,9 +77,9 @@ def test_one_stamp_years_ahead_is_dropped(run):
     assert (result.sensors["gnss"].dropped, result.sensors["imu"].dropped) == (1, 2)
 
 
-def test_a_bag_that_loops_restarts_cleanly(run):
+def test_a_bag_that_loops_restarts_cleanly(run_each):
     records = list(drive(7.0).records())
-    result = run(records + [(arrival + 7, reading) for arrival, reading in records])
+    result = run_each(records + [(arrival + 7, reading) for arrival, reading in records])
     (jump,) = np.flatnonzero(np.diff(result["t"]) <= 0)
     assert result["t"][jump + 1] <= START + 2
     assert np.hypot(*result.errors(drive(7.0))[jump + 1 :, :2].T).max() < 6
@@ -87,17 +87,17 @@ def test_a_bag_that_loops_restarts_cleanly(run):
 
 
 @pytest.mark.parametrize(("back", "model"), [(14, "inertial"), (math.inf, "kinematic")])
-def test_output_goes_on_when_the_imu_stops(run, back, model):
-    result = run(during(drive(18.0).records(), Imu, 4, back, lambda _: None))
+def test_output_goes_on_when_the_imu_stops(run_each, back, model):
+    result = run_each(during(drive(18.0).records(), Imu, 4, back, lambda _: None))
     assert np.diff(result["t"]).max() < 0.6
     assert result.worst(drive(18.0), since=3) < 5
     assert result.status.model == model
     assert result.sensors["imu"].stale == (model == "kinematic")
 
 
-def test_when_every_sensor_stops_the_covariance_grows_and_the_return_is_smooth(run):
+def test_when_every_sensor_stops_the_covariance_grows_and_the_return_is_smooth(run_each):
     records = list(during(drive(22.0).records(), Imu | Fix, 5, 15, lambda _: None))
-    result = run(records)
+    result = run_each(records)
     silent = (result["t"] > START + 5) & (result["t"] <= START + 15)
     assert silent.sum() >= 19
     assert (np.diff(result["sd_e"][silent]) > 0).all()

@@ -1,4 +1,4 @@
-"""Wrong values, through every filter."""
+"""Wrong values, through the whole estimator."""
 
 import math
 
@@ -24,16 +24,16 @@ def in_turn(*changes):
     return lambda reading: reading._replace(**left.pop(0)) if left else reading
 
 
-def test_a_fix_that_holds_no_position_is_counted_and_is_never_the_origin(run):
+def test_a_fix_that_holds_no_position_is_counted_and_is_never_the_origin(run_each):
     empty = in_turn({"valid": False, "lat": 10.0}, {"lat": NAN, "lon": NAN}, {"lat": 0.0, "lon": 0.0})
-    result = run(changed(drive(5.0).records(), Fix, empty))
+    result = run_each(changed(drive(5.0).records(), Fix, empty))
     assert result.sensors["gnss"].lost == 3
     assert np.linalg.norm(earth.offset(result.status.origin, (47.4, 8.5, 450.0))) < 30
     assert result.worst(drive(5.0)) < 5
 
 
-def test_a_fix_without_altitude_gives_its_horizontal_part(run):
-    result = run(during(drive().records(), Fix, 2, INF, lambda fix: fix._replace(alt=NAN)))
+def test_a_fix_without_altitude_gives_its_horizontal_part(run_each):
+    result = run_each(during(drive().records(), Fix, 2, INF, lambda fix: fix._replace(alt=NAN)))
     assert result.worst(drive(), since=5) < 4
     assert result["sd_e"][-1] < 2 < result["sd_u"][-1]
     assert abs(result.errors(drive())[-1, 2]) < 3 * result["sd_u"][-1]
@@ -50,21 +50,21 @@ def test_a_covariance_that_is_none_gives_way_to_the_default(run):
     assert "gnss.sd" in result.problems["gnss_covariance"].message
 
 
-def test_a_covariance_of_next_to_nothing_is_floored(run):
+def test_a_covariance_of_next_to_nothing_is_floored(run_each):
     exact = drive(5.0, noise=0.0)
-    result = run(changed(exact.records(), Fix, lambda fix: fix._replace(cov=diagonal(1e-12))))
+    result = run_each(changed(exact.records(), Fix, lambda fix: fix._replace(cov=diagonal(1e-12))))
     assert result["sd_e"].min() > 1e-3
     assert result.worst(exact, since=3) < 1
 
 
-def test_a_huge_covariance_is_in_effect_ignored(run):
+def test_a_huge_covariance_is_in_effect_ignored(run_each):
     def far_and_vague(fix):
         return fix._replace(lat=fix.lat + 0.001, cov=diagonal(1e12))
 
     vague, absent = (
         during(drive(6.0).records(), Fix, 5, 6, change) for change in (far_and_vague, lambda _: None)
     )
-    assert run(vague).apart(run(absent)) < 0.5
+    assert run_each(vague).apart(run_each(absent)) < 0.5
 
 
 def test_a_message_with_nan_or_infinity_is_dropped(run):
@@ -138,10 +138,10 @@ def test_pressure_in_hectopascals_is_converted(run):
     assert result.sensors["baro"].used >= 10
 
 
-def test_a_range_that_is_no_reading_is_counted_as_lost(run):
+def test_a_range_that_is_no_reading_is_counted_as_lost(run_each):
     no_readings = [{"range": value} for value in (0.0, INF, -INF, NAN)]
     no_readings += [{"range": 0.1, "shortest": 0.2}, {"range": 41.0, "longest": 40.0}]
-    result = run(during(drive(**FLIGHT).records(), Range, 2, INF, in_turn(*no_readings)))
+    result = run_each(during(drive(**FLIGHT).records(), Range, 2, INF, in_turn(*no_readings)))
     ranges = result.sensors["range"]
     assert (ranges.received, ranges.lost, ranges.used + ranges.rejected) == (12, 6, 6)
     assert np.abs(result.errors(drive(**FLIGHT), since=2)[:, 2]).max() < 6

@@ -15,7 +15,7 @@ from robust_estimation.navigation.settings import Settings
 
 SOAK = os.environ.get("ROBUST_ESTIMATION_SOAK") == "1"  # the long versions, which CI has no time for
 START = 1.7e9
-RATES = {"baro": 2.0, "range": 2.0, "odom": 2.0}
+RATES = dict.fromkeys(("baro", "range", "odom", "mag", "heading"), 2.0)
 
 
 @cache
@@ -49,7 +49,7 @@ class Run:
         self.rows = np.array([estimate.row for estimate in self.estimates])
         assert self.estimates, "nothing came out"
         for estimate in self.estimates:
-            assert_sound(estimate)
+            assert_sound(estimate, on_earth=estimator.settings["wait_for_fix"])
 
     def __getitem__(self, column):
         return self.rows[:, COLUMNS.index(column)]
@@ -74,9 +74,11 @@ class Run:
         return np.linalg.norm(earth.offset(self.rows[-1, 1:4], other.rows[-1, 1:4]))
 
 
-def assert_sound(estimate):
-    for values in estimate[1:]:
-        assert np.isfinite(values).all(), f"not finite at {estimate.t}"
+def assert_sound(estimate, on_earth=True):
+    """A map that need not be on the Earth may give NaN for all of lat, lon and alt, and for nothing else."""
+    unknown = np.flatnonzero(~np.isfinite(estimate.packed)).tolist()
+    place = [COLUMNS.index(name) for name in ("lat", "lon", "alt")]
+    assert not unknown or (unknown == place and not on_earth), f"not finite at {estimate.t}"
     for cov in (estimate.cov, estimate.pose_cov, estimate.twist_cov):
         np.testing.assert_array_less(0, cov.diagonal())
         scale = np.sqrt(np.outer(cov.diagonal(), cov.diagonal()))
