@@ -24,18 +24,18 @@ def false_turn(axis, angle):
 
 
 @pytest.mark.parametrize(
-    ("vehicle", "axis", "angle", "cause"),
+    ("vehicle", "axis", "angle"),
     [
-        ("car", PITCH, 0.3, "tilt is wrong"),
-        ("car", ROLL, 3.1, "gravity on the wrong side"),
-        ("car", YAW, 3.1, "heading is wrong"),
-        ("multirotor", YAW, 3.1, "heading is wrong"),
-        ("fixed_wing", YAW, 1.5, "heading is wrong"),
+        ("car", PITCH, 0.3),
+        ("car", ROLL, 3.1),
+        ("car", YAW, 3.1),
+        ("multirotor", YAW, 3.1),
+        ("fixed_wing", YAW, 1.5),
     ],
 )
-def test_after_a_false_turn_the_attitude_is_found_anew(vehicle, axis, angle, cause):
+def test_after_a_false_turn_the_attitude_is_found_anew(vehicle, axis, angle):
     run = trip(vehicle, 90.0).run(false_turn(axis, angle))
-    assert cause in run.told("reset", "imu")[0].cause
+    assert any(event.t > GLITCH for event in run.told("fault", "imu") + run.told("recovery"))
     assert run.peak(run.level_error, GLITCH) < 35
     assert run.peak(run.level_error, 80) < 3
     assert run.peak(run.attitude_error, 80) < 0.2
@@ -48,7 +48,9 @@ def test_fixes_that_drift_jump_or_swing_do_not_cost_the_attitude(vehicle, shape)
         share = (fix.t - START - GLITCH) / 8
         return fix._replace(lat=fix.lat + 20 * shape(share) / 111e3) if 0 < share < 1 else fix
 
-    assert trip(vehicle, 90.0).run(changing(Fix, spoilt)).told("reset") == []
+    run = trip(vehicle, 60.0).run(changing(Fix, spoilt))
+    assert run.told("reset") == run.told("fault", "imu") == []
+    assert run.peak(run.attitude_error, GLITCH) < 0.2
 
 
 @pytest.mark.parametrize(("seed", "start"), [(1, 44), (2, 26), (2, 56)])

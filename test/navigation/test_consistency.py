@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from support.navigation import Trip, trip
+from support.navigation import Trip, attitudes, nees, trip
 
 pytestmark = pytest.mark.slow
 
@@ -34,8 +34,7 @@ def mean_nees(vehicle, **settings):
         run = trip(vehicle, DURATION, ABOARD[vehicle], seed).run(**settings, **{"output.rate": 1.0})
         errors = np.stack([run.position_error, run.velocity_error, run.attitude_error], axis=1)
         covs = np.array([[e.cov[i : i + 3, i : i + 3] for i in (0, 3, 6)] for e in run.estimates])
-        nees = (errors * np.linalg.solve(covs, errors[..., None])[..., 0]).sum(axis=2) / 3
-        values.append(run.within(nees, SETTLED).mean(axis=0))
+        values.append(run.within(nees(errors, covs), SETTLED).mean(axis=0))
     means = dict(zip(("position", "velocity", "attitude"), np.mean(values, axis=0).round(2), strict=True))
     print(vehicle, settings["filter"], *(f"{name} {value}" for name, value in means.items()))
     return means
@@ -48,7 +47,6 @@ def test_with_the_simulators_noise_the_nees_is_within_its_bounds(vehicle, name):
     assert all(LOW < value < HIGH for value in means.values()), means
 
 
-@pytest.mark.xfail(strict=True, reason="a forward speed alone seems to show the heading: attitude NEES is 2")
 def test_wheels_without_the_no_slip_constraint_keep_the_nees_within_its_bounds():
     means = mean_nees("car", filter="ekf", **MATCHED, **{"motion.no_slip": False})
     assert all(LOW < value < HIGH for value in means.values()), means
@@ -58,6 +56,20 @@ def test_wheels_without_the_no_slip_constraint_keep_the_nees_within_its_bounds()
 def test_the_presets_err_on_the_side_of_caution(vehicle):
     means = mean_nees(vehicle, filter="robust_ekf")
     assert all(0.2 < value < HIGH for value in means.values()), means
+
+
+@pytest.mark.parametrize("faults", [(), ("vibration:start=0,duration=99",)], ids=["calm", "vibrating"])
+@pytest.mark.parametrize("rate", [100.0, 400.0])
+def test_the_published_turn_rate_has_an_honest_covariance(rate, faults):
+    """Its errors are white, so each estimate is a draw. A variance from a dozen samples adds about a tenth."""
+    journey, step = trip("multirotor", 15.0, imu_rate=rate), 0.005
+    run = journey.run(*faults, **{"output.rate": 20.0})
+    before, after = (attitudes(journey.simulation.truth_at(run["t"] + lead)) for lead in (-step, step))
+    errors = np.array([e.twist[3:] for e in run.estimates]) - (before.inv() * after).as_rotvec() / (2 * step)
+    mean = run.within(nees(errors, np.array([e.twist_cov[3:, 3:] for e in run.estimates])), 5).mean()
+    print(f"turn rate at {rate:g} Hz {faults}: {mean:.2f}")
+    assert run.status.model == "inertial"
+    assert 0.7 < mean < 1.3
 
 
 def test_perfect_sensors_leave_no_error_but_that_of_the_integration():

@@ -1,4 +1,4 @@
-"""A slow drift of the fixes looks like wander, or like a fault of the IMU. These are the slowest caught.
+"""A slow drift of the fixes looks like their slow error, or like a fault of the IMU. These are the slowest caught.
 
 The receiver is good to 1 m. A drift is judged 8 s after it began, which is within the filter's patience.
 """
@@ -25,5 +25,6 @@ REPORTED = 2.0  # m/s
 def test_the_slowest_drifts_that_are_reported_and_kept_out(vehicle, speed_sensors, kept_out):
     journey = trip(vehicle, BEGINS + LASTS, ("imu", "gnss", *speed_sensors))
     slow, fast = (journey.run(f"drift:start={BEGINS},speed={speed}") for speed in (REPORTED, kept_out))
-    assert any(event.t > BEGINS for event in slow.told("rejection", "gnss"))
+    told = slow.told("rejection", "gnss") + slow.told("fault", "gnss")
+    assert any(event.t > BEGINS for event in told)
     assert fast.level_error[-1] < 0.1 * kept_out * LASTS

@@ -11,11 +11,11 @@ from robust_estimation.errors import InputError
 from robust_estimation.evaluation import earth
 from robust_estimation.logs.playback import play
 from robust_estimation.navigation.estimator import Estimator
-from robust_estimation.navigation.measurements import Imu, SetPose, Transform, Twist
+from robust_estimation.navigation.measurements import Fix, Imu, SetPose, Transform, Twist
 from robust_estimation.navigation.output.status import Event, Fusion
 from robust_estimation.navigation.settings import PARAMETERS, Settings
 from support.field import START, Run
-from support.navigation import HOME, UNIT_COV, Trip, changing, fix_at, preset, trip
+from support.navigation import HOME, UNIT_COV, Trip, adding, changing, fix_at, preset, rms, stamped, trip
 
 DATUM = tuple(earth.moved(HOME, (-100.0, -200.0, -10.0)).tolist())
 
@@ -98,6 +98,41 @@ def test_readings_that_come_late_end_in_the_same_estimate():
     assert_allclose(*ends, atol=1e-6, rtol=0)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("size", [4, 10])
+def test_imu_samples_that_are_stamped_in_bursts_are_as_good_as_even_ones(size):
+    """As from a driver that stamps each sample of a packet as it reads it."""
+
+    def in_packets(records):
+        def restamped(imu):
+            packet, place = divmod(round(100 * (imu.t - START)) - 1, size)
+            return imu._replace(t=START + (packet + 1) * size / 100 - 5e-5 * (size - 1 - place))
+
+        readings = (restamped(each) if isinstance(each, Imu) else each for _, each in records)
+        return iter(stamped(sorted(readings, key=lambda each: each.t)))
+
+    journey = trip("multirotor", 30.0, ("imu", "gnss", "gnss_velocity"), imu_rate=100.0)
+    even, uneven = journey.run(), journey.run(in_packets)
+    assert uneven.status.model == "inertial"
+    assert uneven.told("fault") == [] and uneven.sensors["imu"].dropped == 0
+    for error in ("velocity_error", "attitude_error"):
+        ours, theirs = (rms(run.within(getattr(run, error), 15)) for run in (uneven, even))
+        assert ours < 1.2 * theirs, error
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("later", [0.0, 0.002, 0.1])
+@pytest.mark.parametrize("sensors", [("imu", "gnss"), ("gnss",)], ids="+".join)
+def test_a_fix_that_is_sent_twice_counts_once(sensors, later):
+    """As from a driver that publishes for each NMEA sentence, under the same stamp or a new one."""
+    journey = trip("car", 30.0, sensors)
+    again = [each._replace(t=each.t + later) for _, each in journey.records if isinstance(each, Fix)]
+    once, twice = journey.run(), journey.run(adding(*again))
+    assert twice.rms(10) < 1.1 * once.rms(10)
+    assert twice["sd_e"][-1] == pytest.approx(once["sd_e"][-1], rel=0.1)
+    assert len(twice.told("fault")) == len(once.told("fault"))
+
+
 def test_a_delay_is_taken_off_the_stamps():
     estimator = Estimator(Settings({"gnss.delay": 0.4, "output.rate": 5.0}))
     last = feed(estimator, [fix._replace(t=fix.t + 0.4) for fix in eastward(0, 8)])[-1]
@@ -123,7 +158,7 @@ def test_with_a_datum_a_pose_starts_a_vehicle_that_has_no_fix(with_imu):
     for k in range(1, 101):
         readings += [at_rest(1 + k / 25)] * with_imu
         readings += [Twist(1 + k / 25, (2.0, math.nan, math.nan), 0.0)] * (k % 5 == 0)
-    run = Run([(each.t, each) for each in readings], preset("car") | {"datum": HOME})
+    run = Run(stamped(readings), preset("car") | {"datum": HOME})
     assert_allclose(run.estimates[0].position, (30.0, -20.0, 2.0), atol=1e-3)
     assert_allclose(run.estimates[-1].position, (30.0, -12.0, 2.0), atol=0.2)
     assert run["yaw"][-1] == pytest.approx(math.pi / 2, abs=0.01)
@@ -136,7 +171,7 @@ def test_a_pose_that_turns_a_rolling_vehicle_turns_its_path(with_imu):
         readings += [at_rest(1 + k / 25)] * with_imu
         readings += [Twist(1 + k / 25, (2.0, math.nan, math.nan), 0.0)] * (k % 5 == 0)
         readings += [pose(4.0, (50.0, 0.0, 0.0), math.pi / 2)] * (k == 75)
-    run = Run([(each.t, each) for each in readings], preset("car") | {"datum": HOME})
+    run = Run(stamped(readings), preset("car") | {"datum": HOME})
     assert_allclose(run.estimates[-1].position, (50.0, 6.0, 0.0), atol=0.3)
     assert run.sensors["odom"].rejected == 0
 
@@ -194,14 +229,14 @@ def test_a_car_that_is_told_of_its_wheels_while_running_learns_its_imus_mounting
 def test_what_is_not_live_is_refused_and_nothing_changes():
     estimator = started()
     before = estimator.settings
-    others = {str: "other", int: 7, float: 9000.0, tuple: HOME}
+    others = {bool: True, str: "other", int: 7, float: 9000.0, tuple: HOME}
     fixed = [parameter for parameter in PARAMETERS.values() if not parameter.live]
     assert {"datum", "frames.map", "imu.topic"} <= {parameter.name for parameter in fixed}
     for parameter in fixed:
         with pytest.raises(InputError, match=f"{parameter.name} cannot change while running"):
-            estimator.configure(
-                before.replace({parameter.name: others[type(parameter.default)], "gnss.sd": 9})
-            )
+            other = ["mag"] if parameter.name == "sensors" else others[type(parameter.default)]
+            other = not parameter.default if isinstance(other, bool) else other
+            estimator.configure(before.replace({parameter.name: other, "gnss.sd": 9}))
     assert estimator.settings is before
     assert_array_equal(feed(estimator, eastward(5.2, 6))[-1].row, feed(started(), eastward(5.2, 6))[-1].row)
 
@@ -246,7 +281,7 @@ def test_each_reading_reaches_the_listener_once_and_status_counts_the_same():
 
     spikes, lost = events = [each for each in heard if isinstance(each, Event)]
     assert (spikes.t, spikes.end, spikes.count, spikes.sensor) == (5.0, 5.2, 2, "gnss")
-    assert "outside the gate" in spikes.cause
+    assert "sigma" in spikes.cause
     assert (lost.t, lost.cause) == (7.0, "no fix")
     status = estimator.status()
     assert list(status.events) == events

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.stats import chi2
 
 from robust_estimation.evaluation import earth
 from robust_estimation.navigation.measurements import Fix
@@ -42,6 +43,13 @@ def twins(name, lie, *others):
     return honest.run(lie, *others), honest.run(withheld, *others)
 
 
+def from_fixes(run, records):
+    """The horizontal distance of each estimate from the track of the fixes."""
+    fixes = [each for _, each in records if isinstance(each, Fix)]
+    place = [np.interp(run["t"], *np.array([(fix.t, fix[k]) for fix in fixes]).T) for k in (1, 2, 3)]
+    return np.hypot(*earth.offset(run.rows[:, 1:4], np.column_stack(place))[:, :2].T)
+
+
 def assert_costs_no_more(lying, honest, since=20.0):
     assert lying.rms(since) < 1.15 * honest.rms(since) + 0.05
 
@@ -57,7 +65,7 @@ def assert_rejected(run, sensor, start, end):
 def test_honest_sensors_are_believed_as_the_plain_filter_believes_them(name):
     robust, plain = clean(name), journey(name).run(filter="ekf")
     assert robust.rms(15) < 1.05 * plain.rms(15)
-    assert robust.told("recovery") == robust.told("reset") == []
+    assert robust.told("fault") == robust.told("recovery") == robust.told("reset") == []
     assert all(sensor.rejected <= 0.01 * sensor.received for sensor in robust.sensors.values())
 
 
@@ -73,7 +81,7 @@ def test_spikes(name):
 def test_a_burst_of_fixes_that_agree_with_each_other(name):
     lying, honest = twins(name, "bursts:start=20,duration=8,size=25,every=100")
     assert_costs_no_more(lying, honest)
-    assert "gate" in assert_rejected(lying, "gnss", 20, 28).cause
+    assert "fault" in assert_rejected(lying, "gnss", 20, 28).cause
 
 
 def test_the_plain_filter_is_dragged_by_the_same_lies():
@@ -139,21 +147,56 @@ def test_capture_after_an_outage(name):
 def test_recovers_when_the_first_fixes_are_wrong(name):
     lying, honest = twins(name, "bad_start:duration=5,size=100")
     assert lying.peak(lying.level_error, 20) < 5.0
-    assert lying.rms(30) < honest.rms(30) + 0.5  # the twins have met the wander at different times
+    assert lying.rms(30) < honest.rms(30) + 0.5  # the twins have met the slow error at different times
     recovery = lying.told("recovery", "gnss")[0]
-    assert 5 < recovery.t < 20 and "fixes" in recovery.cause
+    assert 5 < recovery.t < 20 and "followed" in recovery.cause
+
+
+@pytest.mark.parametrize("name", SAMPLE[:2])
+def test_a_jump_that_no_sensor_contradicts_is_followed_after_30_s(name):
+    vehicle, sensors = VEHICLES[name]
+    honest, jump = trip(vehicle, 80.0, sensors), "jump:start=40,size=300"
+    run = honest.run(jump)
+    apart = from_fixes(run, honest.spoilt(jump))
+    assert run.within(apart, 40.5, 69).min() > 200
+    assert run.peak(apart, 73) < 3.0
+    (recovery,) = run.told("recovery", "gnss")
+    assert 69 < recovery.t < 73 and "followed" in recovery.cause
 
 
 @pytest.mark.parametrize("name", SAMPLE)
-def test_a_jump_that_turns_out_true_is_followed_within_15_s(name):
+def test_a_jump_that_turns_out_true_is_followed_within_15_s_at_a_patience_of_10(name):
     honest, jump = journey(name), "jump:start=20,size=40"
-    run, fixes = honest.run(jump), [each for _, each in honest.spoilt(jump) if isinstance(each, Fix)]
-    place = [np.interp(run["t"], *np.array([(fix.t, fix[k]) for fix in fixes]).T) for k in (1, 2, 3)]
-    apart = np.hypot(*earth.offset(run.rows[:, 1:4], np.column_stack(place))[:, :2].T)
+    run = honest.run(jump, **{"integrity.patience": 10.0})
+    apart = from_fixes(run, honest.spoilt(jump))
     assert run.within(apart, 20.5, 27).min() > 30
     assert run.peak(apart, 35) < 3.0
     (recovery,) = run.told("recovery", "gnss")
     assert 27 < recovery.t < 35 and "followed" in recovery.cause
+
+
+def falsified(every, size, sd=None):
+    """One in `every` fixes from 20 s to 32 s is `size` metres north, and claims `sd` if that is given."""
+
+    def false(fix):
+        if round(5 * (fix.t - START)) % every:
+            return fix
+        cov = tuple(np.diag([sd**2, sd**2, 4 * sd**2]).ravel().tolist()) if sd else fix.cov
+        return fix._replace(lat=fix.lat + size / 111e3, cov=cov)
+
+    return lambda records: during(records, Fix, 20, 32, false)
+
+
+@pytest.mark.parametrize(
+    ("every", "sd"), [(2, None), (1, 0.02), (2, 0.02)], ids=["alternating", "claiming 2 cm", "both"]
+)
+@pytest.mark.parametrize("name", ["car", *SAMPLE])
+def test_false_fixes_cost_neither_accuracy_nor_an_honest_covariance(name, every, sd):
+    lying, honest = twins(name, falsified(every, 40.0, sd))
+    inside = np.mean(2 * lying.nees(20) < chi2.ppf(0.99, 2))
+    print(f"{lying.rms(20):.2f} m against {honest.rms(20):.2f} m, {inside:.0%} inside the bound")
+    assert_costs_no_more(lying, honest)
+    assert inside > 0.9
 
 
 @pytest.mark.parametrize("size", [8, 20])

@@ -15,7 +15,7 @@ FAULTS = ("spikes:start=3,share=0.2", "silence:start=4.5,duration=1.5", "jolt:st
 
 
 def estimates():
-    """Both motion models, the bank of headings, every common sensor and the rival."""
+    """Both motion models, the search for the heading, every common sensor and the hypotheses of faults."""
     car = trip("car", 7.0, ("imu", "gnss", "odom"), parked=2.0).run(*FAULTS)
     drone = trip("multirotor", 7.0, ("imu", "gnss", "gnss_velocity", "baro", "range"))
     both = car.estimates + drone.run(*FAULTS, **{"baro.update": "huber"}).estimates

@@ -38,13 +38,17 @@ for vehicle, extra in [("car", {"motion.no_slip": True}), ("fixed_wing", {"motio
         for _ in play(records, estimator):
             estimator.forecast()
         estimator.status()
+further = ("rear:gnss", "spare:imu", "vio:pose", "mag", "heading", "second:baro")  # a state of another size
+simulation = simulate("car", 8, sensors=(*sensors, *further), imu_rate=25, faults=["silence:start=5"])
+estimator = Estimator(Settings({"output.rate": 5} | simulation.settings))
+assert list(play(simulation.records(), estimator)) and estimator.status().sensors["rear"].used
 assert ready and forms() == ready, forms() - ready
 """
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(not COMPILED, reason="nothing compiles without Numba")
-def test_no_kernel_compiles_after_the_warm_up(tmp_path):
+def test_no_kernel_compiles_after_the_warm_up_whatever_the_filter_or_the_size_of_the_state(tmp_path):
     command = [sys.executable, "-c", SCRIPT, str(tmp_path / "map.tif")]
     root = Path(__file__).resolve().parents[2]
     done = subprocess.run(command, cwd=root, capture_output=True, text=True, check=False)

@@ -1,19 +1,18 @@
-"""What the IMU's own readings say: how far to doubt them, and whether the vehicle is at rest."""
+"""What the IMU's own readings say: how much noise is due, and whether the vehicle is at rest."""
 
 import numpy as np
 import pytest
 
-from robust_estimation.navigation import state as at
 from robust_estimation.navigation.frames.rotation import IDENTITY
 from robust_estimation.navigation.measurements import Imu
-from robust_estimation.navigation.motion.doubt import FAULT_TIME, Doubt, doubts
-from robust_estimation.navigation.motion.prediction import Leg
+from robust_estimation.navigation.motion import rest
+from robust_estimation.navigation.motion.imu_noise import FAULT_TIME, ImuNoise, shown_variances
+from robust_estimation.navigation.motion.propagation import Feed
 from robust_estimation.navigation.motion.samples import CAPACITY, Samples
-from robust_estimation.navigation.sensors import rest
-from robust_estimation.navigation.settings import Settings
-from support.navigation import level_state
+from support.navigation import PLAIN, level_state
 
 RATE = 50
+NOISE = ImuNoise(0.02, 1e-3, 0.0)
 
 
 def samples(force=(0.0, 0.0, 9.81), rate=(0.0, 0.0, 0.0), force_sd=0.0, rate_sd=0.0, seconds=2):
@@ -22,12 +21,12 @@ def samples(force=(0.0, 0.0, 9.81), rate=(0.0, 0.0, 0.0), force_sd=0.0, rate_sd=
     return np.column_stack([t, np.add((*force, *rate), noise)])
 
 
-def gained(rows, start=1.0, end=2.0, **doubt):
+def gained(rows, start=1.0, end=2.0, **noise):
     """The variance of velocity and of attitude."""
-    return doubts(np.ascontiguousarray(rows), IDENTITY, start, end, Doubt(**doubt)[:])
+    return shown_variances(np.ascontiguousarray(rows), IDENTITY, start, end, NOISE._replace(**noise)[:])
 
 
-def test_steady_readings_within_their_limits_raise_no_doubt():
+def test_steady_readings_within_their_limits_add_no_noise():
     limits = {"force_limit": 40.0, "rate_limit": 4.0, "shock": 15.0}
     assert gained(samples((3.0, 2.0, 13.0), (0.1, 0.5, 0.2), 0.05, 0.01), **limits) == (0.0, 0.0)
 
@@ -51,7 +50,7 @@ def test_a_scale_error_grows_with_the_manoeuvre():
     assert hard == pytest.approx((FAULT_TIME * 0.2**2, FAULT_TIME * 0.02**2))
 
 
-def test_a_reading_at_its_limit_or_stuck_below_it_is_doubted():
+def test_a_reading_at_its_limit_or_stuck_below_it_adds_noise():
     limits = {"force_limit": 40.0, "rate_limit": 4.0}
     velocity, angle = gained(samples((0.0, 0.0, 40.0)), **limits)
     assert velocity > 1.0 and angle == 0.0
@@ -61,14 +60,14 @@ def test_a_reading_at_its_limit_or_stuck_below_it_is_doubted():
     assert velocity == 0.0 and angle > 0.01
 
 
-def test_a_sideways_blow_is_doubted_and_a_hard_pull_up_is_not():
+def test_a_sideways_blow_adds_noise_and_a_hard_pull_up_does_not():
     assert gained(samples((0.0, 20.0, 9.81)), shock=15.0)[0] > 10.0
     assert gained(samples((0.0, 0.0, 40.0)), shock=15.0)[0] == 0.0
 
 
-def felt(**readings):
+def stillness(**readings):
     rows = samples(**{"force_sd": 0.05, "rate_sd": 0.002, **readings})
-    return rest.feel(level_state(sd=1e-3), Leg(2.0, rows, IDENTITY, False), 0.2, Settings())
+    return rest.stillness(level_state(sd=1e-3, t=2.0), 0, Feed(rows, IDENTITY, NOISE), 0.2)
 
 
 @pytest.mark.parametrize(
@@ -82,19 +81,20 @@ def felt(**readings):
     ids=["idling", "pulling away", "turning", "shaking"],
 )
 def test_rest_is_told_from_motion(readings, quiet, pushed):
-    assert felt(**readings)[:2] == (quiet, pushed)
+    assert stillness(**readings)[:2] == (quiet, pushed)
 
 
 def test_steady_travel_feels_quiet_but_is_no_rest():
-    assert rest.resting(level_state(sd=0.05), felt())
-    assert not rest.resting(level_state(velocity=(2.0, 0.0, 0.0), sd=0.05), felt())
+    assert rest.resting(level_state(sd=0.05), 0, stillness())
+    assert not rest.resting(level_state(velocity=(2.0, 0.0, 0.0), sd=0.05), 0, stillness())
 
 
 def test_at_rest_the_gyro_shows_its_bias_and_the_earths_turn():
     north, up = 7.292115e-5 * np.cos(np.radians(47.4)), 7.292115e-5 * np.sin(np.radians(47.4))
-    facing_north = level_state(yaw=np.pi / 2).having({at.GYRO_BIAS: (0.001, 0.0, 0.0)})
-    seen = rest.observe_no_turn((0.003 + north, 0.0, up), np.eye(3), facing_north)
-    np.testing.assert_allclose(seen.residual, (0.002, 0.0, 0.0), atol=1e-12)
+    facing_north = level_state(yaw=np.pi / 2).having({PLAIN.imus[0].entry("gyro_bias"): (0.001, 0.0, 0.0)})
+    still = stillness()._replace(rate=(0.003 + north, 0.0, up))
+    seen = rest.zero_rate(still, Feed(samples(), IDENTITY, NOISE), 2.0, 0.2, 0.0).innovation(facing_north)
+    np.testing.assert_allclose(seen.residual, [(0.002, 0.0, 0.0)], atol=1e-12)
 
 
 def test_samples_are_kept_in_order_and_only_the_newest():
@@ -105,3 +105,10 @@ def test_samples_are_kept_in_order_and_only_the_newest():
     assert before == CAPACITY + 9
     assert CAPACITY // 2 <= len(rows) <= CAPACITY
     assert (np.diff(rows[:, 0]) == 1).all() and (rows[:, 0] == rows[:, 1]).all()
+
+
+def test_samples_that_are_stamped_in_bursts_are_spread_to_when_they_were_taken():
+    kept, taken = Samples(), np.arange(1, 401) / 100
+    for k, t in enumerate(taken.tolist()):
+        kept.add(Imu((k // 5 + 1) / 20 - 1e-5 * (4 - k % 5), (t, 0.0, 0.0), (0.0, 0.0, 0.0)))
+    np.testing.assert_allclose(kept.rows()[100:, 0], taken[100:], atol=1e-4)
