@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Collection, Sequence
+from typing import Any
 
 from rclpy.clock import Clock, ClockType
 from std_srvs.srv import Trigger
@@ -54,7 +55,7 @@ class FilterNode(ConfiguredNode):
 
     def start(self) -> None:
         """Call it once, before spinning. No kernel may run before it, as that would compile here."""
-        log = self.get_logger()
+        log: Any = self.get_logger()
         prepare_kernels(lambda text: log.info(text), lambda text: log.warning(text))  # a call site for each
         if not COMPILED:
             log.info("running the filters without Numba, so they take more of the CPU")

@@ -35,7 +35,7 @@ def jumped(old: Estimate, new: Estimate, turning: bool) -> bool:
     step = new.position - old.position - (old.velocity + new.velocity) * dt / 2
     if (np.abs(step) > _GATE * sd[:3] + np.abs(new.velocity - old.velocity) * dt).any():
         return True
-    turn = 2 * math.acos(min(abs(old.pose[3:] @ new.pose[3:]), 1.0))
+    turn = 2 * math.acos(min(abs(float(old.pose[3:] @ new.pose[3:])), 1.0))
     rate = max(math.hypot(*old.twist[3:]), math.hypot(*new.twist[3:]))
     return turning and bool(turn > rate * dt + _GATE * sd[3:].max())
 
