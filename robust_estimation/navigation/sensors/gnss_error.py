@@ -15,7 +15,7 @@ from robust_estimation.navigation.measurements import Triple
 LONGEST_STEP = 2.5  # s between fixes that a second difference may span
 WINDOW, FEWEST = 31, 5  # second differences whose median is taken
 WILD = 3.0  # stated deviations beyond which one shows a false fix or the motion, and not the noise
-LEAST_WHITE, LEAST_BIAS = 0.1, 0.3  # as shares of the stated deviation
+LEAST_WHITE, LEAST_BIAS = 0.1, 0.5  # as shares of the stated deviation
 BIAS_CHANGE = 0.01  # the most that the bias's share moves at one fix, lest that be taken for news of the bias
 ONE_KIND = 3.0  # the factor within which stated deviations are those of one kind of fix
 HOLD_TIME = 200.0  # s in which the bias's unit follows the statement
@@ -57,8 +57,6 @@ class Split(NamedTuple):
             white = min(max(sorted(sizes)[len(sizes) // 2], LEAST_WHITE), 1.0)
             rest = max(math.sqrt(1 - white**2), LEAST_BIAS)
             bias += min(max(0.1 * (rest - bias), -BIAS_CHANGE), BIAS_CHANGE)
-        if WILD * claim < size:  # errors beyond the statement leave no ground to think the bias small
-            bias = min(bias + WILD * BIAS_CHANGE, max(bias, Split().bias))
         return Split(sizes, white, bias, claim, held, former, worse, renewed)
 
     @property
