@@ -122,13 +122,19 @@ def test_a_ulog_with_no_fix_gives_attitude_and_height_with_no_flag(shared, tmp_p
     estimate, _ = results(tmp_path)
     assert np.isnan(estimate["lat"]).all() and not (tmp_path / "estimate.gpx").exists()
 
-    theirs = ULog(str(path), ["vehicle_attitude", "vehicle_air_data"])
-    attitude, air = (theirs.get_dataset(name).data for name in ("vehicle_attitude", "vehicle_air_data"))
+    topics = ["vehicle_attitude", "vehicle_air_data", "vehicle_local_position"]
+    theirs = ULog(str(path), topics)
+    attitude, air, local = (theirs.get_dataset(name).data for name in topics)
     _, pitch, roll = (
         Rotation.from_quat(np.c_[tuple(attitude[f"q[{k}]"] for k in (1, 2, 3, 0))]).as_euler("ZYX").T
     )
     for name, angle in {"roll": roll, "pitch": -pitch}.items():
         miss = np.interp(estimate["t"], attitude["timestamp"] / 1e6, angle) - estimate[name]
         assert np.sqrt(np.mean(miss**2)) < np.radians(2)
-    height = np.interp(estimate["t"], air["timestamp"] / 1e6, air["baro_alt_meter"])
-    assert np.median(np.abs(height - height[0] - estimate["u"])) < 1
+
+    # The rotors' wash puts this barometer metres off, and the autopilot had a better source of height.
+    height = np.interp(estimate["t"], local["timestamp"] / 1e6, local["z"][0] - local["z"])
+    barometer = np.interp(
+        estimate["t"], air["timestamp"] / 1e6, air["baro_alt_meter"] - air["baro_alt_meter"][0]
+    )
+    assert np.median(np.abs(estimate["u"] - height)) < np.median(np.abs(barometer - height))
