@@ -52,9 +52,6 @@ _DISTURBED, _WIDER, _STEPPED, _WRONG = range(4)  # a part's first stories; those
 _AXES = {Quantity.HEIGHT: [2], Quantity.POSITION: [0, 1]}
 ANY_SPEED = 50.0  # m/s by which an estimate's velocity may be wrong
 ANY_SIZE = -2.0  # the log chance that a jump has about the size that the reading shows
-WRONG_ALL_ALONG = (
-    -25.0
-)  # the log chance of that: it prevails by outlasting our patience, and hardly by weight
 
 
 class Disturbance(NamedTuple):
@@ -75,7 +72,7 @@ DISTURBANCES = (
     Disturbance(8.0, 0.4, 0.7, 3.0, 0.03, 0.3),
 )
 RECORD_KEPT = 0.7  # the share of the time without mending that the first leaves; the second leaves far less
-WRONG_ALL_ALONG = 5  # the place of a wrong estimate in that series
+WRONG_ALL_ALONG = 5  # a wrong estimate's place in that series; it prevails by outlasting our patience
 
 
 class _Jump(NamedTuple):
@@ -155,7 +152,7 @@ class Jumps:
             return self._estimate * size
         speed = min(size / lasted, ANY_SPEED)
         tilt = min(speed / lasted / ONE_G, DISTURBANCES[-1].tilt)
-        motion = _factor(Disturbance(speed, tilt, tilt, ONE_G * tilt / 4), axes, int(bank.state.mean[row, BIASES]), self._layout)
+        motion = _factor(Disturbance(speed, tilt, tilt, ONE_G * tilt / 4, scale=tilt), axes, int(bank.state.mean[row, BIASES]), self._layout)
         return np.hstack((self._estimate * size, motion))
 
     def _of_bias(self, bank: Bank, row: int, seen: Innovation) -> Iterator[_Jump]:
@@ -168,10 +165,9 @@ class Jumps:
         walk, _, decay, _ = self._layout.noise[:, self._bias.start]
         sd = math.sqrt(walk / (2 * decay)) if decay else 0.0
         chance = hazard(1.0, t - record[CHANGED])
-        # A random walk has no bound to begin with, so it is far less often found to be wider.
         if gain < ROUGHEST:  # as far as the sensor is new, it was that wide from the first
             since = math.exp(-decay * (t - record[BELIEVED]))
-            yield _Jump(misled * sd * math.sqrt((ROUGHER - 1) * gain * since), math.log(chance if decay else chance * chance), _WIDER)
+            yield _Jump(misled * sd * math.sqrt((ROUGHER - 1) * gain * since), math.log(chance), _WIDER)
         if sd:
             yield _Jump(
                 max(BIAS_STEP, gain**0.5) * bias * sd, math.log(STEP_SHARE * chance / gain), _STEPPED

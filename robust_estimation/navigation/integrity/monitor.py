@@ -46,6 +46,8 @@ PARAMETERS = [
 SURPRISE = 0.005  # the share of sound readings that make us ask whether the state has jumped
 NO_FOLLOWER = -50.0  # the log weight below which the best believer is worse than a new one would be
 DISCOUNTED = 0.15  # a reading that a filter gives less weight than this counts as rejected
+NEGLIGIBLE = 1e-3  # and so does one that keeps less than this, once its noise has been raised
+UNKNOWN_CLIMB = 100.0  # m/s
 _WITH_POSITION = UpdateResult(REJECTED, cause="its position is taken for a fault", sound=0.0)
 _SURPRISING = {size: float(chdtri(size, SURPRISE)) for size in (1, 2, 3)}
 
@@ -63,6 +65,7 @@ class Monitor:
         self._excuses = np.where(positions[:, None], np.eye(len(parts), dtype=bool), self._devices)
         self._peers = np.array([[other.quantity is part.quantity for other in parts] for part in parts]) & ~self._devices
         self._position_of = {part.sensor: index for index, part in enumerate(parts) if positions[index]}
+        self._height_of = {part.device: i for i, part in enumerate(parts) if part.quantity is Quantity.HEIGHT}
         self._jumps = [Jumps(part, index, method.layout, self.stories) for index, part in enumerate(parts)]
         self._fallible = [self.enabled and method.may_reject(part) for part in parts]
         self._witness = Witness(parts, self._fallible)
@@ -120,6 +123,9 @@ class Monitor:
         result = (seen.residual[leader], spreads[leader], fits.item(leader, 0), fits.item(leader, 1))
         if grown or leader:
             belief, seen = belief.take(parents), seen.take(parents)
+        if part.quantity is Quantity.VELOCITY and part.device in self._height_of:
+            # One solution gives a receiver's height and its rate of climb, so neither is used without the other.
+            noise[faults[:, self._height_of[part.device], STATUS] == LYING, 2:, 2:] += UNKNOWN_CLIMB**2
         belief, weights = method.update(
             belief, model, Innovation(seen.residual, seen.jacobian, noise, seen.valid), used
         )
@@ -127,7 +133,7 @@ class Monitor:
         if not seen.valid[0]:
             return bank, aside
         weight = min(weights.item(0), 1.0) * stated.item(leader, 0, 0) / noise.item(0) if used[0] else 0.0
-        taken = used[0] and weights[0] >= DISCOUNTED
+        taken = weights[0] >= DISCOUNTED and weight > NEGLIGIBLE
         cause = (
             ""
             if taken

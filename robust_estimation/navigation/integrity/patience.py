@@ -16,6 +16,7 @@ from robust_estimation.navigation.integrity.bank import (
     MISFIT,
     SEASONED,
     SINCE,
+    SOUND,
     STATUS,
     STORY_TIME,
     WEIGHT,
@@ -73,14 +74,17 @@ def outlasted(bank: Bank, index: int, device: Mask, peers: Mask, patience: float
     """
     t, tags, status, record = bank.state.t, bank.tags, bank.faults[:, :, STATUS], bank.faults[0, index]
     earned = record[SINCE] - max(record[BELIEVED], tags[0, IMU_SINCE] - YOUNG)
-    if record[HEARD] - record[SINCE] <= min(patience, earned):
+    lasted, allowed = record[HEARD] - record[SINCE], min(patience, earned)
+    if lasted <= allowed:
         return bank
     witnesses = peers & (status[0] != LYING) & (t - bank.faults[0, :, HEARD] < PRESENT)
     if witnesses.any() and record[SINCE] - record[SEASONED] > patience:
         return bank
     recent = tags[:, WEIGHT] - tags[:, FORMER]
     unopposed = (status <= status[0]).all(axis=1, where=~device) & (recent > recent[0] - CONTRADICTED)
-    unopposed &= (tags[:, STORY_TIME] < t - PROOF) | (tags[:, STORY_TIME] == tags[0, STORY_TIME])
+    if lasted < 2 * max(allowed, PROOF):  # later on, a follower that needs mending is better than none
+        unopposed &= status[:, index] == SOUND
+        unopposed &= (tags[:, STORY_TIME] < t - PROOF) | (tags[:, STORY_TIME] == tags[0, STORY_TIME])
     if (follower := best_believer(tags, bank.faults, unopposed, index)) < 0:
         return bank
     tags, faults = tags.copy(), bank.faults.copy()

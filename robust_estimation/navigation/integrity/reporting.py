@@ -13,6 +13,7 @@ from robust_estimation.navigation.integrity.bank import (
     LYING,
     NOISY,
     SINCE,
+    SOUND,
     STATUS,
     STORY,
     STORY_TIME,
@@ -61,7 +62,7 @@ def tell(
 ) -> tuple[Told, list[Event]]:
     """`first_imu` is the number of the first IMU that is ready to drive the motion, or 0."""
     t, tags = bank.state.t, bank.tags[0].tolist()
-    faults = dict(_faults(bank, monitor, vehicle))
+    faults = dict(_faults(bank, monitor, vehicle, told))
     aside = told.aside
     if first_imu and bank.state.mean[0, DRIVER] != first_imu:
         name, aside = vehicle.imus[first_imu - 1].name, aside + dt
@@ -78,23 +79,22 @@ def tell(
     if story < tags[STORY_TIME] <= t - SETTLED:
         story, (sensor, cause) = tags[STORY_TIME], monitor.stories[int(tags[STORY])]
         events.append(Event(t, RECOVERY, sensor, cause, since=story))
+    elif story < tags[STORY_TIME]:  # a fault that ends in a jump is told once, with that jump
+        known |= told.faults & {monitor.stories[int(tags[STORY])].sensor}
     for name in sorted(told.faults - known - {event.sensor for event in events}):
         events.append(Event(t, RECOVERY, name, "it agrees with the others again, and is used"))
     return Told(frozenset(known), story, aside), events
 
 
-def _faults(bank: Bank, monitor: Monitor, vehicle: Vehicle) -> Iterator[tuple[str, tuple[float, str]]]:
+def _faults(bank: Bank, monitor: Monitor, vehicle: Vehicle, told: Told) -> Iterator[tuple[str, tuple[float, str]]]:
     """The parts that the likeliest hypothesis leaves out, with when and why. Steady noise is reported on the way."""
     for part, record in zip(monitor.parts, bank.faults[0, :, : EXCESS + 1].tolist(), strict=True):
-        if record[STATUS] == LYING and record[HEARD] > record[SINCE]:
-            yield (
-                part.name,
-                (
-                    record[SINCE],
-                    f"its {part.quantity.value} does not fit the motion or the other sensors, and is left out",
-                ),
-            )
-        elif record[STATUS] == NOISY and record[HEARD] - record[SINCE] > STEADY:
+        lasted = record[HEARD] - record[SINCE]
+        unhealed = part.name in told.faults and record[STATUS] != SOUND and lasted <= STEADY
+        if unhealed or (record[STATUS] == LYING and lasted > 0):
+            cause = f"its {part.quantity.value} does not fit the motion or the other sensors, and is left out"
+            yield part.name, (record[SINCE], cause)
+        elif record[STATUS] == NOISY and lasted > STEADY:
             message = (
                 f"{part.name} is noisier than it states, with residuals of {math.sqrt(record[USUAL]):.2g} in SI units, "
                 f"and is weighed so: check it, or raise the deviation in the parameters of {part.sensor}"

@@ -115,10 +115,13 @@ def _watch_onset(record: Vector, residual: Vector, t: float) -> None:
 
     Following it is then no worse than coasting, so the estimate has no more claim to patience.
     """
-    moved = onset = 0.0
+    moved = onset = leap = 0.0
     for axis in range(len(residual)):
         moved, onset = moved + (residual[axis] - record[ONSET + axis]) ** 2, onset + record[ONSET + axis] ** 2
-    if moved > onset:
+        leap += (residual[axis] - record[MODEL + offset.OFFSET + axis]) ** 2
+    if leap > onset / 2:  # no drift is that sudden, so it is another step
+        record[ONSET] = math.nan
+    elif moved > onset:
         record[ONSET] = math.nan
         if t - record[SINCE] > YOUNG:
             record[BELIEVED] = record[SINCE]
@@ -142,10 +145,10 @@ def _stories(
     sound = fit[1]
     noisy = lying = any_size(squared, max(width, usual), size)
     if status == LYING:
+        _watch_onset(record, residual, t)
         tracked = offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
         odds = record[MIMICRY]
         lying = either(tracked, mimicked + odds) - either(0.0, odds)
-        _watch_onset(record, residual, t)
         if mimicked > NEVER and not (ahead or t - record[SINCE] < PLEA):  # it explains nothing more
             lying = mimicked - IDLE * dt
         record[MIMICRY], record[TRACKED] = min(max(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY), t
@@ -236,18 +239,20 @@ def weigh(
             chances = _stories(
                 faults[row, part], residuals[row], widths[row, 0], widths[row, 1], fits[row], mimicked, tags[row, WEIGHT] > believed, t
             )
-            before = either(before, tags[row, WEIGHT])
+            hindsight = faults[row, part, SINCE] == t  # it was made to fit this reading, so it predicted nothing
+            before = before if hindsight else either(before, tags[row, WEIGHT])
             for new in range(3):
                 # A jump that was supposed for this very reading is pointless unless it is then believed.
                 if new == status or (fallible and heard and tags[row, STORY_TIME] != t):
                     scores[row, new] = tags[row, WEIGHT] + chances[new]
-                    after = either(after, scores[row, new])
+                    after = after if hindsight else either(after, scores[row, new])
         mimicked, believed = after - before if before > NEVER / 2 else NEVER, before
     for row in range(count):
         if not valid[row]:
             scores[row, int(faults[row, part, STATUS])] = tags[row, WEIGHT] + after - before
 
     top, leader = scores.max(), int(np.argmax(scores))
+    disputed = faults[0, part, STATUS] == LYING  # and so no witness for or against any hypothesis
     jumped = lifetime > 0 and tags[leader // 3, STORY_TIME] == t  # which may as well have been a lie beginning
     chosen, total, lying = [leader], 0.0, 0.0
     for row in range(count):
@@ -269,7 +274,8 @@ def weigh(
         write(new_faults[index], faults[row])
         write(new_noises[index], noises[row])
         tag = new_tags[index]
-        tag[WEIGHT], tag[FORMER] = scores[row, status] - top, tag[FORMER] + after - before - top
+        tag[FORMER] += (scores[row, status] - tag[WEIGHT] if disputed else after - before) - top
+        tag[WEIGHT] = scores[row, status] - top
         if status != faults[row, part, STATUS]:
             heir = scores[row, status] == scores[row].max()
             tag[SPARED] = tag[SPARED] if heir else -math.inf
