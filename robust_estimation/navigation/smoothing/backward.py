@@ -8,6 +8,7 @@ import numpy as np
 
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.conversions import to_euler
+from robust_estimation.navigation.integrity.bank import possible
 from robust_estimation.navigation.measurements import Triple
 from robust_estimation.navigation.motion.noise import ProcessNoise
 from robust_estimation.navigation.motion.propagation import Interval, propagate, transition
@@ -25,7 +26,9 @@ def smoothed(links: Sequence[Link], last: State, noise: ProcessNoise, antenna: T
     """The state before each link and after the last, given all that `last` knows."""
     states, later = [last], last
     for before, event in reversed(links):
-        if isinstance(event, Propagation):
+        if not possible(later.mean[0], later.cov[0]):  # the filter is about to start again
+            states[-1], later = before._replace(t=later.t), before
+        elif isinstance(event, Propagation):
             later = _through_propagation(before, event.over, later, noise)
         elif isinstance(event, State):
             later = _through_edit(before, event, later)
@@ -68,8 +71,9 @@ def _through_propagation(before: State, over: Interval, later: State, noise: Pro
 
 
 def _through_edit(before: State, after: State, later: State) -> State:
-    """What an edit adds to the covariance is process noise. Nothing passes through the entries that it rewrites."""
+    """What an edit adds to the covariance is process noise. Nothing passes through what it rewrites."""
     old, new, moved = before.cov[0], after.cov[0], difference(after.mean[0], before.mean[0])
+    # An entry that was forgotten has lost its correlations.
     ties, former = np.count_nonzero(new, axis=1), np.count_nonzero(old, axis=1)
     rewritten = (2 * ties < former) | ((ties <= 1) & (new.diagonal() != old.diagonal()))
     rewritten |= (moved**2 > old.diagonal()) | (new.diagonal() <= 0)
@@ -77,13 +81,13 @@ def _through_edit(before: State, after: State, later: State) -> State:
     kept = np.ix_(~rewritten, ~rewritten)
     sd = np.sqrt(new[kept].diagonal())
     sizes, axes = np.linalg.eigh((new - old)[kept] / sd / sd[:, None])
-    prior = old[kept] + (axes * np.maximum(sizes, 0.0)) @ axes.T * sd * sd[:, None]
+    added = (axes * np.maximum(sizes, 0.0)) @ axes.T * sd * sd[:, None]  # noise takes nothing away
     error = difference(later.mean[0], after.mean[0])[~rewritten]
-    return _corrected(before, old[:, ~rewritten], prior, error, later.cov[0][kept])
+    return _corrected(before, old[:, ~rewritten], old[kept] + added, error, later.cov[0][kept])
 
 
 def _with_heading(state: State, event: object, later: State, noise: ProcessNoise, antenna: Triple) -> State:
-    """A heading that was found later is carried back by the gyro. The state turns about the place that was measured."""
+    """A heading that was found later is carried back by the gyro. The state turns about the antenna."""
     ahead = propagate(state, event.over, noise) if isinstance(event, Propagation) else state
     angle = to_euler(attitude(later.mean[0]))[2] - to_euler(attitude(ahead.mean[0]))[2]
     bias = int(state.mean[0, BIASES]) + 5

@@ -1,4 +1,4 @@
-"""Each hypothesis descends from an earlier one. The descent of the one that prevails is the story in hindsight."""
+"""Each hypothesis descends from an earlier one. The descent of the last leader is the story in hindsight."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Propagation(NamedTuple):
 class Link(NamedTuple):
     """What befell the states `before`: a propagation, a reading of position, or an edit into other states.
 
-    With None, nothing leads from them to what follows. Updates need no link, as they change only what is known.
+    With None, nothing leads from them to what follows. An update needs no link: it moves no true state.
     """
 
     before: State

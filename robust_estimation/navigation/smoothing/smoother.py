@@ -1,9 +1,10 @@
-"""A second filter that follows the estimator's settled readings, goes back over lies, and smooths what prevails."""
+"""A second filter that follows the settled readings, goes back over lies, and smooths what prevails."""
 
 from __future__ import annotations
 
 import bisect
 import contextlib
+import copy
 import math
 from collections.abc import Callable
 from itertools import islice
@@ -18,7 +19,7 @@ from robust_estimation.navigation.frames.map_frame import MapFrame
 from robust_estimation.navigation.measurements import Fix, Triple
 from robust_estimation.navigation.motion.propagation import Feed, propagate
 from robust_estimation.navigation.output.estimate import Estimate
-from robust_estimation.navigation.output.status import Listener
+from robust_estimation.navigation.output.status import Listener, Problems
 from robust_estimation.navigation.sensors.base import Memory
 from robust_estimation.navigation.settings import Settings
 from robust_estimation.navigation.smoothing import backward
@@ -47,7 +48,10 @@ Sink = Callable[[list[Estimate]], None]
 
 
 class SmoothingEstimator(Estimator):
-    """Also gives `sink` a smoothed estimate for each one that it returns: some minutes later, or at `finish`."""
+    """Also gives `sink` a smoothed estimate for each one that it returns: minutes later, or at `finish`.
+
+    It is for a log, so the smoother does not follow `configure`.
+    """
 
     def __init__(self, settings: Settings, listener: Listener | None, sink: Sink) -> None:
         self._sink = sink
@@ -76,6 +80,8 @@ class _TracedSetup(Setup):
     def __init__(self, settings: Settings, vehicle: Vehicle) -> None:
         if settings["filter"] not in OWN_FILTERS:
             settings = settings.replace({"filter": "robust_ekf"})
+        vehicle = copy.copy(vehicle)
+        vehicle.problems = Problems()  # the estimator has told of them
         super().__init__(settings, vehicle, None)
         self.monitor = Tracer(settings, vehicle.parts, self.method)
         self.samples: list[Matrix] = []
@@ -204,7 +210,7 @@ class _Smoother:
             before, event = self._decided[-1]
             if isinstance(event, Propagation):
                 before = propagate(before, event.over, self._noise)
-            self._decided.append(Link(before, None))
+            self._decided.append(Link(event if isinstance(event, State) else before, None))
         links = self._lineage(rows[1 : count + 1])
         self._decided += [link for link in links if not isinstance(link.event, MeasurementModel)]
         self._count, self._row = self._count + count, rows[count]

@@ -1,4 +1,4 @@
-"""Lies that the filter followed. They show only when the readings snap back, and the state has to go after them."""
+"""Lies that the filter followed. They show when the readings snap back, and the state goes after them."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from robust_estimation.navigation.state.model import MeasurementModel, Part
 
 SNAP = 6.0  # deviations; no sound reading is so far from a sound prediction
 LONGEST_LIE = 30.0  # s for which one is looked for before a snap
+LONGEST_SILENCE = 10.0  # s before a snap in which the lie must have been heard
 SPACING = 1.0  # s between the starts that are tried; a lie is left out from this long before the likeliest
 AGREED = 1 / 3  # the share of a snap within which the state and the readings count as together
 
@@ -44,7 +45,7 @@ def followed_lies(links: Sequence[Link], noise: ProcessNoise, since: float, bega
     The links are those of one hypothesis. A snap inside a later lie is that lie's start, and ends none.
     """
     lies: list[Lie] = []
-    for part, sightings in _sightings(links, since - LONGEST_LIE).items():
+    for part, sightings in _sightings(links, since - LONGEST_SILENCE).items():
         reach = math.inf
         for snap in reversed(list(_snaps(sightings))):
             if since < snap.t < reach:
@@ -76,7 +77,8 @@ def _snaps(sightings: Sequence[_Sighting]) -> Iterator[_Sighting]:
     """Where the readings leapt from the state, and the state came to them before they came back to it."""
     for k, (last, snap) in enumerate(pairwise(sightings), start=1):
         size = math.hypot(*snap.before)
-        if snap.nis < SNAP**2 or math.hypot(*last.after) > AGREED * size:
+        believed = snap.t - last.t < LONGEST_SILENCE and math.hypot(*last.after) < AGREED * size
+        if snap.nis < SNAP**2 or not believed:
             continue
         pulled, former = np.zeros_like(snap.before), snap.before
         for each in sightings[k:]:
