@@ -71,6 +71,7 @@ def step(setup: Setup, before: Snapshot | None, item: Item) -> tuple[Snapshot | 
         place, frame = triple(before.bank.state.mean[0], POSITION), before.memory.map
         if frame.tied:
             lost = _blank(setup, item.t, place)._replace(motion=Motion(lost=True))
+            lost.memory.map = MapFrame(frame.origin)
         else:
             lost = _assumed(setup, item.t, place, frame.origin)
         return lost, [Event(item.t, RESET, "", "the state had become impossible, so the filter starts again")]
