@@ -26,6 +26,7 @@ PERIOD = 0.2  # s; this also bounds the length of a propagation interval
 IMU_TIMEOUT = 1.0  # s of silence after which the kinematic model takes over
 HAND_OVER = 0.1  # s by which a second IMU's newest reading must be later than the first's, to take over
 PARKED = 3.0  # s at rest after which the search for the heading is put off
+UNKNOWN_SPEED = 1.0  # m/s; the deviation beyond which a speed of zero says nothing of rest
 NO_IMU_SHARE, OTHER_IMU_SHARE = 0.01, 0.3  # of the times that the motion model needs mending
 SECOND_TRY = -6.0  # the log weight with which an IMU that was set aside is tried again
 _TILTED = (
@@ -272,7 +273,9 @@ def _when_slow(work: Work, feed: Feed, row: int) -> None:
     if resting and (on_wheels or not headed or rested > rest.NOT_HOVERING):
         work.edit(partial(rest.held_heading, still, PERIOD))
         work.fuse(rest.zero_rate(still, feed, t, PERIOD, rested))
-    if resting and on_wheels and rest.standing(state, row):
+    # Steady travel is quiet too, so a speed that the next positions will tell is not taken for zero.
+    untold = state.speed_sd(row) > UNKNOWN_SPEED and t - work.motion.positioned < 2 * FRESH
+    if resting and on_wheels and rest.standing(state, row) and not untold:
         work.fuse(rest.ZERO_VELOCITY)
     if headed:
         if rested > PARKED and not row and heading.undecided(work.bank):

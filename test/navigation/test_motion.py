@@ -85,3 +85,9 @@ def test_a_barometer_or_a_range_holds_the_height_when_the_fixes_give_none(aid):
     run = trip("multirotor", 40.0, ("imu", "gnss", aid)).run(flat, **{"range.ground_roughness": 0.01})
     height_error = run.within(run.position_error[:, 2], 10)
     assert rms(height_error - height_error[0]) < 0.5
+
+
+@pytest.mark.parametrize("seed", [2, 5])
+def test_a_car_that_starts_in_steady_travel_is_not_taken_to_be_at_rest(seed):
+    run = trip("car", 3.0, seed=seed).run()
+    assert run.peak(run.level_error) < 4.0
