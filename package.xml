@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>robust_estimation</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>State estimation for vehicles whose sensors lie</description>
   <maintainer email="maintainers@robust-estimation.example">The robust_estimation maintainers</maintainer>
   <license>Apache-2.0</license>

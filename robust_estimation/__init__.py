@@ -7,7 +7,7 @@ imported when it is first used, so that the command line starts without NumPy.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "errors": ("InputError",),
