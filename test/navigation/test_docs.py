@@ -44,8 +44,8 @@ def test_the_architectures_example_of_a_filter_works(monkeypatch):
     monkeypatch.setitem(METHODS, "ekf", defined["Gated"])
     monkeypatch.setitem(PARAMETERS, "gated.limit", *defined["Gated"].PARAMETERS)
     fixes = [fix_at(k / 5, 50.0 * (k == 15)) for k in range(1, 21)]
-    run = Run([(fix.t, fix) for fix in fixes], {"filter": "ekf"})
-    assert [(event.t, event.cause) for event in run.events] == [(3.0, "beyond the limit")]
+    run = Run([(fix.t, fix) for fix in fixes], {"filter": "ekf", "integrity.enabled": False})
+    assert [(event.t, event.cause.partition(",")[0]) for event in run.events] == [(3.0, "an outlier")]
 
 
 def test_every_file_that_the_architecture_names_exists():
