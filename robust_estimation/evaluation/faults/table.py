@@ -45,7 +45,7 @@ class Kind:
         """Its timing, then its own options."""
         _, *own = inspect.signature(self.change).parameters.values()
         timing = {"start": self.start, "duration": self.duration, "every": self.every}
-        return timing | {option.name: option.default for option in own if option.kind != option.KEYWORD_ONLY}
+        return timing | {option.name: option.default for option in own if type(option.default) is float}
 
     @property
     def description(self) -> str:
