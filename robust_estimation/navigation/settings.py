@@ -71,14 +71,16 @@ def sensor_kinds(values: Mapping[str, object]) -> dict[str, str]:
             )
         if name in _RESERVED:
             raise InputError(
-                f"sensors cannot hold {name}, which is already a group of parameters or a name in use: choose another"
+                f"sensors cannot hold {name}, which is already a group of parameters or a name in use: "
+                "choose another"
             )
         if name in kinds:
             raise InputError(f"sensors holds {name} twice: give each sensor a name of its own")
         kinds[name] = str(values.get(f"{name}.kind", name)).strip().lower()
         if kinds[name] not in choices:
             raise InputError(
-                f"the sensor {name} is of the unknown kind {kinds[name]!r:.60}: set {name}.kind to one of {', '.join(choices)}"
+                f"the sensor {name} is of the unknown kind {kinds[name]!r:.60}: set {name}.kind to "
+                f"one of {', '.join(choices)}"
             )
     return kinds
 

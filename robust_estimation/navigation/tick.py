@@ -1,4 +1,4 @@
-"""The regular step that no reading causes: it chooses the motion model, applies constraints and tends the hypotheses."""
+"""The regular step: it chooses the motion model, applies constraints and tends the hypotheses."""
 
 from __future__ import annotations
 
@@ -105,7 +105,7 @@ def _to_kinematic(work: Work, state: State) -> State:
 
 
 def _choose_imu(work: Work, feeds: list[Feed]) -> list[int]:
-    """Hand on the hypotheses whose IMU has stopped or was moved. Gives the numbers of the IMUs that are ready."""
+    """Hand on the hypotheses whose IMU has stopped or was moved. Gives the numbers of the ready IMUs."""
     t, imus = work.t, work.setup.vehicle.imus
     newest = [
         feed.samples[row - 1, 0] if (row := first_after(feed.samples, t)) else -math.inf for feed in feeds
@@ -181,7 +181,7 @@ def _level(work: Work, feeds: list[Feed], number: int) -> alignment.Levelling | 
 
 
 def _align(work: Work, feeds: list[Feed], number: int) -> None:
-    """An IMU that has just come takes over every hypothesis. One that was set aside must win its place back."""
+    """An IMU that has just come takes over every hypothesis. One set aside must win its place back."""
     found, bank, first = _level(work, feeds, number), work.bank, work.motion.waiting
     if found is None:
         return

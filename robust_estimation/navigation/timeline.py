@@ -98,7 +98,8 @@ class Timeline:
     def state(self, t: float, known: float) -> State | None:
         """What to publish for time t, which is no earlier than any asked for before.
 
-        Steps are worked out up to the time `known`. From there one Gaussian is carried on, whatever the filter.
+        Steps are worked out up to the time `known`. From there one Gaussian is carried on, whatever the
+        filter.
         """
         if known >= self._next:
             self.run(known)

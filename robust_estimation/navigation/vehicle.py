@@ -18,7 +18,7 @@ METHOD = "filter"  # the owner of the filter's own blocks, in a layout
 
 
 class Vehicle:
-    """It lasts as long as the estimator. The sensors' entries stay where they are, whatever is configured anew."""
+    """It lasts as long as the estimator. The sensors' entries stay put, whatever is configured anew."""
 
     def __init__(self, kinds: dict[str, str], settings: Values, problems: Problems) -> None:
         self.problems, self.mounting = problems, Mounting(settings)

@@ -129,8 +129,13 @@ READINGS = {
 }
 FITTED = {
     "sensors": ["rear", "mocap", "pose", "mag", "heading"],
-    "rear.kind": "gnss", "mocap.kind": "pose", "mocap.frame": "map", "mag.declination": 0.1,
-    "pose.orientation_sd": 1e-3, "mocap.orientation_sd": 1e-3, "range.direction": (0.3, 0.1, -1.0),
+    "rear.kind": "gnss",
+    "mocap.kind": "pose",
+    "mocap.frame": "map",
+    "mag.declination": 0.1,
+    "pose.orientation_sd": 1e-3,
+    "mocap.orientation_sd": 1e-3,
+    "range.direction": (0.3, 0.1, -1.0),
     **{f"{sensor}.lever_arm": ARM for sensor in ("gnss", "rear", "range", "source", "mocap", "pose")},
 }
 

@@ -96,7 +96,7 @@ class Bank(NamedTuple):
         return self._replace(faults=faults)
 
     def unguarded(self) -> Bank:
-        """For a filter that runs bare: the hypotheses that have the leader's motion model, believing everything."""
+        """For a filter that runs bare: those with the leader's motion model, believing everything."""
         return self.take(self.state.mean[:, DRIVER] == self.state.mean[0, DRIVER]).forgiving()
 
     def tidied(self, merging: bool = True) -> Bank:

@@ -1,7 +1,8 @@
 """Hypotheses that are started before anything looks wrong.
 
 A gentle lie drags a filter along, so that by the time it shows, only one that left the sensor out earlier is
-clean. And an IMU must keep earning its place, against a rougher model of itself, a second IMU, and none at all.
+clean. And an IMU must keep earning its place, against a rougher model of itself, a second IMU, and none at
+all.
 """
 
 from __future__ import annotations
@@ -60,7 +61,7 @@ GIVEN_UP = -2.0  # a standing hypothesis is started anew once it is this much le
 
 
 def coasting(bank: Bank, parts: Sequence[int], device: Mask, lifetime: float) -> Bank:
-    """With one more hypothesis, in which these parts of one device begin to lie now, from no offset at all."""
+    """With one more hypothesis, in which these parts of one device begin to lie now, from no offset."""
     t = bank.state.t
     new = bank.branch(0, bank.state.take([0]), math.log(GENTLE_RATE * PERIOD), lifetime)
     new.tags[0, BRANCHED], new.faults[0, device, CHANGED] = t, t
@@ -100,7 +101,7 @@ def thinned(bank: Bank) -> Bank:
 
 
 def standing(bank: Bank, state: State, entry: int, chance: float) -> Bank:
-    """With a hypothesis that differs from the leader in one entry of the mean, unless one such is doing well."""
+    """With a hypothesis that differs from the leader in one entry of the mean, unless one such does well."""
     t, log_prior = bank.state.t, math.log(chance)
     same = bank.state.mean[:, entry] == state.mean[0, entry]
     if (bank.tags[same, WEIGHT] > log_prior + GIVEN_UP).any():
@@ -137,12 +138,14 @@ def strain(bank: Bank, usual_acceleration: float) -> float:
 def settled(bank: Bank, usual_acceleration: float) -> bool:
     """Whether the leader is fit to coast from: its motion model has a record, and nothing strains it."""
     story, since = bank.tags[0, [STORY_TIME, IMU_SINCE]].tolist()
-    proven = bank.state.mean[0, DRIVER] > 0 and bank.state.t - story > PERIOD and bank.state.t - since > PROVEN
+    proven = (
+        bank.state.mean[0, DRIVER] > 0 and bank.state.t - story > PERIOD and bank.state.t - since > PROVEN
+    )
     return proven and strain(bank, usual_acceleration) < 1 and not troubled(bank)
 
 
 def other_gains(bank: Bank, gains: Iterable[int]) -> Bank:
-    """With the leader's motion taken for a step rougher, and with each noise that was raised a step smoother."""
+    """With the leader's motion taken for a step rougher, and each raised noise a step smoother."""
     leader = bank.state.take([0])
     mean = leader.mean[0].tolist()
     if mean[ROUGHNESS] < ROUGHEST and troubled(bank):

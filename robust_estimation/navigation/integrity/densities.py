@@ -43,7 +43,7 @@ def any_size(squared: float, variance: float, size: int) -> float:
 def hazard(dt: float, age: float) -> float:
     """The chance that a condition ends within dt, when it has lasted for `age`.
 
-    No time scale is assumed: what has held for long is expected to hold for about as long again. That is how a
-    sensor earns trust by its record, and why one that has just failed is expected to fail again.
+    No time scale is assumed: what has held for long is expected to hold for about as long again. That is how
+    a sensor earns trust by its record, and why one that has just failed is expected to fail again.
     """
     return 0.5 * dt / (min(age, LONGEST_RECORD) + dt)

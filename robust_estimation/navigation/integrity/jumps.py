@@ -64,8 +64,8 @@ class Disturbance(NamedTuple):
     position: float = 0.0  # m
 
 
-# Each is rarer than the one before by the chance that the motion model needs mending at all, and leaves less of
-# its record. So a model that has just failed is expected to fail again, and badly.
+# Each is rarer than the one before by the chance that the motion model needs mending at all, and leaves less
+# of its record. So a model that has just failed is expected to fail again, and badly.
 DISTURBANCES = (
     Disturbance(0.4, 0.01, 0.05, 0.1, 0.002),
     Disturbance(2.0, 0.1, 0.4, 1.5, 0.03, 0.3),
@@ -143,7 +143,9 @@ class Jumps:
             gain = np.abs(seen.jacobian[row] @ basis).max()
             if gain > 1e-3 and not (believes and story == _WRONG):
                 size = 2 * math.hypot(*seen.residual[row]) / gain
-                yield _Jump(self._misled(bank, row, size) if story == _WRONG else basis * size, log_prior, story)
+                yield _Jump(
+                    self._misled(bank, row, size) if story == _WRONG else basis * size, log_prior, story
+                )
 
     def _misled(self, bank: Bank, row: int, size: float) -> Matrix:
         """An estimate that has parted from a position over some time may be wrong in its motion as well."""
@@ -152,11 +154,16 @@ class Jumps:
             return self._estimate * size
         speed = min(size / lasted, ANY_SPEED)
         tilt = min(speed / lasted / ONE_G, DISTURBANCES[-1].tilt)
-        motion = _factor(Disturbance(speed, tilt, tilt, ONE_G * tilt / 4, scale=tilt), axes, int(bank.state.mean[row, BIASES]), self._layout)
+        motion = _factor(
+            Disturbance(speed, tilt, tilt, ONE_G * tilt / 4, scale=tilt),
+            axes,
+            int(bank.state.mean[row, BIASES]),
+            self._layout,
+        )
         return np.hstack((self._estimate * size, motion))
 
     def _of_bias(self, bank: Bank, row: int, seen: Innovation) -> Iterator[_Jump]:
-        """A slow error may be wider than stated, or a Gauss-Markov one may step. A wider one may have misled us."""
+        """A slow error may be wider than stated, and so have misled us. A Gauss-Markov one may step."""
         if not self._gain:
             return
         t, record, jacobian = bank.state.t, bank.faults[row, self._index], seen.jacobian[row]
@@ -169,9 +176,7 @@ class Jumps:
             since = math.exp(-decay * (t - record[BELIEVED]))
             yield _Jump(misled * sd * math.sqrt((ROUGHER - 1) * gain * since), math.log(chance), _WIDER)
         if sd:
-            yield _Jump(
-                max(BIAS_STEP, gain**0.5) * bias * sd, math.log(STEP_SHARE * chance / gain), _STEPPED
-            )
+            yield _Jump(max(BIAS_STEP, gain**0.5) * bias * sd, math.log(STEP_SHARE * chance / gain), _STEPPED)
 
     def _disturbances(self, bank: Bank, row: int) -> Iterator[_Jump]:
         """A height can show only the vertical ones, and a horizontal position only the others."""

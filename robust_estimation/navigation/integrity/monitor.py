@@ -1,4 +1,4 @@
-"""The one mechanism that guards every filter: readings weigh the hypotheses, and each takes in what it believes."""
+"""What guards every filter: readings weigh the hypotheses, and each takes in what it believes."""
 
 from __future__ import annotations
 
@@ -63,7 +63,10 @@ class Monitor:
         # A position is left out only for what it shows itself. Its sensor's height is then left out with it.
         positions = np.array([part.quantity is Quantity.POSITION for part in parts])
         self._excuses = np.where(positions[:, None], np.eye(len(parts), dtype=bool), self._devices)
-        self._peers = np.array([[other.quantity is part.quantity for other in parts] for part in parts]) & ~self._devices
+        self._peers = (
+            np.array([[other.quantity is part.quantity for other in parts] for part in parts])
+            & ~self._devices
+        )
         self._position_of = {part.sensor: index for index, part in enumerate(parts) if positions[index]}
         self._height_of = {part.device: i for i, part in enumerate(parts) if part.quantity is Quantity.HEIGHT}
         self._jumps = [Jumps(part, index, method.layout, self.stories) for index, part in enumerate(parts)]
@@ -75,7 +78,7 @@ class Monitor:
         return Bank(self.method.edit(bank.belief, change), bank.tags, bank.faults)
 
     def fuse(self, bank: Bank, model: MeasurementModel) -> tuple[Bank, UpdateResult | None]:
-        """There is no result for a constraint, nor for a reading that the likeliest hypothesis cannot predict."""
+        """There is no result for a constraint, nor for a reading that the leader cannot predict."""
         method, part = self.method, model.part
         if judged := method.judge(bank.belief, model):
             belief, log_likelihoods, result = judged
@@ -99,7 +102,9 @@ class Monitor:
         if self.enabled:
             believer = best_believer(bank.tags, bank.faults, seen.valid, index)
             hopeless = believer < 0 or bank.tags[believer, WEIGHT] < NO_FOLLOWER
-            strict = bank.faults[0, index, STATUS] == LYING  # a follower that takes a lie for noise is no follower
+            strict = (
+                bank.faults[0, index, STATUS] == LYING
+            )  # a follower that takes a lie for noise is no follower
             if hopeless or fits[believer, 0 if strict else 2] > _SURPRISING[seen.residual.shape[1]]:
                 bank, seen = self._with_jumps(bank, seen, index, believer)
                 spreads, fits = predictions(bank.state.cov, *seen, bank.faults, index)
@@ -124,7 +129,7 @@ class Monitor:
         if grown or leader:
             belief, seen = belief.take(parents), seen.take(parents)
         if part.quantity is Quantity.VELOCITY and part.device in self._height_of:
-            # One solution gives a receiver's height and its rate of climb, so neither is used without the other.
+            # One solution gives a receiver's height and its rate of climb, so they are left out together.
             noise[faults[:, self._height_of[part.device], STATUS] == LYING, 2:, 2:] += UNKNOWN_CLIMB**2
         belief, weights = method.update(
             belief, model, Innovation(seen.residual, seen.jacobian, noise, seen.valid), used
@@ -156,7 +161,7 @@ class Monitor:
         return bank, seen.take(rows)
 
     def branch(self, bank: Bank, turn: int) -> Bank:
-        """Start the hypotheses of one `branches.PERIOD`. The sensors of position take it in turns to be left out."""
+        """Start the hypotheses of one `branches.PERIOD`. The sensors of position are left out in turn."""
         if reach := self.method.map_reach(bank.belief):
             bank = self._witness.tended(bank, reach)
         t, records = bank.state.t, bank.faults[0]

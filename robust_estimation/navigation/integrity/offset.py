@@ -1,8 +1,8 @@
 """A small model of a lying sensor: its offset from a hypothesis that leaves it out.
 
-The offset holds or moves smoothly, with a kink now and then; or it jumps; or it scatters about a centre. Sizes
-are in units of the residuals that the sensor had while it was sound, so the model suits any sensor, and is
-never sharper than the filter that believes the sensor.
+The offset holds or moves smoothly, with a kink now and then; or it jumps; or it scatters about a centre.
+Sizes are in units of the residuals that the sensor had while it was sound, so the model suits any sensor, and
+is never sharper than the filter that believes the sensor.
 """
 
 from __future__ import annotations

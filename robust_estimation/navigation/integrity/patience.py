@@ -1,4 +1,7 @@
-"""When leaving a sensor out no longer pays. Weights alone cannot say, as a lie that holds predicts as well as the truth."""
+"""When leaving a sensor out no longer pays.
+
+Weights alone cannot say, as a lie that holds predicts as well as the truth.
+"""
 
 from __future__ import annotations
 
@@ -37,8 +40,8 @@ OVERRULED = 5.0  # the log weight by which a hypothesis is put behind the one th
 def humbled(tags: Matrix, faults: Matrix, excuses: Mask, patience: float, distinct: float) -> Matrix:
     """The tags, with each hypothesis whose lie could be its own drift put behind the best believer.
 
-    One that is still behind when our patience ends is dropped. It takes a more distinct lie to gain a clear lead than to keep one. `excuses` says for each part which others'
-    lies are reason enough to leave it out.
+    One that is still behind when our patience ends is dropped. It takes a more distinct lie to gain a clear
+    lead than to keep one. `excuses` says for each part which others' lies are reason enough to leave it out.
     """
     tags, count = tags.copy(), faults.shape[1]
     for part in range(count):
@@ -50,11 +53,7 @@ def humbled(tags: Matrix, faults: Matrix, excuses: Mask, patience: float, distin
             lasted, endless = record[HEARD] - record[SINCE], tags[row, BRANCHED] == -math.inf
             if record[STATUS] == LYING and lasted > patience and excess < OVERRULED and not endless:
                 tags[row, WEIGHT] = -math.inf
-            if (
-                record[STATUS] != LYING
-                or record[HEARD] - record[SINCE] < YOUNG
-                or not 0 < excess < 1e20
-            ):
+            if record[STATUS] != LYING or record[HEARD] - record[SINCE] < YOUNG or not 0 < excess < 1e20:
                 continue
             misfit = 0.0
             for other in range(count):

@@ -1,4 +1,4 @@
-"""A hypothesis must also be plausible: the motion that it makes of the IMU's readings has a prior of its own."""
+"""A hypothesis must be plausible: the motion that it makes of the IMU's readings has a prior of its own."""
 
 from __future__ import annotations
 
@@ -26,7 +26,8 @@ RECENT = 2.0  # s over which a hypothesis's gain or loss of weight counts as rec
 def aged(tags: Matrix, means: Matrix, forces: Matrix, accel: float, climb: float, dt: float) -> Matrix:
     """The tags after dt, in which each IMU felt the mean force and rate in its row of `forces`.
 
-    `accel` and `climb` are the vehicle's usual accelerations. With no IMU, a hypothesis fares as the best with one.
+    `accel` and `climb` are the vehicle's usual accelerations. With no IMU, a hypothesis fares as the best
+    with one.
     """
     tags, costs = tags.copy(), np.full(len(tags), math.inf)
     for row in range(len(tags)):
@@ -46,6 +47,8 @@ def aged(tags: Matrix, means: Matrix, forces: Matrix, accel: float, climb: float
     for row in range(len(tags)):
         tags[row, PUSHED] *= 1.0 if means[row, DRIVER] else 1 - dt / RECENT
         cost = costs[row] - least if means[row, DRIVER] else 0.0
-        tags[row, WEIGHT] -= dt * (cost + SECOND_CHOICE * (means[row, DRIVER] != 1) + RAISED * math.log(means[row, ROUGHNESS]))
+        tags[row, WEIGHT] -= dt * (
+            cost + SECOND_CHOICE * (means[row, DRIVER] != 1) + RAISED * math.log(means[row, ROUGHNESS])
+        )
         tags[row, FORMER] += dt / RECENT * (tags[row, WEIGHT] - tags[row, FORMER])
     return tags

@@ -28,8 +28,9 @@ from robust_estimation.navigation.vehicle import Vehicle
 SETTLED = 1.0  # s for which the likeliest hypothesis must have held a story before it is told
 STEADY = 20.0  # s after which a fault is one of the set-up, and is reported with its remedy
 _SET_ASIDE = (
-    "{name} predicts the motion worse than no IMU would, so it is set aside: check its mounting ({name}.rotation), "
-    "the signs of its axes ({name}.accel_signs, {name}.gyro_signs), its rate, and that it is damped against vibration"
+    "{name} predicts the motion worse than no IMU would, so it is set aside: check its mounting "
+    "({name}.rotation), the signs of its axes ({name}.accel_signs, {name}.gyro_signs), its rate, and that it "
+    "is damped against vibration"
 )
 
 
@@ -86,8 +87,10 @@ def tell(
     return Told(frozenset(known), story, aside), events
 
 
-def _faults(bank: Bank, monitor: Monitor, vehicle: Vehicle, told: Told) -> Iterator[tuple[str, tuple[float, str]]]:
-    """The parts that the likeliest hypothesis leaves out, with when and why. Steady noise is reported on the way."""
+def _faults(
+    bank: Bank, monitor: Monitor, vehicle: Vehicle, told: Told
+) -> Iterator[tuple[str, tuple[float, str]]]:
+    """The parts that the leader leaves out, with when and why. Steady noise is reported on the way."""
     for part, record in zip(monitor.parts, bank.faults[0, :, : EXCESS + 1].tolist(), strict=True):
         lasted = record[HEARD] - record[SINCE]
         unhealed = part.name in told.faults and record[STATUS] != SOUND and lasted <= STEADY
@@ -96,7 +99,8 @@ def _faults(bank: Bank, monitor: Monitor, vehicle: Vehicle, told: Told) -> Itera
             yield part.name, (record[SINCE], cause)
         elif record[STATUS] == NOISY and lasted > STEADY:
             message = (
-                f"{part.name} is noisier than it states, with residuals of {math.sqrt(record[USUAL]):.2g} in SI units, "
-                f"and is weighed so: check it, or raise the deviation in the parameters of {part.sensor}"
+                f"{part.name} is noisier than it states, with residuals of {math.sqrt(record[USUAL]):.2g} "
+                "in SI units, and is weighed so: check it, or raise the deviation in the parameters of "
+                f"{part.sensor}"
             )
             vehicle.problems.report(f"{part.name}_noisy", part.sensor, message, bank.state.t)

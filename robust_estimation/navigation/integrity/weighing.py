@@ -1,7 +1,7 @@
 """One reading weighs the hypotheses, and each may change its story about the part that gave it.
 
-A part is sound, noisier than it states, or lying. The new weight of each story is its old one, times the prior
-chance of the change, times the density that it gave the reading.
+A part is sound, noisier than it states, or lying. The new weight of each story is its old one, times the
+prior chance of the change, times the density that it gave the reading.
 """
 
 from __future__ import annotations
@@ -111,7 +111,7 @@ def best_believer(tags: Matrix, faults: Matrix, valid: Mask, part: int) -> int:
 
 @kernel
 def _watch_onset(record: Vector, residual: Vector, t: float) -> None:
-    """An offset that jumped and held is a step. Once it has moved by its own size, we have drifted as far as that.
+    """An offset that jumped and held is a step. Once it has crept by its own size, we have drifted as far.
 
     Following it is then no worse than coasting, so the estimate has no more claim to patience.
     """
@@ -129,9 +129,16 @@ def _watch_onset(record: Vector, residual: Vector, t: float) -> None:
 
 @kernel
 def _stories(
-    record: Vector, residual: Vector, width: float, least: float, fit: Vector, mimicked: float, ahead: bool, t: float
+    record: Vector,
+    residual: Vector,
+    width: float,
+    least: float,
+    fit: Vector,
+    mimicked: float,
+    ahead: bool,
+    t: float,
 ) -> tuple[float, float, float]:
-    """The log chance of the reading under each status, for one hypothesis. Its `record` of the part takes it in."""
+    """The log chance of the reading under each status, for one hypothesis, whose `record` takes it in."""
     size, status, squared = len(residual), record[STATUS], 0.0
     for axis in range(size):
         squared += residual[axis] ** 2
@@ -179,7 +186,7 @@ def _retell(
     least: float,
     t: float,
 ) -> float:
-    """Bring one hypothesis's record in line with the status that it takes. Gives the reading's excess variance."""
+    """Bring one hypothesis's record in line with its new status. Gives the reading's excess variance."""
     record, squared = faults[part], (residual * residual).sum() / len(residual)
     changed, usual = record[STATUS] != status, max(record[USUAL], least)
     if status != LYING and width > REACQUIRED * usual:
@@ -222,8 +229,8 @@ def weigh(
 ) -> tuple[NDArray[np.intp], Matrix, Matrix, Matrix, Mask, float]:
     """The hypotheses after a reading, with the likeliest first.
 
-    Gives the row that each comes from, the tags, the faults, the noise and whether each uses the reading, and the
-    probability that the part is not lying. One that cannot predict the reading fares as the others do.
+    Gives the row that each comes from, the tags, the faults, the noise and whether each uses the reading, and
+    the probability that the part is not lying. One that cannot predict the reading fares as the others do.
     """
     count, size = residuals.shape
     faults, scores, widths = faults.copy(), np.full((count, 3), NEVER), np.zeros((count, 2))
@@ -237,9 +244,18 @@ def weigh(
                 widths[row, 0] += spreads[row, axis, axis] / size
                 widths[row, 1] += noises[row, axis, axis] / size
             chances = _stories(
-                faults[row, part], residuals[row], widths[row, 0], widths[row, 1], fits[row], mimicked, tags[row, WEIGHT] > believed, t
+                faults[row, part],
+                residuals[row],
+                widths[row, 0],
+                widths[row, 1],
+                fits[row],
+                mimicked,
+                tags[row, WEIGHT] > believed,
+                t,
             )
-            hindsight = faults[row, part, SINCE] == t  # it was made to fit this reading, so it predicted nothing
+            hindsight = (
+                faults[row, part, SINCE] == t
+            )  # it was made to fit this reading, so it predicted nothing
             before = before if hindsight else either(before, tags[row, WEIGHT])
             for new in range(3):
                 # A jump that was supposed for this very reading is pointless unless it is then believed.
@@ -253,7 +269,9 @@ def weigh(
 
     top, leader = scores.max(), int(np.argmax(scores))
     disputed = faults[0, part, STATUS] == LYING  # and so no witness for or against any hypothesis
-    jumped = lifetime > 0 and tags[leader // 3, STORY_TIME] == t  # which may as well have been a lie beginning
+    jumped = (
+        lifetime > 0 and tags[leader // 3, STORY_TIME] == t
+    )  # which may as well have been a lie beginning
     chosen, total, lying = [leader], 0.0, 0.0
     for row in range(count):
         for new in range(3):

@@ -24,7 +24,7 @@ Judgement = tuple[Belief, Vector | float, UpdateResult]
 
 
 class Ekf:
-    """A filter says how hypotheses propagate and take an update. It holds settings only; the rest is its belief."""
+    """A filter says how hypotheses propagate and take an update. All that changes is in its belief."""
 
     PARAMETERS: ClassVar[Sequence[Parameter]] = ()
 
@@ -54,7 +54,7 @@ class Ekf:
         return Belief(propagate(belief.state, interval, self.noise), belief.own, belief.shared)
 
     def judge(self, belief: Belief, model: MeasurementModel) -> Judgement | None:
-        """Take in a reading that is not for the integrity layer to weigh, such as a lost one. None for any other."""
+        """Take in a reading that the integrity layer does not weigh, such as a lost one. Otherwise None."""
         if model.innovation is None:
             return belief, 0.0, UpdateResult(LOST, cause=model.cause)
         if model.part and model.part.quantity is Quantity.PREDICTION:
@@ -68,11 +68,11 @@ class Ekf:
     def update(
         self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask
     ) -> tuple[Belief, Vector]:
-        """Update the hypotheses that use the reading. Also gives the weight that each gave it, from 0 to 1."""
+        """Update the hypotheses that use the reading. Also gives the weight that each gave it, 0 to 1."""
         return Belief(updated(belief.state, seen, seen.noise, used), belief.own, belief.shared), used * 1.0
 
     def map_reach(self, belief: Belief) -> float:
-        """The deviation in metres up to which a hypothesis can go by the filter's map alone. 0 with no map."""
+        """The deviation in metres up to which a hypothesis can go by the filter's map alone, or 0."""
         return 0.0
 
     def output(self, belief: Belief) -> State:
@@ -80,7 +80,7 @@ class Ekf:
         return belief.state
 
     def signals(self, belief: Belief) -> dict[str, float]:
-        """The filter's own figures, for the likeliest hypothesis. `<sensor>.loss` is that sensor's loss estimate."""
+        """The filter's own figures, for the leader. `<sensor>.loss` is that sensor's loss estimate."""
         return {}
 
     def notes(self, belief: Belief) -> tuple[str, ...]:

@@ -59,7 +59,7 @@ def no_sideslip(relative: Relative) -> MeasurementModel:
 
 
 def forward_only(relative: Relative, arm: Triple, sideslip: float) -> MeasurementModel:
-    """With no IMU: nothing else ties the path to the heading, where odometry measures the forward speed alone."""
+    """With no IMU, nothing else ties the path to the heading where odometry gives the forward speed alone."""
     return MeasurementModel(None, None, partial(_across, relative, arm, min(sideslip, MOST_SIDESLIP), False))
 
 

@@ -89,7 +89,7 @@ def shown_variances(
 
 @kernel
 def rate_variance(samples: Matrix, t: float, density: float) -> float:
-    """Of one axis of the gyro's reading at t: its configured noise at this sample rate, or its jitter if more."""
+    """Of one axis of the gyro at t: its configured noise at this sample rate, or its jitter if more."""
     last = first_after(samples, t) - 1
     first = max(last - JITTER_SAMPLES, 0)
     if last - first < 2:

@@ -83,7 +83,7 @@ def held_heading(still: Stillness, period: float, state: State) -> State:
 
 @kernel
 def _rate_residuals(means: Matrix, rate: Triple, biases: int) -> Matrix:
-    """Along the IMU's axes, and then about the vertical. They are zero for a row that this IMU does not drive."""
+    """Along the IMU's axes, and then about the vertical. They are zero where this IMU does not drive."""
     residuals = np.zeros((len(means), 4))
     for row in range(len(means)):
         mean = means[row]

@@ -19,7 +19,8 @@ NEGLIGIBLE = -5.0  # the log weight below which a hypothesis does not show
 def published(bank: Bank, method: Ekf) -> State:
     """A controller wants the likeliest story, and not a mean that lies between two.
 
-    So the mean is that of the hypotheses which believe what the likeliest does. The covariance covers them all.
+    So the mean is that of the hypotheses which believe what the likeliest does. The covariance covers them
+    all.
     """
     t, means, covs = state = method.output(bank.belief)
     return State(t, *_chosen(means, covs, bank.tags, bank.faults)) if len(means) > 1 else state

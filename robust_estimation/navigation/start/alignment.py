@@ -101,7 +101,7 @@ def to_inertial(found: Levelling, driver: Driver, keep_heading: bool, layout: La
 
 
 def driven_by(driver: Driver, state: State) -> State:
-    """Handed to another IMU, at that IMU's place. Its axes are taken for the body's, within its mounting's error."""
+    """Handed to another IMU, at its place. Its axes are taken for the body's, within its mounting's error."""
     seat = point(state, driver.seat)
     rows = seat.jacobian.copy()
     rows[~state.headed, YAW, YAW] = 1.0

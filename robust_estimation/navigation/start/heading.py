@@ -1,8 +1,8 @@
 """The first heading, with no compass.
 
-One Gaussian cannot stand for a heading that could be anything. So as soon as the vehicle moves, a hypothesis is
-copied to eight headings, and the readings weigh them like any others. On wheels, with an IMU whose mounting
-nobody gave, each heading is also tried with the IMU facing each way.
+One Gaussian cannot stand for a heading that could be anything. So as soon as the vehicle moves, a hypothesis
+is copied to eight headings, and the readings weigh them like any others. On wheels, with an IMU whose
+mounting nobody gave, each heading is also tried with the IMU facing each way.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ COURSE_SPEED = 0.5  # m/s from which the course says anything of the heading
 
 
 def sought(bank: Bank, row: int, facings: Sequence[float], reach: float) -> Bank:
-    """The hypotheses for one row. `facings` are the mounting yaws to try, and `reach` is the longest lever arm."""
+    """The hypotheses for one row. `facings` are the mounting yaws to try; `reach` is the longest arm."""
     angles = np.tile(np.arange(HEADINGS) * 2 * math.pi / HEADINGS, len(facings))
     mounts = np.repeat(facings, HEADINGS)
     state = turned(angles, False, bank.state.take([row] * len(angles))).forgetting({YAW: SECTOR_SD**2})

@@ -32,7 +32,7 @@ Rows = NDArray[np.intp] | Sequence[int] | Mask
 
 
 class State(NamedTuple):
-    """A row for each hypothesis. Its arrays never change in place, as the timeline goes back to old states."""
+    """A row for each hypothesis. Nothing changes in place, as the timeline goes back to old states."""
 
     t: float
     mean: Matrix
@@ -95,7 +95,7 @@ class State(NamedTuple):
         return State(self.t, mean, self.cov)
 
     def blended(self, weights: Vector, counted: Vector | None = None) -> State:
-        """One Gaussian that covers the mixture. Its mean is that of the `counted` weights, if they are given."""
+        """One Gaussian that covers the mixture. Its mean is that of the `counted` weights, if given."""
         return State(self.t, *blend(self.mean, self.cov, weights, weights if counted is None else counted))
 
 

@@ -16,7 +16,7 @@ from robust_estimation.navigation.state.sums import write
 
 
 class Innovation(NamedTuple):
-    """A row for each hypothesis: reading less prediction, the prediction's Jacobian, and the reading's noise."""
+    """A row for each hypothesis: reading less prediction, the prediction's Jacobian, and the noise."""
 
     residual: Matrix
     jacobian: Matrix

@@ -49,7 +49,7 @@ class Block(NamedTuple):
     mean: float = 0.0
     scale: bool = False  # it is the relative error of a speed, which goes straight into dead reckoning
     adaptive: bool = False  # a hypothesis may suppose that it varies more than this says
-    # What each entry must gain for the sensor to read the same, once the vehicle is put a metre east, north, up.
+    # What each entry must gain for the sensor to read the same, once the vehicle is a metre east, north, up.
     anchor: Sequence[Sequence[float]] = ()
 
 

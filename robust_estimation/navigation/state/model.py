@@ -45,7 +45,7 @@ class Part(NamedTuple):
 
 
 class MeasurementModel(NamedTuple):
-    """One part of one reading. With no `innovation` it is lost, for `cause`. With no `part` it is a constraint."""
+    """One part of a reading. With no `innovation` it is lost, for `cause`; with no `part`, a constraint."""
 
     part: Part | None
     reading: Reading | None
