@@ -36,7 +36,8 @@ FAR_OFF = {
     ("robust_ekf", 201): 408,
     ("conv_ekf", 1): 146,
     ("ua_imm", 1): 135,
-    ("vb_loss", 0): 364,
+    ("conv_ekf", 0): 69,
+    ("ua_imm", 0): 69,
     ("student_t", 0): 461,
     ("beta_pf", 0): 1151,
 }
