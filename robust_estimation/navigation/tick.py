@@ -229,9 +229,10 @@ def _challenge(work: Work, feeds: list[Feed], ready: list[int], renewing: bool) 
                 bank, other, DRIVER, branches.mending(bank, OTHER_IMU_SHARE if number else NO_IMU_SHARE)
             )
         work.bank = bank
-    elif renewing and ready and not (bank.tags[_trying(bank), WEIGHT] > 3 * SECOND_TRY).any():
+    elif renewing and ready:
         # The longer it has been set aside in all, the less often it is tried.
-        if work.t - work.motion.aligned > 0.2 * work.motion.told.aside:
+        due = work.t - work.motion.aligned > 0.2 * work.motion.told.aside
+        if due and not (bank.tags[_trying(bank), WEIGHT] > 3 * SECOND_TRY).any():
             _align(work, feeds, ready[round(work.t / branches.PERIOD) % len(ready)])
 
 

@@ -125,7 +125,7 @@ class Monitor:
             fits,
         )
         leader, grown, stated = parents[0], len(parents) > len(fits), seen.noise
-        result = (seen.residual[leader], spreads[leader], fits.item(leader, 0), fits.item(leader, 1))
+        fit = (seen.residual[leader], spreads[leader], fits.item(leader, 0), fits.item(leader, 1))
         if grown or leader:
             belief, seen = belief.take(parents), seen.take(parents)
         if part.quantity is Quantity.VELOCITY and part.device in self._height_of:
@@ -142,10 +142,10 @@ class Monitor:
         cause = (
             ""
             if taken
-            else f"{'an outlier' if used[0] else 'taken for a fault'}, at {math.sqrt(result[2]):.1f} sigma"
+            else f"{'an outlier' if used[0] else 'taken for a fault'}, at {math.sqrt(fit[2]):.1f} sigma"
         )
         return bank, UpdateResult(
-            USED if taken else REJECTED, *result, weight, cause, sound if self.enabled else None
+            USED if taken else REJECTED, *fit, weight, cause, sound if self.enabled else None
         )
 
     def _with_jumps(self, bank: Bank, seen: Innovation, index: int, believer: int) -> tuple[Bank, Innovation]:
@@ -154,10 +154,10 @@ class Monitor:
             return bank, seen
         for row in {believer, 0} - {-1}:
             believes = row == believer
-            if (believes or before.faults[0, index, STATUS] == LYING) and seen.valid[row]:
-                if new := self._jumps[index].branches(before, row, seen, believes):
-                    bank = bank.joined(new)
-                    rows += [row] * len(new.tags)
+            wanted = (believes or before.faults[0, index, STATUS] == LYING) and seen.valid[row]
+            if wanted and (new := self._jumps[index].branches(before, row, seen, believes)):
+                bank = bank.joined(new)
+                rows += [row] * len(new.tags)
         return bank, seen.take(rows)
 
     def branch(self, bank: Bank, turn: int) -> Bank:

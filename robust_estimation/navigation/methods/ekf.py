@@ -69,7 +69,8 @@ class Ekf:
         self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask
     ) -> tuple[Belief, Vector]:
         """Update the hypotheses that use the reading. Also gives the weight that each gave it, 0 to 1."""
-        return Belief(updated(belief.state, seen, seen.noise, used), belief.own, belief.shared), used * 1.0
+        state = updated(belief.state, seen, seen.noise, used)
+        return Belief(state, belief.own, belief.shared), used.astype(float)
 
     def map_reach(self, belief: Belief) -> float:
         """The deviation in metres up to which a hypothesis can go by the filter's map alone, or 0."""

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import chdtri
@@ -27,7 +29,7 @@ _STUDENT_T, _HUBER = UPDATES.index("student_t"), UPDATES.index("huber")
 
 
 class RobustEkf(Ekf):
-    PARAMETERS = (
+    PARAMETERS: ClassVar[Sequence[Parameter]] = (
         Parameter("robust_ekf.gate", 4.0, "The gate's width, as for one normal variable.", "sigma", 2.0, 8.0),
         Parameter("robust_ekf.dof", 4.0, "Degrees of freedom of the Student-t update.", "", 1.0, 1000.0),
     )

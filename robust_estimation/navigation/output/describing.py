@@ -36,10 +36,10 @@ def describe(now: float, timeline: Timeline, ledger: Ledger, traffic: dict[str, 
     sensors = dict(traffic)
     for name, tally in ledger.tallies.items():
         seen = traffic.get(name) or SensorStatus(received=tally.used + tally.rejected + tally.lost)
-        counts = {"used": tally.used, "rejected": tally.rejected, "lost": tally.lost}
+        seen = dataclasses.replace(seen, used=tally.used, rejected=tally.rejected, lost=tally.lost)
         sensors[name] = dataclasses.replace(
-            seen, **counts, nis=tally.nis, loss=signals.get(f"{name}.loss"), sound=sound.get(name)
-        )  # type: ignore[arg-type]
+            seen, nis=tally.nis, loss=signals.get(f"{name}.loss"), sound=sound.get(name)
+        )
     for imu in setup.vehicle.imus:  # its readings drive the motion, and are not judged one by one
         if seen := sensors.get(imu.name):  # type: ignore[assignment]
             sensors[imu.name] = dataclasses.replace(

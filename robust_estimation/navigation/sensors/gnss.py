@@ -201,9 +201,8 @@ class Gnss(Sensor[Fix]):
         seen = partial(self._innovation, place, slice(0, 2), horizontal, noise)
         models = [MeasurementModel(self.part, reading, seen, prepare=self._renewal("bias", horizontal))]
         if has_height:
-            seen = partial(
-                self._innovation, place, slice(2, 3), vertical, vertical.noise * up + strain.position_variance
-            )
+            noise = np.array([[vertical.noise * up + strain.position_variance]])
+            seen = partial(self._innovation, place, slice(2, 3), vertical, noise)
             models.append(
                 MeasurementModel(self._height, reading, seen, prepare=self._renewal("height_bias", vertical))
             )

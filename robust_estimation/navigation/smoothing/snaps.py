@@ -32,7 +32,7 @@ class Lie(NamedTuple):
 
 
 class _Sighting(NamedTuple):
-    index: int  # of its link
+    link: int  # its place among the links
     t: float
     nis: float
     before: Vector  # the residual before the update
@@ -49,7 +49,7 @@ def followed_lies(links: Sequence[Link], noise: ProcessNoise, since: float, bega
         reach = math.inf
         for snap in reversed(list(_snaps(sightings))):
             if since < snap.t < reach:
-                start = _start(links[: snap.index + 1], snap, noise)
+                start = _start(links[: snap.link + 1], snap, noise)
                 if start is None and snap.t - began < min(LONGEST_LIE, sightings[-1].t - snap.t):
                     start = -math.inf  # the first readings were wrong, as the later ones outlast them
                 if start is not None:

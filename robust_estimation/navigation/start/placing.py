@@ -12,7 +12,6 @@ from robust_estimation.navigation.frames.mounting import NOWHERE
 from robust_estimation.navigation.frames.rotation import IDENTITY
 from robust_estimation.navigation.measurements import SetPose, Triple
 from robust_estimation.navigation.motion.noise import UNSEEN_TILT
-from robust_estimation.navigation.sensors.base import stated
 from robust_estimation.navigation.state.gaussians import State, store
 from robust_estimation.navigation.state.layout import (
     ATTITUDE,
@@ -89,7 +88,7 @@ def placed(pose: SetPose, place: Triple, reckoned: bool, layout: Layout, state: 
     state = state.forgetting(dict.fromkeys(range(VELOCITY), 0.0)).inflated(
         dict.fromkeys(anchored.tolist(), UNKNOWN_M**2)
     )
-    state.cov[:, :VELOCITY, :VELOCITY] = stated(pose.cov, (1.0, 1.0, 1.0))
+    state.cov[:, :VELOCITY, :VELOCITY] = np.eye(3) if pose.cov is None else np.reshape(pose.cov, (3, 3))
     return state
 
 

@@ -25,11 +25,8 @@ from robust_estimation.navigation.terrain.elevation import ElevationMap
 
 FITS = 2.0  # deviations within which a range fits a particle
 LEAST_MAPPED = 0.25  # the share of a cloud that must lie on the map
-HILLY, CHANCE_FIT, FIT_WORTH = (
-    0.1,
-    0.45,
-    0.4,
-)  # a slope, a share of ranges, and a log weight: see `_reweighed`
+# A slope, a share of ranges, and a log weight: see `_reweighed`.
+HILLY, CHANCE_FIT, FIT_WORTH = 0.1, 0.45, 0.4
 BEND = 3.0  # on the variance that a plane leaves out, since that error repeats from one range to the next
 FALSE_RETURN = 0.005  # 1/m; the density of a range that says nothing, against that of one from the ground
 _STAR = np.array(((0.0, 1.0, -1.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0, -1.0)))[:, :, None, None]
