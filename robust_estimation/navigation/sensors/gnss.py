@@ -218,7 +218,7 @@ class Gnss(Sensor[Fix]):
         )
 
     def _innovation(
-        self, place: Triple, axes: slice, split: Split, noise: Matrix, state: State
+        self, place: Triple, axes: slice, split: Split, noise: Matrix | float, state: State
     ) -> Innovation:
         antenna, bias, sd = point(state, self.arm), self.entry("bias"), split.bias * split.held
         residual = antenna.step_to(place) - sd * state.mean[:, bias : bias + 3]

@@ -56,9 +56,8 @@ class Mount(NamedTuple):
 
 
 def _noise(name: str, default: float, doc: str, unit: str, *limits: float) -> Parameter:
-    return Parameter(
-        name, default, doc, unit, *limits[:2], tune=(limits[2], limits[3]) if limits[2:] else None
-    )
+    tune = (limits[2], limits[3]) if limits[2:] else None
+    return Parameter(name, default, doc, unit, limits[0], limits[1], tune=tune)
 
 
 class InertialUnit(Sensor[Imu]):
