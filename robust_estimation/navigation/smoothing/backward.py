@@ -15,7 +15,7 @@ from robust_estimation.navigation.motion.propagation import Interval, propagate,
 from robust_estimation.navigation.smoothing.lineage import Link, Propagation
 from robust_estimation.navigation.start.placing import turned
 from robust_estimation.navigation.state.gaussians import State, attitude, difference
-from robust_estimation.navigation.state.layout import ATTITUDE, BIASES, MOUNT, TURN, YAW
+from robust_estimation.navigation.state.layout import ATTITUDE, BIASES, MOUNT, NO_HEADING, TURN, YAW
 from robust_estimation.navigation.state.points import point
 
 RIDGE = 1e-10  # added to a correlation matrix, as some entries are exact or tied to others
@@ -24,7 +24,7 @@ SMALL_TURN = 0.3  # rad; after an edit that turns a state further, its tilt erro
 
 def smoothed(links: Sequence[Link], last: State, noise: ProcessNoise, antenna: Triple) -> list[State]:
     """The state before each link and after the last, given all that `last` knows."""
-    states, later = [last], last
+    states, later, tried = [last], last, False
     for before, event in reversed(links):
         if not possible(later.mean[0], later.cov[0]):  # the filter is about to start again
             states[-1], later = before._replace(t=later.t), before
@@ -34,9 +34,14 @@ def smoothed(links: Sequence[Link], last: State, noise: ProcessNoise, antenna: T
             later = _through_edit(before, event, later)
         else:
             later = before
-        unheaded = event is not None and later.inertial[0] and not later.headed[0]
-        known = unheaded and states[-1].inertial[0] and states[-1].headed[0]
-        states.append(_with_heading(later, event, states[-1], noise, antenna) if known else later)
+        # In a search that was given up, the heading of this descent was only one of those tried.
+        given_up = isinstance(event, State) and event.cov[0, YAW, YAW] >= NO_HEADING
+        inertial = event is not None and before.inertial[0] and states[-1].inertial[0]
+        tried = bool(inertial and before.headed[0] and (tried or given_up))
+        if inertial and states[-1].headed[0] and (tried or not later.headed[0]):
+            states.append(_with_heading(later, event, states[-1], noise, antenna))
+        else:
+            states.append(later.forgetting({YAW: NO_HEADING}) if tried else later)
     return states[::-1]
 
 
