@@ -40,7 +40,8 @@ MIMICRY = 8  # the log odds that its lie looks as a sound sensor would under som
 TRACKED = 9  # when the model of its offset last took a reading
 SEASONED = 10  # since when its readings have been taken, with no wrong estimate to shed
 ONSET = 11  # the offset with which its lie began, on three axes; NaN if that never held
-MODEL = 14  # the model of its offset
+OUTLASTED = 14  # 1 once its lie has outlasted our patience; the hypothesis can then win only by its end
+MODEL = 15  # the model of its offset
 FIELDS = MODEL + offset.SIZE
 
 MOST = 40  # hypotheses; a search for the heading and the mounting takes 32
@@ -142,14 +143,15 @@ def _alike(means: Matrix, covs: Matrix, faults: Matrix, one: int, other: int, re
 
 @kernel
 def _needed(means: Matrix, faults: Matrix, kept: list[int], row: int) -> bool:
-    """Whether no likelier hypothesis believes some IMU or part that it believes."""
+    """Whether it believes some IMU, or some part that the leader leaves out, as no likelier one does."""
     new_driver = means[row, DRIVER] > 0
     for other in kept:
         new_driver = new_driver and not 0 < means[other, DRIVER] <= means[row, DRIVER]
     for part in range(faults.shape[1]):
-        alone = faults[row, part, STATUS] != LYING
+        status = faults[row, part, STATUS]
+        alone = not len(kept) or faults[kept[0], part, STATUS] == LYING
         for other in kept:
-            alone = alone and faults[other, part, STATUS] == LYING
+            alone = alone and faults[other, part, STATUS] > status
         if alone:
             return True
     return new_driver

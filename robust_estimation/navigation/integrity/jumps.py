@@ -18,6 +18,7 @@ from robust_estimation.navigation.integrity.bank import (
     CHANGED,
     FORMER,
     IMU_SINCE,
+    OUTLASTED,
     PUSHED,
     SINCE,
     SOUND,
@@ -133,7 +134,7 @@ class Jumps:
             elif story == _WIDER:
                 mean[self._gain] *= ROUGHER
             if record[STATUS] != SOUND:
-                record[STATUS], record[SINCE] = SOUND, t
+                record[STATUS], record[SINCE], record[OUTLASTED] = SOUND, t, 0.0
         return new
 
     def _resets(self, bank: Bank, row: int, seen: Innovation, believes: bool) -> Iterator[_Jump]:

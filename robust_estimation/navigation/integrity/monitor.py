@@ -102,10 +102,7 @@ class Monitor:
         if self.enabled:
             believer = best_believer(bank.tags, bank.faults, seen.valid, index)
             hopeless = believer < 0 or bank.tags[believer, WEIGHT] < NO_FOLLOWER
-            strict = (
-                bank.faults[0, index, STATUS] == LYING
-            )  # a follower that takes a lie for noise is no follower
-            if hopeless or fits[believer, 0 if strict else 2] > _SURPRISING[seen.residual.shape[1]]:
+            if hopeless or fits[believer, 2] > _SURPRISING[seen.residual.shape[1]]:
                 bank, seen = self._with_jumps(bank, seen, index, believer)
                 spreads, fits = predictions(bank.state.cov, *seen, bank.faults, index)
 

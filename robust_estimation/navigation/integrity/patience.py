@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.integrity.bank import (
@@ -17,6 +19,7 @@ from robust_estimation.navigation.integrity.bank import (
     IMU_SINCE,
     LYING,
     MISFIT,
+    OUTLASTED,
     SEASONED,
     SINCE,
     SOUND,
@@ -45,21 +48,27 @@ def humbled(tags: Matrix, faults: Matrix, excuses: Mask, patience: float, distin
     """
     tags, count = tags.copy(), faults.shape[1]
     for part in range(count):
-        believed = -1e30
+        believed, newest = (
+            -1e30,
+            np.nanmax(faults[:, part, HEARD]) if faults[0, part, HEARD] < math.inf else 0.0,
+        )
         for row in range(len(tags)):
-            believed = max(believed, tags[row, WEIGHT]) if faults[row, part, STATUS] != LYING else believed
+            record = faults[row, part]
+            if record[STATUS] != LYING and not record[OUTLASTED] and record[HEARD] == newest:
+                believed = max(believed, tags[row, WEIGHT])
         for row in range(len(tags)):
             record, excess = faults[row, part], tags[row, WEIGHT] - believed + OVERRULED
             lasted, endless = record[HEARD] - record[SINCE], tags[row, BRANCHED] == -math.inf
             if record[STATUS] == LYING and lasted > patience and excess < OVERRULED and not endless:
                 tags[row, WEIGHT] = -math.inf
-            if record[STATUS] != LYING or record[HEARD] - record[SINCE] < YOUNG or not 0 < excess < 1e20:
+            judged = record[OUTLASTED] or (record[STATUS] == LYING and lasted >= YOUNG)
+            if not (judged and 0 < excess < 1e20):
                 continue
             misfit = 0.0
             for other in range(count):
                 if excuses[part, other] and faults[row, other, STATUS] == LYING:
                     misfit = max(misfit, faults[row, other, MISFIT])
-            if misfit < (INDISTINCT if excess > 2 * OVERRULED else distinct):
+            if record[OUTLASTED] or misfit < (INDISTINCT if excess > 2 * OVERRULED else distinct):
                 tags[row, WEIGHT], tags[row, FORMER] = tags[row, WEIGHT] - excess, tags[row, FORMER] - excess
     return tags
 
@@ -81,12 +90,13 @@ def outlasted(bank: Bank, index: int, device: Mask, peers: Mask, patience: float
         return bank
     recent = tags[:, WEIGHT] - tags[:, FORMER]
     unopposed = (status <= status[0]).all(axis=1, where=~device) & (recent > recent[0] - CONTRADICTED)
+    unopposed &= bank.faults[:, index, HEARD] >= record[HEARD]
     if lasted < 2 * max(allowed, PROOF):  # later on, a follower that needs mending is better than none
-        unopposed &= status[:, index] == SOUND
         unopposed &= (tags[:, STORY_TIME] < t - PROOF) | (tags[:, STORY_TIME] == tags[0, STORY_TIME])
     if (follower := best_believer(tags, bank.faults, unopposed, index)) < 0:
         return bank
     tags, faults = tags.copy(), bank.faults.copy()
     tags[follower, [WEIGHT, FORMER]] += OVERRULED - tags[follower, WEIGHT]
     faults[follower, index, [BELIEVED, SEASONED]] = t
+    faults[:, index, OUTLASTED] = status[:, index] != SOUND
     return Bank(bank.belief, tags, faults)

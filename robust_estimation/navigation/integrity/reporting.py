@@ -17,7 +17,6 @@ from robust_estimation.navigation.integrity.bank import (
     STATUS,
     STORY,
     STORY_TIME,
-    USUAL,
     Bank,
 )
 from robust_estimation.navigation.integrity.monitor import Monitor
@@ -99,7 +98,7 @@ def _faults(
             yield part.name, (record[SINCE], cause)
         elif record[STATUS] == NOISY and lasted > STEADY:
             message = (
-                f"{part.name} is noisier than it states, with residuals of {math.sqrt(record[USUAL]):.2g} "
+                f"{part.name} is noisier than it states, with residuals of {math.sqrt(record[EXCESS]):.2g} "
                 "in SI units, and is weighed so: check it, or raise the deviation in the parameters of "
                 f"{part.sensor}"
             )

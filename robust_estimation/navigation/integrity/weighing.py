@@ -29,6 +29,7 @@ from robust_estimation.navigation.integrity.bank import (
     MODEL,
     NOISY,
     ONSET,
+    OUTLASTED,
     SEASONED,
     SINCE,
     SOUND,
@@ -50,6 +51,7 @@ IDLE = 0.15  # the log weight that a lie loses each second while it explains not
 WORTH_TRYING = -5.0  # the least weight at which a change of story is followed up beside the likelier one
 NOISY_SHARE = 0.3  # of the faults that begin
 LEAST_MIMICRY, MOST_MIMICRY = -7.0, 3.0  # log odds, so that a lie may change its manner at a price
+GROSS = 100.0  # times the predicted variance
 RELAPSE = 5.0  # s for which a lie that has paused may go on where it was
 USUAL_TIME, MISFIT_TIME = 10.0, 1.0  # s over which those are averaged
 
@@ -97,12 +99,15 @@ def constrained(tags: Matrix, fits: Matrix, valid: Mask, size: int) -> Matrix:
 
 @kernel
 def best_believer(tags: Matrix, faults: Matrix, valid: Mask, part: int) -> int:
-    """The likeliest hypothesis that takes the part's readings in, or -1."""
-    best = -1
+    """The likeliest hypothesis that takes the part's readings in, or -1.
+
+    Where the leader takes them for a lie, one that takes them for noise does not follow them, and does not count.
+    """
+    best, worst = -1, SOUND if faults[0, part, STATUS] == LYING else NOISY
     for row in range(len(tags)):
         if (
             valid[row]
-            and faults[row, part, STATUS] != LYING
+            and faults[row, part, STATUS] <= worst
             and (best < 0 or tags[row, WEIGHT] > tags[best, WEIGHT])
         ):
             best = row
@@ -169,7 +174,9 @@ def _stories(
             lying, offset.follow(record[MODEL:].copy(), residual, usual, t - record[TRACKED])
         ) - math.log(2)
     lying += math.log(change * (1 - NOISY_SHARE))
-    record[USUAL] += dt / USUAL_TIME * (min(squared / size, 9 * usual) - record[USUAL])
+    if squared < GROSS * width * size:
+        record[USUAL] += dt / USUAL_TIME * (min(squared / size, 9 * usual) - record[USUAL])
+    record[USUAL] = min(record[USUAL], GROSS * width)
     if status == SOUND:
         return sound + math.log(1 - change), noisy + math.log(change * NOISY_SHARE), lying
     return sound + math.log(change * NOISY_SHARE), fit[3] + math.log(1 - change), lying
@@ -191,16 +198,21 @@ def _retell(
     changed, usual = record[STATUS] != status, max(record[USUAL], least)
     if status != LYING and width > REACQUIRED * usual:
         record[BELIEVED] = t
+    # Gross noise is tracked as a lie is, so that an offset which holds is soon seen for one.
+    gross = status == NOISY and squared > GROSS * width and record[TRACKED] < t
+    if gross or (changed and status == LYING):
+        if t - record[TRACKED] < RELAPSE:
+            offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
+        else:
+            offset.begin(record[MODEL:], residual, usual, True)
+        record[TRACKED] = t
     if changed:
         if status == LYING:
-            if t - record[TRACKED] < RELAPSE:
-                offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
-            else:
-                offset.begin(record[MODEL:], residual, usual, True)
-            record[MIMICRY], record[TRACKED] = LEAST_MIMICRY, t
+            record[MIMICRY] = LEAST_MIMICRY
             for axis in range(len(residual)):
                 record[ONSET + axis] = residual[axis]
         record[STATUS], record[SINCE], record[EXCESS] = status, t, squared
+        record[OUTLASTED] *= status != SOUND
         for other in range(len(faults)):
             if device[other]:
                 faults[other, CHANGED] = t
