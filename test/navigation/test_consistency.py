@@ -61,7 +61,7 @@ def test_the_presets_err_on_the_side_of_caution(vehicle):
 @pytest.mark.parametrize("faults", [(), ("vibration:start=0,duration=99",)], ids=["calm", "vibrating"])
 @pytest.mark.parametrize("rate", [100.0, 400.0])
 def test_the_published_turn_rate_has_an_honest_covariance(rate, faults):
-    """Its errors are white, so each estimate is a draw. A variance from a dozen samples adds about a tenth."""
+    """Its errors are white, so each estimate is a draw. A variance from few samples adds a tenth."""
     journey, step = trip("multirotor", 15.0, imu_rate=rate), 0.005
     run = journey.run(*faults, **{"output.rate": 20.0})
     before, after = (attitudes(journey.simulation.truth_at(run["t"] + lead)) for lead in (-step, step))

@@ -1,4 +1,4 @@
-"""A slow drift of the fixes looks like their slow error, or like a fault of the IMU. These are the slowest caught.
+"""A drift of the fixes looks like their slow error, or a fault of the IMU. These are the slowest caught.
 
 The receiver is good to 1 m. A drift is judged 8 s after it began, which is within the filter's patience.
 """

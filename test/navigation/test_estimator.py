@@ -235,7 +235,7 @@ def test_what_is_not_live_is_refused_and_nothing_changes():
     for parameter in fixed:
         with pytest.raises(InputError, match=f"{parameter.name} cannot change while running"):
             other = ["mag"] if parameter.name == "sensors" else others[type(parameter.default)]
-            other = not parameter.default if isinstance(other, bool) else other
+            other = next((each for each in parameter.choices or () if each != parameter.default), other)
             estimator.configure(before.replace({parameter.name: other, "gnss.sd": 9}))
     assert estimator.settings is before
     assert_array_equal(feed(estimator, eastward(5.2, 6))[-1].row, feed(started(), eastward(5.2, 6))[-1].row)
@@ -295,16 +295,23 @@ def test_status_shows_a_rejection_at_once_and_asking_changes_nothing():
     estimator.process(fix_at(5.2, 10.4, 80.0))
     for _ in range(2):
         status = estimator.status()
-        assert [event[:3] for event in status.events] == [(5.2, "rejection", "gnss")]
+        assert [event[:3] for event in status.events] == [
+            (5.2, "rejection", part) for part in ("gnss", "gnss_height")
+        ]
         assert status.sensors["gnss"].rejected == 1
     assert not any(isinstance(each, Event) for each in heard)
 
 
 @pytest.mark.slow
-def test_status_gives_the_imus_biases_and_an_innovation_near_one():
+def test_status_gives_the_imus_biases():
     journey = trip("multirotor", 40.0, ("imu", "gnss", "gnss_velocity"))
     biased = changing(Imu, lambda imu: imu._replace(rate=(imu.rate[0] + 0.008, *imu.rate[1:])))
     plain, shifted = journey.run().status, journey.run(biased).status
     assert shifted.signals["gyro_bias.x"] - plain.signals["gyro_bias.x"] == pytest.approx(0.008, abs=5e-4)
-    for sensor in ("gnss", "gnss_velocity"):
-        assert plain.sensors[sensor].nis == pytest.approx(1.0, abs=0.4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sensor", ["gnss", "gnss_velocity"])
+def test_the_innovation_of_a_sound_sensor_is_near_one(sensor):
+    run = trip("multirotor", 40.0, ("imu", "gnss", "gnss_velocity")).run()
+    assert run.sensors[sensor].nis == pytest.approx(1.0, abs=0.4)

@@ -93,7 +93,7 @@ def test_a_receiver_that_passes_to_another_kind_of_fix_has_the_accuracy_of_that(
 
 
 def test_an_error_too_large_to_be_the_receivers_goes_to_the_position():
-    """The vehicle speeds up more gently than a stiff filter expects, and the slow error must not absorb that."""
+    """The vehicle gently speeds up, which a stiff filter does not expect."""
     gained = np.outer(0.01 * (np.arange(1, COUNT + 1) * PERIOD) ** 2, (1.0, 0.0))
     run = Run(fixes(gained + white(0.25)), CRUISING | {"motion.accel_noise": 0.001})
     assert errors_of(run)[-1, 0] == pytest.approx(gained[-1, 0], abs=4.0)

@@ -23,6 +23,14 @@ def parked(offset, seconds=22, **settings):
     return Run(stamped(parked_fixes(offset, seconds)), SLUGGISH | settings)
 
 
+def burst(t):
+    return 50.0 * (8 <= t < 12)
+
+
+def fickle(t):
+    return (t >= 6) * (-1) ** int(t // 3) * 80.0
+
+
 def told(run, kind):
     return [event for event in run.events if event.kind == kind]
 
@@ -43,10 +51,10 @@ def test_fixes_that_jump_are_followed_once_they_have_held_for_the_patience(name,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("jump", "followed"), [(40, 70), (12, 24)])
+@pytest.mark.parametrize(("jump", "followed"), [(40, 70.4), (12, 24.0)])
 def test_the_patience_is_30_s_and_no_longer_than_the_estimate_had_rested_on_the_fixes(jump, followed):
-    run = parked(lambda t: 200.0 * (t >= jump), followed + 4, **{"motion.accel_noise": 0.005})
-    assert_followed(run, followed + 0.4, 200.0)
+    run = parked(lambda t: 200.0 * (t >= jump), int(followed) + 4, **{"motion.accel_noise": 0.005})
+    assert_followed(run, followed, 200.0)
 
 
 @pytest.mark.slow
@@ -58,9 +66,12 @@ def test_fixes_that_return_start_the_patience_anew():
 
 @pytest.mark.slow
 def test_fixes_that_keep_changing_their_story_never_take_over():
-    run = parked(lambda t: (t >= 6) * (-1) ** int(t // 3) * 80.0, seconds=19)
-    assert told(run, "recovery") == []
-    assert np.abs(run["e"]).max() < 2.0
+    assert np.abs(parked(fickle, 19)["e"]).max() < 2.0
+
+
+@pytest.mark.slow
+def test_fixes_that_keep_changing_their_story_are_never_said_to_have_recovered():
+    assert told(parked(fickle, 19), "recovery") == []
 
 
 @pytest.mark.parametrize("wrong", [0.2, 0.4, 0.6])
@@ -81,10 +92,6 @@ def test_a_bad_start_is_shed_within_two_seconds_of_the_good_fixes_outnumbering_i
 def test_a_burst_soon_after_an_outage_is_still_ridden_out():
     fixes = [fix for fix in parked_fixes(lambda t: 50.0 * (19 <= t < 27), 30) if not 12 < fix.t < 17]
     assert np.abs(Run(stamped(fixes), SLUGGISH)["e"]).max() < 3.0
-
-
-def burst(t):
-    return 50.0 * (8 <= t < 12)
 
 
 def test_a_fault_and_its_end_are_events_in_plain_words_with_the_time_at_which_it_began():

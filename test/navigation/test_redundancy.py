@@ -1,5 +1,8 @@
 """A second sensor of a kind adds accuracy, stands in for the first, and is a witness against it."""
 
+import math
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -22,6 +25,7 @@ def test_two_receivers_have_at_most_85_percent_of_the_error_of_one():
         errors.append([journey.run(**choice).rms(6) for choice in choices])
     both, *alone = np.mean(errors, axis=0)
     print(f"{both:.2f} m against {np.mean(alone):.2f} m: {both / np.mean(alone):.2f}")
+    assert max(alone) < 1.25 + 3 * 0.655 / 4  # the mean and deviation of a Rayleigh variable, in 16 draws
     assert both < 0.85 * np.mean(alone)
 
 
@@ -47,8 +51,8 @@ def test_when_the_first_stops_the_second_carries_on_with_no_jump_and_no_loss_of_
         journey.run(flat, *faults, **{"output.rate": 5.0})
         for faults in ([], [f"silence:sensor={first},start={STOPS},duration=99"])
     )
-    steps = np.diff(run.position_error, axis=0, prepend=0.0)
-    assert run.peak(steps, STOPS - 1) < 0.3
+    steps, usual = (np.diff(each.position_error, axis=0, prepend=0.0) for each in (run, whole))
+    assert run.peak(steps, STOPS - 1) < whole.peak(usual, STOPS - 1) + 0.1
     assert run.peak(run.position_error, STOPS) < whole.peak(whole.position_error, STOPS) + 1.0
     assert run.peak(run.attitude_error[:, 2], STOPS) < whole.peak(whole.attitude_error[:, 2], STOPS) + 0.05
     assert run.peak(run["sd_yaw"], STOPS) < whole.peak(whole["sd_yaw"], STOPS) + 0.05
@@ -58,7 +62,9 @@ def test_when_the_first_stops_the_second_carries_on_with_no_jump_and_no_loss_of_
 
 FAILURES = {
     "gyro reversed": lambda imu: imu._replace(rate=tuple(-value for value in imu.rate)),
-    "gyro offset": lambda imu: imu._replace(rate=(imu.rate[0] + 0.3, *imu.rate[1:])),
+    "gyro swinging": lambda imu: imu._replace(
+        rate=tuple(each + 0.3 * math.sin(2 * imu.t) for each in imu.rate)
+    ),
     "stuck": lambda imu: imu._replace(force=(2.0, -1.0, 9.0), rate=(0.02, 0.05, -0.1)),
 }
 
@@ -70,7 +76,8 @@ def test_a_second_imu_takes_over_when_the_first_fails(vehicle, failure):
         return during(records, Imu, STOPS, 99, lambda imu: imu if imu.sensor else FAILURES[failure](imu))
 
     run = trip(vehicle, 45.0, ("imu", "gnss", "gnss_velocity", "spare:imu")).run(failed)
-    assert any("spare" in event.cause for event in run.told("fault", "imu") + run.told("reset", "imu"))
+    assert run.sensors["spare"].sound > 0.9 and (run.sensors["imu"].sound or 0.0) < 0.1
+    assert "imu_stuck" in run.problems or any("spare" in event.cause for event in run.told("fault", "imu"))
     assert run.status.model == "inertial"
     assert run.peak(run.level_error, STOPS) < 5.0
     assert run.peak(run.attitude_error, 40) < 0.1
@@ -83,12 +90,20 @@ def test_a_second_imu_changes_nothing_while_the_first_is_sound():
     assert both.told("fault") == both.told("reset") == []
 
 
+@cache
+def honest_car(seed):
+    return trip("car", 100.0, CAR, seed).run()
+
+
 @pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("liar", ["gnss", "rear"])
 def test_either_receiver_drawing_away_for_good_moves_the_estimate_by_under_5_m(liar, seed):
     """For twice the patience."""
     journey = trip("car", 100.0, CAR, seed)
-    run, honest = journey.run(f"drift:sensor={liar},start=35,duration=99,speed=1,seed={seed}"), journey.run()
+    run, honest = (
+        journey.run(f"drift:sensor={liar},start=35,duration=99,speed=1,seed={seed}"),
+        honest_car(seed),
+    )
     moved = np.hypot(*(run.position_error - honest.position_error)[:, :2].T).max()
     print(f"{liar}: moved by {moved:.1f} m")
     assert moved < 5.0

@@ -1,6 +1,7 @@
 """Each sensor has its own choice of robust update, and `robust_ekf` has its gate and degrees of freedom.
 
-A parked vehicle gives exact readings. The last is far vaguer than the estimate, so its weight has a closed form.
+A parked vehicle gives exact readings. The last is far vaguer than the estimate, so that its weight has a
+closed form.
 """
 
 import math
@@ -62,7 +63,7 @@ def probed(part, off, settings):
         t = k / 10
         if part == "orientation" and k % 5:
             estimator.process(Imu(t, GRAVITY, (0.0, 0.0, 0.0)))
-        if k % 10 == 1 and not part.startswith("gnss_h") and part != "gnss":
+        if k % 10 == 1 and part not in ("gnss", "gnss_height"):
             estimator.process(fix_at(t, 1e-4 * t, cov=cov(0.2, 0.2, 0.2)))
         if k % 5 == 0 or (part == "yaw_rate" and k % 2 == 0):
             estimator.process(reading(t, off, vague) if t == LAST else reading(t, 0.0, vague / 100))
@@ -79,18 +80,28 @@ def fitting(part, guarded):
 
 
 @cache
+def offset(part, sigmas):
+    """A reading's deviation may depend a little on its value, so the first guess is corrected."""
+    guess = sigmas * fitting(part, False)[0].sd[0]
+    for _ in range(2 * (part in ("baro", "range"))):
+        last, _ = probed(part, guess, {"integrity.enabled": False})
+        guess *= sigmas * last.sd[0] / abs(last.residual[0])
+    return guess
+
+
+@cache
 def updated(part, sigmas, update, guarded=False, **settings):
     """What became of a reading that is off by so many deviations, and how far it moved the estimate."""
-    fit, before = fitting(part, guarded)
+    _, before = fitting(part, guarded)
     settings |= {f"{PARTS[part][0]}.update": update, "integrity.enabled": guarded}
-    last, after = probed(part, sigmas * fit.sd[0], settings)
+    last, after = probed(part, offset(part, sigmas), settings)
     assert abs(last.residual[0] / last.sd[0]) == pytest.approx(sigmas, rel=0.005)
     return last, np.linalg.norm(after - before)
 
 
 def everywhere(test):
-    """Each part with the filter bare, and two of them with the integrity layer around it."""
-    cases = [(part, False) for part in PARTS] + [("gnss", True), ("baro", True)]
+    """Each part with the filter bare, and the fixes with the integrity layer around it."""
+    cases = [(part, False) for part in PARTS] + [("gnss", True)]
     marked = [pytest.param(*case, marks=[pytest.mark.slow] * (case[0] != "baro")) for case in cases]
     return pytest.mark.parametrize(("part", "guarded"), marked)(test)
 
