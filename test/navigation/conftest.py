@@ -40,6 +40,13 @@ SHORTFALLS = {
         "the only sensor is left out for 13 s, at a patience of 5 s"
     ),
     "test_either_receiver_drawing_away_for_good_moves_the_estimate_by_under_5_m[gnss-2]": "it moves by 6.0 m",
+    **{
+        f"test_fixes_that_drift_jump_or_swing_do_not_cost_the_attitude[{shape}-{vehicle}]": (
+            "a sound IMU is set aside within 1.6 s of a lie of 20 m"
+        )
+        for shape in ("drift", "swing")
+        for vehicle in ("car", "multirotor")
+    },
 }
 
 

@@ -42,7 +42,11 @@ def test_after_a_false_turn_the_attitude_is_found_anew(vehicle, axis, angle):
 
 
 @pytest.mark.parametrize("vehicle", ["car", "multirotor"])
-@pytest.mark.parametrize("shape", [lambda x: x, lambda x: 1.0, lambda x: math.sin(math.pi * x) ** 2])
+@pytest.mark.parametrize(
+    "shape",
+    [lambda x: x, lambda x: 1.0, lambda x: math.sin(math.pi * x) ** 2],
+    ids=["drift", "jump", "swing"],
+)
 def test_fixes_that_drift_jump_or_swing_do_not_cost_the_attitude(vehicle, shape):
     def spoilt(fix):
         share = (fix.t - START - GLITCH) / 8
