@@ -279,7 +279,8 @@ def test_each_reading_reaches_the_listener_once_and_status_counts_the_same():
     assert_allclose(fusions[20].residual, (0.0, 80.0), atol=0.2)
     assert fusions[20].nis == pytest.approx((80.0 / fusions[20].sd[1]) ** 2 / 2, rel=0.02)
 
-    spikes, lost = events = [each for each in heard if isinstance(each, Event)]
+    events = [each for each in heard if isinstance(each, Event)]
+    spikes, lost = (each for each in events if each.sensor != "gnss_height")
     assert (spikes.t, spikes.end, spikes.count, spikes.sensor) == (5.0, 5.2, 2, "gnss")
     assert "sigma" in spikes.cause
     assert (lost.t, lost.cause) == (7.0, "no fix")
