@@ -101,7 +101,7 @@ def constrained(tags: Matrix, fits: Matrix, valid: Mask, size: int) -> Matrix:
 def best_believer(tags: Matrix, faults: Matrix, valid: Mask, part: int) -> int:
     """The likeliest hypothesis that takes the part's readings in, or -1.
 
-    Where the leader takes them for a lie, one that takes them for noise does not follow them, and does not count.
+    Where the leader takes them for a lie, one that takes them for noise does not count.
     """
     best, worst = -1, SOUND if faults[0, part, STATUS] == LYING else NOISY
     for row in range(len(tags)):
