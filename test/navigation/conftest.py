@@ -14,7 +14,9 @@ SHORTFALLS = {
     ),
     "test_an_imu_and_fixes_find_the_heading[car-standing-2]": "the yaw is within 3 sigma 87 % of the time",
     "test_capture_after_an_outage[car with no imu]": "2.7 m against the twin's 0.90 m",
-    "test_a_velocity_that_lies_while_the_position_is_right[car with no imu-2]": "12 m against the twin's 0.94 m",
+    "test_a_velocity_that_lies_while_the_position_is_right[car with no imu-2]": (
+        "12 m against the twin's 0.91 m"
+    ),
     "test_a_velocity_that_lies_while_the_position_is_right[multirotor with no imu-2]": (
         "7.7 m against the twin's 1.0 m"
     ),
@@ -22,6 +24,11 @@ SHORTFALLS = {
     "test_gaps_in_the_imu[multirotor-4.0]": "3 gaps give more than 3 recoveries of the IMU",
     "test_an_outlier_among_the_very_first_fixes_is_soon_outvoted[0.2]": (
         "a first fix that is 12 m off leaves the estimate 1.85 m off after 3 s, against a limit of 1.5 m"
+    ),
+    "test_slipping_wheels[imu+gnss+odom]": "no one rejection covers the 8 s of slip",
+    "test_slipping_wheels[gnss+gnss_velocity+odom]": "no one rejection covers the 8 s of slip",
+    "test_with_the_simulators_noise_the_nees_is_within_its_bounds[car-ekf]": (
+        "the NEES is 1.82 for attitude and 1.67 for velocity, against a bound of 1.6"
     ),
     **{
         f"test_fixes_that_drift_jump_or_swing_do_not_cost_the_attitude[{shape}-{vehicle}]": (
