@@ -49,7 +49,7 @@ def draw_lie(path: Path) -> None:
     track.axis("equal")
     error.set(xlabel="time (s)", ylabel="horizontal error (m)", xlim=SHOWN_S, ylim=(0, None))
     track.legend()
-    error.legend()
+    error.legend(loc="upper right", fontsize="small")
     figure.savefig(path)
 
 
@@ -60,7 +60,7 @@ def photograph(report: Path, path: Path) -> None:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1000, "height": 760})
-        page.goto(report.resolve().as_uri(), wait_until="networkidle")
+        page.goto(report.resolve().as_uri(), timeout=0)
         page.screenshot(path=path)
         browser.close()
 
