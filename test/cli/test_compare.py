@@ -124,7 +124,7 @@ def test_a_recorded_estimator_is_scored_in_its_own_frame_and_kept_from_ours(tmp_
     run = drive()
     truth = {key: column[::4] for key, column in run.truth.items()}
     places = np.column_stack([truth["lat"], truth["lon"], truth["alt"]])
-    messages = [(t, "/imu/data" if len(m) == 6 else "/gps/fix", *encode(m)) for t, m in run.records()]
+    messages = [(t, "/imu/data" if hasattr(m, "force") else "/gps/fix", *encode(m)) for t, m in run.records()]
     for k, (t, (east, north, up)) in enumerate(zip(truth["t"], earth.offset(places, places[0]), strict=True)):
         pose = {"pose": {"position": {"x": 50 - north, "y": east + 3 * (-1) ** k, "z": up}}}
         messages.append(

@@ -28,12 +28,7 @@ RIGS = {
 }
 # Known faults, by filter and seed: the metres by which the estimate is still off when it should be back.
 FAR_OFF = {
-    ("robust_ekf", 32): 796,
-    ("robust_ekf", 39): 872,
-    ("robust_ekf", 41): 771,
-    ("robust_ekf", 42): 1162,
-    ("robust_ekf", 200): 1321,
-    ("robust_ekf", 201): 408,
+    ("robust_ekf", 200): 487,
     ("conv_ekf", 1): 146,
     ("ua_imm", 1): 135,
     ("conv_ekf", 0): 69,

@@ -28,10 +28,12 @@ def test_crossing_a_line_on_the_map_makes_no_jump(run_each, place):
     origin = earth.moved((*PLACES[place], 450.0), -earth.offset(crossing, first))  # so it is there after 5 s
     simulation = drive(8.0, origin=tuple(origin.tolist()))
     result = run_each(simulation.records())
-    elsewhere = run_each(drive(8.0).records()).errors(
-        drive(8.0), since=3
-    )  # the same drive, with the same noise
-    assert np.abs(result.errors(simulation, since=3) - elsewhere).max() < 0.2
+    # The drive elsewhere has the same noise. Both run bare, as a millimetre can tip a tie of hypotheses.
+    here, elsewhere = (
+        run_each(each.records(), **{"integrity.enabled": False}).errors(each, since=3)
+        for each in (simulation, drive(8.0))
+    )
+    assert np.abs(here - elsewhere).max() < 0.05
     assert result.worst(simulation, since=3) < 4
     assert np.hypot(np.diff(result["e"]), np.diff(result["n"]))[4:].max() < 10  # 16 m/s at most
     assert np.abs(result["lon"]).max() <= 180

@@ -15,7 +15,8 @@ def flight(*faults):
 
 def test_rates_that_add_nothing_give_the_ekf():
     records = list(simulate("car", 10, imu_rate=20, rates={"odom": 2.0}).records())
-    ours, plain = run(records, "conv_ekf", NEUTRAL)[0], run(records, "ekf")[0]
+    bare = NEUTRAL | {"integrity.enabled": False}
+    ours, plain = run(records, "conv_ekf", bare)[0], run(records, "ekf")[0]
     for column in ("e", "n", "u", "sd_e"):
         np.testing.assert_allclose(ours[column], plain[column], atol=1e-3)
 

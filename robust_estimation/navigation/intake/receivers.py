@@ -44,6 +44,7 @@ class Receivers:
         self.latest: Point | None = None  # of the receiver that is followed
         self._points.clear()
         self._previous: Fix | None = None
+        self._places: deque[tuple[float, float]] = deque(maxlen=_BEATS)
         self._frame: str | None = None
         self._other_frame: str | None = None
         self._frame_heard = self._searched = self._stood_out = self._found = -math.inf
@@ -60,7 +61,9 @@ class Receivers:
             frames = f"frames {self._frame!r:.40} and {self._other_frame!r:.40}"
             self._report("two_receivers", fix.t, evidence=frames)
         self._frame, self._frame_heard, self._other_frame = fix.frame, fix.t, None
-        if self._previous and fix[1:3] == self._previous[1:3]:  # one that is sent again is no second track
+        if not self._places or fix[1:3] != self._places[-1]:
+            self._places.append(fix[1:3])
+        elif self._places.count(fix[1:3]) == 1:  # a copy of a fix on the move is no second track
             return self.latest is self._points[-1]
         point = self._point(fix)
         self._points.append(point)
