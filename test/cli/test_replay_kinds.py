@@ -39,13 +39,14 @@ def test_gives_the_result_of_a_csv_folder(tmp_path, kind):
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize(("setting", "delay"), [("", 0.11), ("-p", 0.0), ("--config", 0.0)])
-def test_the_logged_delay_yields_to_the_user_s_even_if_that_is_zero(tmp_path, setting, delay):
+@pytest.mark.parametrize(("setting", "delay"), [("", 0.0), ("-p", 0.2), ("--config", 0.3)])
+def test_the_logged_delay_is_offered_and_only_the_user_s_is_applied(tmp_path, capsys, setting, delay):
     (tmp_path / "a.ulg").write_bytes(drive_as("ulg", SECONDS, {"EKF2_GPS_DELAY": 110.0}))
-    (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters:\n    gnss: {delay: 0}\n")
-    flags = {"": [], "-p": ["-p", "gnss.delay:=0"], "--config": ["--config", tmp_path / "p.yaml"]}[setting]
+    (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters:\n    gnss: {delay: 0.3}\n")
+    flags = {"": [], "-p": ["-p", "gnss.delay:=0.2"], "--config": ["--config", tmp_path / "p.yaml"]}[setting]
     replay(tmp_path / "a.ulg", tmp_path / "out", *flags)
     assert load_settings(tmp_path / "out/params.yaml")["gnss.delay"] == delay
+    assert setting or "EKF2_GPS_DELAY" in "".join(capsys.readouterr())
 
 
 def test_scores_a_flight_log_against_a_solution_on_gps_time(tmp_path):

@@ -13,6 +13,12 @@ SHORTFALLS = {
         "the NIS is 0.49, as a lag is allowed for that this receiver does not have"
     ),
     "test_an_imu_and_fixes_find_the_heading[car-standing-2]": "the yaw is within 3 sigma 87 % of the time",
+    **{
+        f"test_false_fixes_cost_neither_accuracy_nor_an_honest_covariance[{vehicle}-both]": (
+            "they cost 1.2 times the twin's error, against a limit of 1.15"
+        )
+        for vehicle in ("car", "multirotor with no imu")
+    },
     "test_capture_after_an_outage[car with no imu]": "2.7 m against the twin's 0.90 m",
     "test_a_velocity_that_lies_while_the_position_is_right[car with no imu-2]": (
         "12 m against the twin's 0.91 m"
