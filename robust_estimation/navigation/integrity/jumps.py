@@ -73,7 +73,7 @@ DISTURBANCES = (
     Disturbance(8.0, 0.4, 0.7, 3.0, 0.03, 0.3),
 )
 RECORD_KEPT = 0.7  # the share of the time without mending that the first leaves; the second leaves far less
-WRONG_ALL_ALONG = 5  # a wrong estimate's place in that series; it prevails by outlasting our patience
+WRONG_ALL_ALONG = 8  # a wrong estimate's place in that series; it prevails by outlasting our patience
 
 
 class _Jump(NamedTuple):

@@ -44,7 +44,7 @@ PARAMETERS = [
 ]
 
 SURPRISE = 0.005  # the share of sound readings that make us ask whether the state has jumped
-NO_FOLLOWER = -50.0  # the log weight below which the best believer is worse than a new one would be
+NO_FOLLOWER = -70.0  # the log weight below which the best believer is worse than a new one would be
 DISCOUNTED = 0.15  # a reading that a filter gives less weight than this counts as rejected
 NEGLIGIBLE = 1e-3  # and so does one that keeps less than this, once its noise has been raised
 UNKNOWN_CLIMB = 100.0  # m/s

@@ -128,6 +128,7 @@ class Odometry(Sensor[Twist]):
 
     def configure(self, settings: Values) -> None:
         super().configure(settings)
+        self._rolls = settings["motion.no_slip"]
         self._turn = self.further_part("yaw_rate", Quantity.TURN)
 
     def parts(self) -> list[Part]:
@@ -167,6 +168,9 @@ class Odometry(Sensor[Twist]):
 
     def measure(self, reading: Twist, state: State, memory: Memory) -> list[MeasurementModel]:
         axes = [axis for axis in range(3) if math.isfinite(reading.velocity[axis])]
+        if self._rolls and not reading.world and 0 in axes:
+            # An exact zero across the track is the driver's no-slip constraint, and would count ours twice.
+            axes = [axis for axis in axes if not axis or reading.velocity[axis]]
         moves = not reading.world and max(abs(reading.velocity[axis]) for axis in axes) > ROLLING
         forward = not reading.world and 1 not in axes
         speed = partial(self._speed, reading, axes, not memory.map.assumed_position)
