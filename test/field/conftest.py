@@ -2,7 +2,8 @@ import pytest
 
 from robust_estimation.evaluation.hills import Hills
 from robust_estimation.navigation.settings import PARAMETERS
-from support.field import SOAK, Run
+from support.field import Run
+from support.soak import SOAK
 
 FILTER = PARAMETERS["filter"]
 

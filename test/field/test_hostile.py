@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from robust_estimation import Fix, GnssVelocity, Heading, Imu, MagneticField, Pose, Pressure, Twist
-from support.field import SOAK, START, drive
+from support.field import START, drive
 from support.hostile import hostile
+from support.soak import SOAK
 
 ATTACK, RECOVERY = (4.0, 14.0), 30.0
 SENSORS = ("imu", "gnss", "gnss_velocity", "baro", "range", "odom")

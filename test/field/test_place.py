@@ -7,7 +7,8 @@ import pytest
 
 from robust_estimation.evaluation import earth
 from robust_estimation.navigation.measurements import Fix
-from support.field import SOAK, START, drive
+from support.field import START, drive
+from support.soak import SOAK
 
 PLACES = {
     "equator": (0.0, 30.0),

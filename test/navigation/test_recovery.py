@@ -178,9 +178,10 @@ def test_a_barometer_that_has_stepped_moves_its_bias_and_not_the_height():
 
 
 @pytest.mark.slow
-def test_a_step_in_the_fixes_height_leaves_the_barometer_fitting():
+def test_a_step_in_the_fixes_height_is_not_followed_while_a_barometer_contradicts_it():
     run = hovering(lambda t: 15.0 * (t >= 10), lambda t: 0.0, 20, **{"integrity.patience": 5.0})
-    assert run["u"][-1] == pytest.approx(15.0, abs=1.0)
+    assert np.abs(run["u"]).max() < 1.0
+    assert run.sensors["gnss_height"].sound < 0.5
     assert run.sensors["baro"].rejected == 0
 
 

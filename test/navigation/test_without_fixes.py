@@ -113,7 +113,6 @@ def test_no_step_of_odom_is_false_when_the_fixes_move_for_good(moved_for_good):
     assert moved_for_good.peak(moved_for_good.false_steps, since=10) < 0.03
 
 
-@pytest.mark.xfail(strict=True, reason="no jump is supposed while a hypothesis takes the fixes for noisy")
 def test_the_map_pose_follows_fixes_that_move_for_good(moved_for_good):
     assert moved_for_good.earth_error[-1] > 20
 

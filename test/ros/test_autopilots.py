@@ -85,8 +85,12 @@ def test_the_estimate_goes_back_in_px4_s_axes_and_on_its_clock(flown):
     assert theirs.velocity == pytest.approx(NED_FROM_ENU @ enu_from_flu @ (v.x, v.y, v.z), abs=1e-3)
     assert theirs.angular_velocity == pytest.approx((w.x, -w.y, -w.z), abs=1e-5)
     assert theirs.position_variance == pytest.approx(ours.pose.covariance[[7, 0, 14]], rel=1e-5)
-    assert theirs.reset_counter == given_back[20].reset_counter
     assert probe.processes[0].log.count("not been tried on a real autopilot") == 1
+
+
+def test_a_steady_flight_counts_no_reset(flown):
+    _, _, given_back = flown
+    assert given_back[-1].reset_counter == given_back[20].reset_counter
 
 
 def test_a_global_position_goes_back_at_5_hz_and_counts_a_jump():

@@ -75,7 +75,7 @@ def test_the_indoor_robot():
     records = list(drive.records())
     with Probe() as probe:
         local, fixes, tf = start(probe, INDOOR)
-        assert probe.entry("filter")["message"] == "waiting for a first reading"
+        assert probe.entry("filter")["message"].endswith("waiting for a first reading")
         amcl = probe.node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", 100)
         probe.wait(amcl.get_subscription_count)
         poses = [each for _, each in reversed(records) if each.sensor == "amcl"]

@@ -1,6 +1,5 @@
 """Short simulated drives through the whole Estimator, for the faults that users meet in the field."""
 
-import os
 from functools import cache
 
 import numpy as np
@@ -13,7 +12,6 @@ from robust_estimation.navigation.output.estimate import COLUMNS
 from robust_estimation.navigation.output.status import Event
 from robust_estimation.navigation.settings import Settings
 
-SOAK = os.environ.get("ROBUST_ESTIMATION_SOAK") == "1"  # the long versions, which CI has no time for
 START = 1.7e9
 RATES = dict.fromkeys(("baro", "range", "odom", "mag", "heading"), 2.0)
 

@@ -17,8 +17,9 @@ from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.measurements import Fix, Pressure, Range, Twist
 from robust_estimation.navigation.output.estimate import COLUMNS
 from robust_estimation.navigation.output.status import FAULT, RECOVERY, Event
-from support.field import SOAK, assert_sound
+from support.field import assert_sound
 from support.hostile import hostile
+from support.soak import SOAK
 
 pytest.importorskip("rasterio", reason="maps are read through rasterio")
 

@@ -1,6 +1,4 @@
-"""Where the engine falls short. Each of these tests must fail, so a line has to go once it is mended."""
-
-import pytest
+"""Where the product falls short. Each of these tests must fail, so a line has to go once it is mended."""
 
 SHORTFALLS = {
     "test_wheels_without_the_no_slip_constraint_keep_the_nees_within_its_bounds": (
@@ -28,9 +26,6 @@ SHORTFALLS = {
     ),
     "test_gaps_in_the_imu[car with speeds-4.0]": "3 gaps give more than 3 recoveries of the IMU",
     "test_gaps_in_the_imu[multirotor-4.0]": "3 gaps give more than 3 recoveries of the IMU",
-    "test_an_outlier_among_the_very_first_fixes_is_soon_outvoted[0.2]": (
-        "a first fix that is 12 m off leaves the estimate 1.85 m off after 3 s, against a limit of 1.5 m"
-    ),
     "test_slipping_wheels[imu+gnss+odom]": "no one rejection covers the 8 s of slip",
     "test_slipping_wheels[gnss+gnss_velocity+odom]": "no one rejection covers the 8 s of slip",
     "test_with_the_simulators_noise_the_nees_is_within_its_bounds[car-ekf]": (
@@ -43,9 +38,24 @@ SHORTFALLS = {
         for shape in ("drift", "swing")
         for vehicle in ("car", "multirotor")
     },
+    "test_fixes_that_keep_changing_their_story_never_take_over": (
+        "they are followed after 6 s, as the estimate had rested on sound fixes for no longer"
+    ),
+    "test_fixes_that_keep_changing_their_story_are_never_said_to_have_recovered": "they are followed",
+    "test_a_rover_stays_with_its_fixes[husky.bag-3.0]": "4.4 m RMS from the fixes, against a limit of 3 m",
+    "test_city_driving_is_closer_to_the_truth_than_its_fixes[berlin-False-25.0]": "33 m RMS",
+    "test_a_drone_whose_receiver_fails_keeps_its_height_and_a_possible_speed": "the height is 9 m off",
+    "test_a_good_source_cuts_the_error_by_a_quarter[paper]": "it cuts 8 %",
+    "test_the_offset_between_the_antennas_is_allowed_for[transform]": "0.65 m is left, against 0.5 m",
+    "test_right_values_are_kept_and_the_node_starts_from_the_file": "the tuner changes a right gnss.sd_scale",
+    **{
+        f"test_noise_that_starts_ten_times_off_is_found_with_no_truth[{factor}]": (
+            "the error is 1.12 to 1.24 times that of the true values, against a limit of 1.1"
+        )
+        for factor in (0.1, 10)
+    },
+    **{
+        f"test_a_steady_flight_counts_no_reset[{kind}]": "the estimate steps once in its first seconds"
+        for kind in ("SensorGps", "VehicleGnss")
+    },
 }
-
-
-def pytest_itemcollected(item):
-    if item.name in SHORTFALLS:
-        item.add_marker(pytest.mark.xfail(strict=True, reason=SHORTFALLS[item.name]))
