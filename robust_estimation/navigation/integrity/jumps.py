@@ -46,7 +46,7 @@ from robust_estimation.navigation.state.layout import (
 from robust_estimation.navigation.state.model import Part, Quantity
 
 LAG = 0.6  # s from a disturbance of the motion to the reading that shows it
-QUICK = 0.15  # s between readings
+QUICK = 0.19  # s between readings
 MISFELT = 0.1  # the share of a manoeuvre that an IMU may get wrong, or that a reading may be out of step with
 MISFELT_RATE = 0.01  # how often that happens, in 1/s
 STEP_SHARE = 0.03  # how often a slow error steps, for each fault of its sensor
@@ -189,9 +189,9 @@ class Jumps:
             # An IMU feels every change of speed, so it can miss one only by way of a false acceleration.
             sizes = [size._replace(speed=DISTURBANCES[0].speed) if biases else size for size in DISTURBANCES]
             self._disturbed[biases] = [_factor(size, axes, biases, self._layout) for size in sizes]
-        # Where positions come fast, it is less likely that a disturbance should first show in this very one.
+        # A push moves a position by the square of the time, so one that comes soon after the last shows few.
         share = min((bank.state.t - bank.faults[row, self._index, HEARD]) / QUICK + 1e-3, 1.0)
-        first = math.log(share) if quantity is Quantity.POSITION else 0.0
+        first = 2 * math.log(share) if quantity is Quantity.POSITION else 0.0
         for rank, factor in enumerate(self._disturbed[biases], start=1):
             yield _Jump(factor, first + rank * _log_mending(bank, row), _DISTURBED, RECORD_KEPT ** (rank**3))
         if biases:  # much of what the IMU has lately claimed may be false, or out of step with the reading
