@@ -25,6 +25,7 @@ from robust_estimation.navigation.integrity.bank import (
     SOUND,
     STATUS,
     STORY_TIME,
+    UNLIKELY,
     WEIGHT,
     Bank,
 )
@@ -81,7 +82,9 @@ def outlasted(bank: Bank, index: int, device: Mask, peers: Mask, patience: float
     other devices' parts that measure the same; any other sensor contradicts a follower by costing it weight.
     """
     t, tags, status, record = bank.state.t, bank.tags, bank.faults[:, :, STATUS], bank.faults[0, index]
-    earned = record[SINCE] - max(record[BELIEVED], tags[0, IMU_SINCE] - YOUNG)
+    # While nothing checks them, any motion model may lead for a moment, so the best record among them counts.
+    agreeing = (status[:, index] == LYING) & (tags[:, WEIGHT] >= tags[0, WEIGHT] + UNLIKELY)
+    earned = record[SINCE] - max(record[BELIEVED], tags[agreeing, IMU_SINCE].min() - YOUNG)
     lasted, allowed = record[HEARD] - record[SINCE], min(patience, earned)
     if lasted <= allowed:
         return bank
