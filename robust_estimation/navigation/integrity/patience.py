@@ -25,7 +25,6 @@ from robust_estimation.navigation.integrity.bank import (
     SOUND,
     STATUS,
     STORY_TIME,
-    UNLIKELY,
     WEIGHT,
     Bank,
 )
@@ -82,9 +81,10 @@ def outlasted(bank: Bank, index: int, device: Mask, peers: Mask, patience: float
     other devices' parts that measure the same; any other sensor contradicts a follower by costing it weight.
     """
     t, tags, status, record = bank.state.t, bank.tags, bank.faults[:, :, STATUS], bank.faults[0, index]
-    # While nothing checks them, any motion model may lead for a moment, so the best record among them counts.
-    agreeing = (status[:, index] == LYING) & (tags[:, WEIGHT] >= tags[0, WEIGHT] + UNLIKELY)
-    earned = record[SINCE] - max(record[BELIEVED], tags[agreeing, IMU_SINCE].min() - YOUNG)
+    # The kinematic model may take the lead while nothing checks it, which says nothing for the sensor.
+    mended = tags[0, IMU_SINCE] - YOUNG
+    unchecked = mended > record[SINCE] and not bank.state.inertial[0]
+    earned = record[SINCE] - max(record[BELIEVED], -math.inf if unchecked else mended)
     lasted, allowed = record[HEARD] - record[SINCE], min(patience, earned)
     if lasted <= allowed:
         return bank
