@@ -45,7 +45,7 @@ SHORTFALLS = {
     "test_a_rover_stays_with_its_fixes[husky.bag-3.0]": "4.4 m RMS from the fixes, against a limit of 3 m",
     "test_city_driving_is_closer_to_the_truth_than_its_fixes[berlin-False-25.0]": "33 m RMS",
     "test_a_drone_whose_receiver_fails_keeps_its_height_and_a_possible_speed": "the height is 9 m off",
-    "test_an_imu_alone_carries_it_through_banked_turns": "it strays by more than the 50 m that are allowed",
+    "test_an_imu_alone_carries_it_through_banked_turns": "it strays by 88 m, against a limit of 50 m",
     "test_the_cost_cannot_be_won_by_cheating"
     "[{'imu.accel_noise': 0.1, 'imu.gyro_noise': 0.005, 'gnss.sd': 5.0, 'gnss.sd_height': 10.0}]": (
         "five times every noise does not cost clearly more than the true values"
