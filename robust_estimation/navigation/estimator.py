@@ -39,7 +39,7 @@ from robust_estimation.navigation.sensors.imu import ORIENTATION_RATE, InertialU
 from robust_estimation.navigation.settings import Settings
 from robust_estimation.navigation.snapshot import Setup
 from robust_estimation.navigation.start import warm_up, without_fix
-from robust_estimation.navigation.state.gaussians import State
+from robust_estimation.navigation.state.gaussians import State, difference
 from robust_estimation.navigation.step import Item
 from robust_estimation.navigation.tick import IMU_TIMEOUT
 from robust_estimation.navigation.timeline import Timeline
@@ -168,6 +168,8 @@ class Estimator:
                     estimator.process(reading)
                 estimator.status()
                 estimator.particles()
+                if newest := estimator._timeline.newest:  # only rare steps call this one directly
+                    difference(newest.bank.state.mean[0], newest.bank.state.mean[0])
                 estimator.finish()
 
     def status(self) -> Status:

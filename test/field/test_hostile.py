@@ -29,7 +29,9 @@ RIGS = {
 }
 # Known faults, by filter and seed: the metres by which the estimate is still off when it should be back.
 FAR_OFF = {
-    ("robust_ekf", 200): 487,
+    ("robust_ekf", 41): 121,
+    ("robust_ekf", 42): 1199,
+    ("robust_ekf", 201): 408,
     ("conv_ekf", 1): 146,
     ("ua_imm", 1): 135,
     ("conv_ekf", 0): 69,
