@@ -15,6 +15,8 @@ LONG = (
     "test_with_odometry_a_car_finds_which_way_its_imu_faces",
     "test_the_summary_holds_every_event_and_each_problem_and_warning",
     "test_the_node_publishes_the_track_of_the_replay[best_effort]",
+    "test_tune_moves_a_named_sensor_s_parameter",
+    "test_replay_runs_the_pair",
     "test_a_rover_stays_with_its_fixes[husky",
     "test_city_driving_is_closer_to_the_truth_than_its_fixes[berlin",
 )
