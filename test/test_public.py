@@ -33,7 +33,7 @@ def test_importing_the_package_loads_no_numpy():
 
 def test_every_link_between_pages_leads_to_a_file_and_a_heading():
     broken = []
-    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
+    for page in [*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")]:
         for target, anchor in re.findall(
             r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
         ):

@@ -14,7 +14,8 @@ from robust_estimation.navigation.settings import PARAMETERS
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGE = (ROOT / "docs/troubleshooting.md").read_text(encoding="utf-8")
-QUOTES = re.findall(r"^\| `([^`]+)`( \(check\))? \|", PAGE, re.MULTILINE)
+CELLS = re.findall(r"^\| `([^|]+)`( \(check\))? \|", PAGE, re.MULTILINE)
+QUOTES = [(quote, mark) for cell, mark in CELLS for quote in cell.split("`, `")]
 
 
 def with_ellipses(template):

@@ -1,4 +1,22 @@
-"""Boustati et al.: the beta-BPF, in the paper's form, against Kalman, bootstrap and Student-t filters."""
+"""Boustati et al.: the beta-BPF, in the paper's form, against Kalman, bootstrap and Student-t filters.
+
+With Gaussian noise, a measurement's pull peaks at 1 / sqrt(beta) sigmas. A beta of 0.1 is a good start.
+
+Where we depart from the paper:
+- Its weight changes with the units: one run covers the truth 92 % of the time in metres and 71 % in
+  kilometres. So the library's default divides the density by its value at a residual of zero.
+- `choose_beta` scales each channel by its sigma. The authors use its median, which depends on the origin.
+- The library resamples systematically, and only below half the effective size. The paper's way is
+  `resampling="multinomial", resample_below=1`, which is a little less accurate.
+
+Where it does not help:
+- Far from all particles the weight is flat, so a lost filter coasts while its effective size looks perfect.
+  Start with a wide prior, and watch the share of measurements that fit.
+- One bad component discards the whole vector. Give independent sensors a loss each, and add them.
+- In the terrain case, 1000 particles often lose the bearing, which only the terrain fixes. How often depends
+  on the true track, and the reference drew another: our median error is about 1000 m against its 180 m.
+  With 8000 particles it is under 100 m. A Student-t EKF does as well, since the map is smooth.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,14 @@
-"""Cao et al.: three systems, with outliers in the process (case A) or the measurements (case B)."""
+"""Cao et al.: three systems, with outliers in the process (case A) or the measurements (case B).
+
+Where we depart from the paper:
+- The added variance has each component's units, so `convolved` also takes one rate for each component.
+- The paper does not define its Laplace(0, Q). We read Q as the variance.
+- The reactor's pressures are clipped at zero, since a negative one can run away.
+
+Where it does not help: the Kalman forms only inflate the noise, so one outlier still moves the estimate
+without bound. `StudentT()` does better on wild measurements and costs nothing on clean ones, where the
+convolution costs 31 % on the Wiener model.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,17 @@
-"""Papež and Quinn: a target with a poor sensor, helped by a source. MNE is the mean norm of the error."""
+"""Papež and Quinn: a target with a poor sensor, helped by a source. MNE is the mean norm of the error.
+
+Where we depart from the paper:
+- In Algorithm 1 the smoothed mean lags the state by one pass. We solve the same equations without the lag,
+  from the prediction. The fixed point is the same, and Q may be singular.
+- The paper leaves the message's noise factors open. Ours are 1.
+- The gate and the intersection are ours.
+
+Where it does not help:
+- With the paper's transfer, even a good source leaves the target overconfident.
+- A bias about the size of the target's own error partly passes the gate.
+- Heavy-tailed process noise does not make the filter follow manoeuvres: one step of it is too small to see.
+- The two sensors must have independent noise, and messages must flow one way.
+"""
 
 from __future__ import annotations
 

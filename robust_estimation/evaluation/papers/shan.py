@@ -1,4 +1,19 @@
-"""Shan et al.: four stages of lost samples and outliers, and dropouts as real sensors have them."""
+"""Shan et al.: four stages of lost samples and outliers, and dropouts as real sensors have them.
+
+The paper's baselines are settings of `LossFilter`: GSTKF is `lost_value=None`, and VBAKF `nominal_share=1`.
+
+Where we depart from the paper:
+- Eq. 19 needs F P F', Eq. 54 has a sign wrong, and Eq. 67 fits the paper's results only as Q = I.
+- The number of passes is fixed, since its stopping rule divides by the state.
+- Even then, a count that fades to zero never recovers, and the first pass absorbs an outlier before judging
+  it. The hardened form mends both. The narrow form is ours too.
+
+Where it does not help:
+- Within about four sigmas of `lost_value`, only the narrow form can tell a lost sample from a received one.
+  Filter the raw reading, before any offset or change of frame.
+- Far from `lost_value`, any robust update rejects the dropouts, and this filter adds only the loss rate.
+- A still sensor that rounds its readings repeats honestly, and "previous" takes that for losses.
+"""
 
 from __future__ import annotations
 

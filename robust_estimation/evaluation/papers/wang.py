@@ -1,4 +1,17 @@
-"""Wang: the UA-IMM on a simulated manoeuvring target, and the UA-PF on the nonlinear growth model."""
+"""Wang: the UA-IMM on a simulated manoeuvring target, and the UA-PF on the nonlinear growth model.
+
+Where we depart from the paper:
+- Negative powers are refused, since its Theorem 1 does not hold there.
+- The prior power acts in the update, so a step with no measurement is a plain prediction.
+- It has no simulated IMM experiment. Ours has the model of the same author's work on jump linear systems.
+
+Where it does not help:
+- The powers repair a badly tuned IMM as well as tuning its noises does, and may fail on the next run.
+- They reject no outliers, since the correction stays linear in the residual.
+- In a Kalman filter the prior power compounds at every step. It depends on the rate, and above 1 can diverge.
+- In a particle filter the prior power does nothing if every step resamples, and the likelihood power's gain
+  is gone at 2,000 particles.
+"""
 
 from __future__ import annotations
 
