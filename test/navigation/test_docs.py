@@ -21,9 +21,13 @@ def read(name):
 def test_the_page_of_parameters_is_current():
     remedy = "run: python -m robust_estimation._parameter_page > docs/parameters.md"
     assert read("parameters.md") == page(), remedy
-    assert sorted(re.findall(r"^\| `([^`]+)` \|", page(), re.MULTILINE)) == sorted(
-        declare({kind: kind for kind in KINDS})
-    )
+    rows = re.findall(r"^\| `([^`]+)` \|", page(), re.MULTILINE)
+    named = [name for name in rows if not name.startswith("<sensor>.")]
+    for kind, shared in re.findall(r"^The kind `(\w+)` has the shared (.*?)\.(?: |$)", page(), re.MULTILINE):
+        keys = re.findall(r"(?<!\()`(\w+)`", shared)
+        assert all(f"<sensor>.{key}" in rows for key in keys)
+        named += [f"{kind}.{key}" for key in keys]
+    assert sorted(named) == sorted(declare({kind: kind for kind in KINDS}))
 
 
 def example(name, language):
