@@ -11,7 +11,10 @@ from robust_estimation.cli.terminal import printable, progress_bar
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_log(parser)
     options.add_settings(parser)
-    parser.epilog = "The exit status is 1 if a problem is found."
+    parser.epilog = (
+        "The output ends with a starting parameter file. The exit status is 1 if a problem is found. "
+        "The column delay runs from stamp to arrival, so it cannot show a stamp that is itself late."
+    )
 
 
 def run(args: argparse.Namespace) -> int:

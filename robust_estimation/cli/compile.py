@@ -10,8 +10,9 @@ from robust_estimation.errors import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "The code goes beside the package, or into NUMBA_CACHE_DIR. It suits only this kind of processor, "
-        "unless NUMBA_CPU_NAME=generic is set both here and on the vehicle."
+        "The code goes beside the package, or into NUMBA_CACHE_DIR. A cache that is read-only is later "
+        "copied to the user's cache folder. The package must have the same path on the vehicle. The code "
+        "suits only this kind of processor, unless NUMBA_CPU_NAME=generic is set both here and there."
     )
 
 

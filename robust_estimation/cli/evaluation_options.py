@@ -11,7 +11,8 @@ def add_align(parser: argparse.ArgumentParser) -> None:
         "--align",
         choices=("auto", "none", "yaw", "rigid"),
         default="auto",
-        help="how the estimate is fitted to the truth; auto fits only to a truth in another frame",
+        help="how the estimate is fitted to the truth: yaw is a turn and a shift, "
+        "and auto does that only for a truth in another frame",
     )
 
 
@@ -27,10 +28,13 @@ def add_faults(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def add_jobs(parser: argparse.ArgumentParser) -> None:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     parser.add_argument(
-        "--jobs", metavar="N", type=count, default=cores, help="processes; by default, one a core"
+        "--jobs", metavar="N", type=count, default=cores(), help="processes; by default, one a core"
     )
 
 

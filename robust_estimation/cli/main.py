@@ -21,7 +21,7 @@ PROGRAM = "robust-estimation"
 
 # Each is a module of this package, with add_arguments(parser) and run(args).
 COMMANDS = {
-    "replay": "run the estimator on a bag, a ULog or a folder of CSV files",
+    "replay": "run the estimator on a bag, a flight log, NMEA or CSV",
     "simulate": "make the log of a simulated vehicle, or play it live",
     "check": "find what is wrong with a log's sensors",
     "compare": "rank filters or parameter files on your logs",

@@ -26,7 +26,8 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         "--config",
         metavar="PRESET_OR_FILE",
         default="default",
-        help="default, car, multirotor, fixed_wing, indoor, terrain, transfer, or a ROS parameter file",
+        help="default, car, multirotor, fixed_wing, indoor, terrain, transfer, px4, mavros, ardupilot, "
+        "or a ROS parameter file",
     )
     add_overrides(parser)
 

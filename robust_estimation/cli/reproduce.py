@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import argparse
 import math
-import os
 import sys
 from pathlib import Path
 
+from robust_estimation.cli.evaluation_options import cores
 from robust_estimation.cli.terminal import progress_bar, warn
 from robust_estimation.errors import InputError
 
@@ -28,6 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--jobs", metavar="N", type=int, help="processes to use (default: one for each core, up to 8)"
+    )
+    parser.epilog = (
+        "It takes about nine minutes of CPU time. Each figure is judged against a separate implementation "
+        "of the same set-up, since the papers mostly give plots. The exit status is 1 if one is outside its "
+        "tolerance, which is wide where it rests on few runs."
     )
     own = parser.add_argument_group("Wang's car or drone set-up on your own data, with PAPER wang")
     own.add_argument(
@@ -70,9 +75,10 @@ def run(args: argparse.Namespace) -> int:
     from robust_estimation.logs.results import results_folder
 
     experiments = runner.select(args.paper)
+    jobs = args.jobs or min(cores(), _MOST_WORKERS)
     findings, texts = {}, []
     with results_folder(args.out) as folder, progress_bar("reproduce") as progress:
-        for key, results in runner.run(experiments, args.full, args.jobs or _cores(), progress):
+        for key, results in runner.run(experiments, args.full, jobs, progress):
             findings[key] = judge(experiments[key], results)
             texts.append(tables.describe(key, experiments[key], findings[key]))
             clear_bar = "\r\x1b[K" if sys.stdout.isatty() else ""
@@ -86,11 +92,6 @@ def run(args: argparse.Namespace) -> int:
         print(f"outside tolerance: {key}: {finding.case}: {finding.target.metric}")
     print(f"{len(judged) - len(failed)} of {len(judged)} judged figures are within tolerance: see {args.out}")
     return 1 if failed else 0
-
-
-def _cores() -> int:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, _MOST_WORKERS)
 
 
 def _run_recording(args: argparse.Namespace) -> int:

@@ -19,10 +19,16 @@ _SENSORS = (
     "from imu, gnss, gnss_velocity, baro, range, odom, pose, map_pose, mag and heading; "
     "NAME:KIND is a further one, such as rear:gnss"
 )
+_FAULT_OPTIONS = (
+    "Each fault begins at `start`, counted in seconds from the whole second in which the log begins, and "
+    "lasts for `duration`. `every` repeats it, and `seed` changes its draws. `sensor` aims it at one sensor "
+    "of its kind by name; outage, silence, frozen and late_stamps take a sensor of any kind."
+)
 _START = 1_700_000_000.0  # a stamp of zero would pass for one that was never set
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = _FAULT_OPTIONS
     add = parser.add_argument
     add("vehicle", nargs="?", choices=_VEHICLES, default="car", help="default: car")
     add("--duration", metavar="SECONDS", type=float, default=120.0, help="default: 120")
@@ -30,19 +36,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     evaluation_options.add_faults(parser)
     add("--list-faults", action="store_true", help="describe every fault, and do nothing else")
     add("--sensors", metavar="NAME,...", help=_SENSORS)
-    for flag, unit in (("--rate", "HZ"), ("--latency", "SECONDS")):
+    for flag, unit, meaning in (
+        ("--rate", "HZ", "as in gnss=10"),
+        ("--latency", "SECONDS", "from stamp to arrival, which a bag keeps and CSV does not"),
+    ):
         add(
             flag,
             metavar=f"SENSOR={unit}",
             type=_per_sensor,
             action="append",
             default=[],
-            help="may be repeated",
+            help=f"{meaning}; may be repeated",
         )
     add("--noise", metavar="FACTOR", type=float, default=1.0, help="on every sensor's noise; 0 for none")
     add("--no-covariance", action="store_true", help="readings state no accuracy")
     add("--parked", metavar="SECONDS", type=float, default=5.0, help="before it moves; 0 starts it under way")
-    add("--origin", metavar=("LAT", "LON", "ALT"), type=float, nargs=3, default=(47.4, 8.5, 450.0))
+    origin = (47.4, 8.5, 450.0)
+    add("--origin", metavar=("LAT", "LON", "ALT"), type=float, nargs=3, default=origin, help="of the run")
     add("--hills", action="store_true", help="fly the fixed wing over hills; their map goes to DIR/map.tif")
     options.add_out(parser, required=False)
     add("--format", choices=("csv", "mcap", "sqlite3"), default="csv", help="CSV files, or a ROS 2 bag")

@@ -41,25 +41,25 @@ def wrap_degrees(angle: ArrayLike) -> Vector:
     return np.asarray(angle) - 360.0 * np.round(np.asarray(angle) / 360.0)
 
 
-def moved(place: ArrayLike, offset_enu: ArrayLike) -> Matrix:
+def moved(geodetic: ArrayLike, offset_enu: ArrayLike) -> Matrix:
     """Rows of latitude, longitude and height, each moved by a short offset in metres."""
-    lat, lon, alt = np.asarray(place, dtype=float).T
+    lat, lon, alt = np.asarray(geodetic, dtype=float).T
     east, north, up = np.asarray(offset_enu, dtype=float).T
     per_lon, per_lat = metres_per_degree(lat, alt)
     return np.stack([lat + north / per_lat, wrap_degrees(lon + east / per_lon), alt + up], axis=-1)
 
 
-def offset(place: ArrayLike, origin: ArrayLike) -> Matrix:
-    """East, north and up from `origin` to `place`, in the tangent plane at `origin`. Either may be rows."""
+def offset(geodetic: ArrayLike, origin: ArrayLike) -> Matrix:
+    """East, north and up from `origin` to `geodetic`, in the origin's tangent plane. Either may be rows."""
     lat, lon, _ = np.radians(np.asarray(origin, dtype=float)).T
-    x, y, z = (_earth_fixed(place) - _earth_fixed(origin)).T
+    x, y, z = (_earth_fixed(geodetic) - _earth_fixed(origin)).T
     out = np.cos(lon) * x + np.sin(lon) * y
     east = np.cos(lon) * y - np.sin(lon) * x
     return np.stack([east, np.cos(lat) * z - np.sin(lat) * out, np.cos(lat) * out + np.sin(lat) * z], axis=-1)
 
 
-def _earth_fixed(place: ArrayLike) -> Matrix:
-    degrees_lat, degrees_lon, alt = np.asarray(place, dtype=float).T
+def _earth_fixed(geodetic: ArrayLike) -> Matrix:
+    degrees_lat, degrees_lon, alt = np.asarray(geodetic, dtype=float).T
     normal, _ = radii(degrees_lat, 0.0)
     lat, lon = np.radians(degrees_lat), np.radians(degrees_lon)
     out = (normal + alt) * np.cos(lat)

@@ -1,4 +1,9 @@
-"""How far an estimate is from the truth, and whether its stated uncertainty is honest."""
+"""How far an estimate is from the truth, and whether its stated uncertainty is honest.
+
+The errors agree with those of evo 1.38: `rmse` with `evo_ape --project_to_plane xy`, `rmse_3d` with
+`evo_ape`, `rmse_attitude` with `evo_ape -r angle_rad`, and `relative_rmse` with
+`evo_rpe -d 10 -u m --pairs_from_reference`.
+"""
 
 from __future__ import annotations
 

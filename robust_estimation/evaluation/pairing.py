@@ -55,29 +55,34 @@ def pair(estimate: Track, truth: Track, settle: float = 0.0, align: str = "auto"
 
     geodetic = "lat" in estimate and "lat" in truth
     local = not geodetic and "e" in estimate and "e" in truth
-    (place, own_height), (true_place, true_height) = (
-        _places(track, _GEODETIC if not local and "lat" in track else _LOCAL) for track in (estimate, truth)
+    (coordinates, own_height), (true_coordinates, true_height) = (
+        _coordinates(track, _GEODETIC if not local and "lat" in track else _LOCAL)
+        for track in (estimate, truth)
     )
     has_height = own_height and true_height
     if not has_height:
-        place[:, 2] = true_place[:, 2] = 0.0
-    position, true_position = place, true_place
+        coordinates[:, 2] = true_coordinates[:, 2] = 0.0
+    position, true_position = coordinates, true_coordinates
     if not local and "lat" in estimate:
-        position = earth.offset(place, true_place[0] if geodetic else place[0])
+        position = earth.offset(coordinates, true_coordinates[0] if geodetic else coordinates[0])
     if not local and "lat" in truth:
-        true_position = earth.offset(true_place, true_place[0])
+        true_position = earth.offset(true_coordinates, true_coordinates[0])
 
     if align == "auto":
         align = "none" if geodetic or (local and _same_frame(position, true_position)) else "yaw"
     turn, shift = _fit(position, true_position, align)
     position = turn.apply(position) + shift
-    level = geodetic and align == "none"
-    error = earth.offset(place, true_place) if level else turn.inv().apply(position - true_position)
+    unfitted = geodetic and align == "none"
+    error = (
+        earth.offset(coordinates, true_coordinates)
+        if unfitted
+        else turn.inv().apply(position - true_position)
+    )
     return Pairs(t, estimate, truth, position, true_position, error, turn, shift, align, has_height, missing)
 
 
 def _tidy(track: Track, name: str) -> Track:
-    """The rows that have a time and a place, in order, and the columns that hold anything."""
+    """The rows that have a time and a position, in order, and the columns that hold anything."""
     columns = {key: np.asarray(values, dtype=float) for key, values in track.items()}
     columns = {key: values for key, values in columns.items() if np.isfinite(values).any()}
     needed = ("t", "lat", "lon") if "lat" in columns else ("t", "e", "n")
@@ -117,7 +122,7 @@ def _at(track: Track, t: Vector) -> Track:
     return columns
 
 
-def _places(track: Track, keys: tuple[str, ...]) -> tuple[Matrix, bool]:
+def _coordinates(track: Track, keys: tuple[str, ...]) -> tuple[Matrix, bool]:
     height = track.get(keys[2], np.full_like(track["t"], np.nan))
     return np.column_stack([track[keys[0]], track[keys[1]], height]), bool(np.isfinite(height).all())
 

@@ -23,9 +23,9 @@ def save_track_picture(
     track, error = figure.subplots(1, 2)
     figure.suptitle(": ".join(filter(None, [title, score_pairs(pairs).describe()])))
     track.plot(*pairs.true_position[:, :2].T, color="0.75", linewidth=5, label="truth")
-    places = np.array([(fix.lat, fix.lon, 0.0) for fix in fixes if fix.valid and (fix.lat or fix.lon)])
-    if len(places) and "lat" in pairs.truth:
-        raw = earth.offset(places, (pairs.truth["lat"][0], pairs.truth["lon"][0], 0.0))
+    geodetic = np.array([(fix.lat, fix.lon, 0.0) for fix in fixes if fix.valid and (fix.lat or fix.lon)])
+    if len(geodetic) and "lat" in pairs.truth:
+        raw = earth.offset(geodetic, (pairs.truth["lat"][0], pairs.truth["lon"][0], 0.0))
         track.plot(*raw[:, :2].T, ".", color="#d55e00", markersize=3, label="fixes")
     track.plot(*pairs.position[:, :2].T, color="#0072b2", linewidth=1.3, label="estimate")
     track.set(xlabel="east (m)", ylabel="north (m)")

@@ -31,9 +31,9 @@ def scene(origin: Triple = ORIGIN, noise: float = 1.0) -> dict[str, Any]:
 
 def write_map(path: str | Path, flight: Simulation) -> Path:
     """Save the hills under a flight through the `scene`, as a GeoTIFF."""
-    places = np.column_stack([flight.truth[name] for name in ("lat", "lon", "alt")])
-    reach = np.abs(earth.offset(places, places[:1])[:, :2]).max() + _MARGIN
-    lat, lon, alt = places[0].tolist()
+    geodetic = np.column_stack([flight.truth[name] for name in ("lat", "lon", "alt")])
+    reach = np.abs(earth.offset(geodetic, geodetic[:1])[:, :2]).max() + _MARGIN
+    lat, lon, alt = geodetic[0].tolist()
     return _hills((lat, lon, alt)).write(path, min(2 * math.ceil(reach), _WIDEST), _GEOID)
 
 

@@ -1,1 +1,1 @@
-"""Bags and CSV in, results out."""
+"""The readers of logs, and the writers of results."""

@@ -79,8 +79,8 @@ class PairedLog(Log):
                 frame = measurement.frame.lstrip("/")
                 mounting.see("gnss", frame)
                 if mounting.rotation("gnss"):
-                    frame, seat = ANTENNA, plus(mounting.arm("gnss"), mounting.arm("base_link"), -1.0)
-                    if seat != told:
-                        told = seat
-                        yield arrival, Transform(measurement.t, self._base_link, frame, seat, IDENTITY)
+                    frame, lever_arm = ANTENNA, plus(mounting.arm("gnss"), mounting.arm("base_link"), -1.0)
+                    if lever_arm != told:
+                        told = lever_arm
+                        yield arrival, Transform(measurement.t, self._base_link, frame, lever_arm, IDENTITY)
                 yield arrival, prediction._replace(frame=frame)

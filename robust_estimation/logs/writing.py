@@ -89,8 +89,8 @@ def _write_bag(
 
     streams = [_messages(records)]
     if truth is not None:
-        places = zip(*(truth[name] for name in ("t", "lat", "lon", "alt")), strict=True)
-        streams.append((float(place[0]), TRUTH_TOPIC, *encode(Fix(*place))) for place in places)
+        rows = zip(*(truth[name] for name in ("t", "lat", "lon", "alt")), strict=True)
+        streams.append((float(row[0]), TRUTH_TOPIC, *encode(Fix(*row))) for row in rows)
     with tempfile.TemporaryDirectory(dir=folder) as scratch:  # rosbags insists on making the folder itself
         write_bag(Path(scratch, "log"), heapq.merge(*streams, key=itemgetter(0)), kind)
         for file in Path(scratch, "log").iterdir():

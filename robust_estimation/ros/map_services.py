@@ -1,4 +1,9 @@
-"""fromLL, toLL and datum: the services of robot_localization's navsat_transform_node, with its types."""
+"""fromLL, toLL and datum: the services of robot_localization's navsat_transform_node, with its types.
+
+An altitude of 0 is taken as given. Under an origin at 640 m, that brings a waypoint nearer to the origin by
+10 cm a kilometre. A new datum keeps the state, so the published position jumps. It outlasts a reset, and the
+parameter `datum` keeps its old value.
+"""
 
 from __future__ import annotations
 

@@ -13,7 +13,7 @@ from robust_estimation.ros.autopilots import is_px4
 from robust_estimation.ros.inputs import Input, message_class
 
 _PATIENCE = 1.9  # s for discovery and a first message; just short of two rounds of diagnostics
-_DOUBT = 30.0  # s after which a sensor that nobody publishes or asked for is taken not to be fitted
+_AWAITED = 30.0  # s after which a sensor that nobody publishes or asked for is taken not to be fitted
 _PX4_MSGS = "build the px4_msgs that matches the firmware, and source it"
 
 # Types that also carry other things, such as commands, count as similar only under a telling name.
@@ -74,8 +74,8 @@ class Silence:
                 return None
             check = _PX4_MSGS if is_px4(topic) else "check its driver"
             return Finding(sensor, f"{topic} has a publisher but is silent: {check}; {remedy}")
-        in_doubt = (bool(similar) or sensor in self._usual) and now - self._start < _DOUBT
-        return Finding(sensor, f"{topic} is silent, with no publisher: {remedy}", silent.expected or in_doubt)
+        awaited = (bool(similar) or sensor in self._usual) and now - self._start < _AWAITED
+        return Finding(sensor, f"{topic} is silent, with no publisher: {remedy}", silent.expected or awaited)
 
     def _similar(self, silent: Input, topics: dict[str, list[str]]) -> list[str]:
         """Up to three topics of the right type that others publish and this node does not read."""

@@ -171,3 +171,11 @@ def test_a_hostile_log_is_described_like_any_other(check, log_of, kind):
     records = hostile(drive(duration=30.0, start=1e9), 5, 1e9 + 2, 1e9 + 25, jumps=True, wire=True)
     checked = check(log_of(records, kind))
     assert checked.status == 1 and "gnss jumps" in checked.problems
+
+
+def test_the_truth_in_a_bag_is_not_taken_for_a_second_receiver(check, tmp_path):
+    run = simulate("car", 5, sensors=("gnss", "rear:gnss"))
+    write_log(tmp_path / "log", run.records(), run.truth, "mcap")
+    text = check(tmp_path / "log").text
+    assert "/rear may be a second gnss" in text
+    assert "/truth" not in text

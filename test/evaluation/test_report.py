@@ -11,6 +11,7 @@ import pytest
 from robust_estimation.configuration import load_settings
 from robust_estimation.evaluation.probe import probe
 from robust_estimation.evaluation.report import Recorder, write_report
+from robust_estimation.evaluation.report.finding import from_message
 from robust_estimation.evaluation.report.series import Series
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.evaluation.tracks import track_of_estimates
@@ -382,3 +383,15 @@ def test_a_series_stays_small_and_keeps_both_extremes_even_when_time_jumps():
     assert 80 < len(rows) <= 200
     assert (rows[:, 1].max(), rows[:, 1].min()) == (50, -60)
     assert np.all(np.diff(rows[:, 0]) > 0)
+
+
+@pytest.mark.parametrize(
+    ("message", "sensor", "text"),
+    [
+        ("gnss stamps are late: set gnss.delay", "", "gnss stamps are late."),
+        ("rear sends NaN: check its driver", "rear", "rear sends NaN."),
+        ("time jumped back: set no clock", "", "Time jumped back."),
+    ],
+)
+def test_a_sensor_keeps_its_name_at_the_start_of_a_finding(message, sensor, text):
+    assert from_message("bad", message, sensor).text == text

@@ -19,7 +19,7 @@ _STANDSTILL = 10  # s
 _WANDER = 6.0  # stated deviations
 
 # The columns of one second's row
-_FORCE, _RATE, _SHAKE, _PLACE, _SD, _SPEED = slice(3), slice(3, 6), 6, slice(7, 10), 10, 11
+_FORCE, _RATE, _SHAKE, _GEODETIC, _SD, _SPEED = slice(3), slice(3, 6), 6, slice(7, 10), 10, 11
 
 
 class Motion:
@@ -46,13 +46,18 @@ class Motion:
     def _close(self) -> None:
         values = np.array([(*imu.force, *imu.rate) for imu in self._imu])
         t, fix, self._imu = self._imu[-1].t, self._fix, []
-        place = [math.nan] * 4
+        geodetic = [math.nan] * 4
         if fix and abs(t - fix.t) < 2:
-            place = [fix.lat, fix.lon, 0.0, math.sqrt(max(fix.cov[0], fix.cov[4])) if fix.cov else math.nan]
+            geodetic = [
+                fix.lat,
+                fix.lon,
+                0.0,
+                math.sqrt(max(fix.cov[0], fix.cov[4])) if fix.cov else math.nan,
+            ]
         speeds = (self._speeds.get(kind, (math.inf, 0.0)) for kind in (Twist, GnssVelocity))
         speed = next((speed for stamp, speed in speeds if abs(t - stamp) < 2), math.nan)
         shake = float(values[:, :3].std(axis=0).max())
-        self._rows.append([*values.mean(axis=0), shake, *place, speed])
+        self._rows.append([*values.mean(axis=0), shake, *geodetic, speed])
 
     def find_tilt(self, findings: Findings) -> None:
         """For an IMU whose mounting nobody has given."""
@@ -68,7 +73,7 @@ class Motion:
             )
 
     def find_wander(self, findings: Findings, sd_scale: float) -> None:
-        """An IMU feels the same at rest as in steady travel, so a standstill takes a measured speed too."""
+        """An IMU reads the same at rest as in steady travel, so a standstill takes a measured speed too."""
         rows = np.array(self._rows).reshape(-1, _SPEED + 1)
         still = (rows[:, _SHAKE] < _STILL_FORCE) & (np.linalg.norm(rows[:, _RATE], axis=1) < _STILL_RATE)
         still &= (np.abs(rows[:, _SPEED]) < _STILL_SPEED) & np.isfinite(rows[:, _SD])
@@ -76,7 +81,7 @@ class Motion:
         for is_still, group in groupby(range(len(rows)), key=still.__getitem__):
             stop = rows[list(group)]
             if is_still and len(stop) >= _STANDSTILL:
-                track = earth.offset(stop[:, _PLACE], stop[0, _PLACE])
+                track = earth.offset(stop[:, _GEODETIC], stop[0, _GEODETIC])
                 crept = np.abs(stop[:, _SPEED]).sum()
                 distance, sd = np.hypot(*np.ptp(track[:, :2], axis=0)), np.median(stop[:, _SD])
                 worst = max(worst, ((distance - crept) / (sd * sd_scale), distance, sd))

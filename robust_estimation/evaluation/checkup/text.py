@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from robust_estimation.configuration import dump_settings
 from robust_estimation.evaluation.checkup.examination import Checkup
 from robust_estimation.evaluation.checkup.profile import Profile
+from robust_estimation.evaluation.tables import Table
 
 _HEADINGS = ("sensor", "from", "messages", "rate", "gaps", "delay", "frame", "stated accuracy")
 _UNITS = {"gnss_velocity": "m/s", "odom": "m/s", "baro": "Pa", "mag": "T", "heading": "rad"}
@@ -14,10 +15,8 @@ _UNITS = {"gnss_velocity": "m/s", "odom": "m/s", "baro": "Pa", "mag": "T", "head
 
 def describe(checkup: Checkup) -> Iterator[str]:
     """The parameter file comes last, so that it is easy to cut out."""
-    rows = [_HEADINGS, *(_row(checkup, sensor, profile) for sensor, profile in checkup.profiles.items())]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        yield "  ".join(map(str.ljust, row, widths)).rstrip()
+    rows = [_row(checkup, sensor, profile) for sensor, profile in checkup.profiles.items()]
+    yield from Table(_HEADINGS, rows).lines()
     yield ""
     yield "Problems:" if checkup.problems else "No problem found."
     yield from (f"- {problem}" for problem in checkup.problems)

@@ -7,7 +7,7 @@ from itertools import islice
 
 from robust_estimation.evaluation.checkup.findings import Findings
 from robust_estimation.logs.bags.bag_log import BagLog
-from robust_estimation.logs.bags.topics import is_autopilot_estimate
+from robust_estimation.logs.bags.topics import is_autopilot_estimate, other_meaning
 from robust_estimation.logs.log import Topic
 from robust_estimation.navigation.sensors import KINDS, decoder
 
@@ -28,10 +28,11 @@ def find_copies(log: BagLog, findings: Findings) -> None:
             stamps, other_stamps = _stamps(log, sensor, chosen), _stamps(log, sensor, other)
             delays = [stamps[values] - other_stamps[values] for values in stamps.keys() & other_stamps.keys()]
             if len(delays) < max(len(stamps) / 2, 3):
-                findings.notes.append(
-                    f"{other.name} may be a second {sensor}: only {name} is read,"
-                    " unless the parameter sensors lists another"
-                )
+                if not other_meaning(log.kinds[sensor], other):
+                    findings.notes.append(
+                        f"{other.name} may be a second {sensor}: only {name} is read,"
+                        " unless the parameter sensors lists another"
+                    )
                 continue
             findings.notes.append(
                 f"{sensor} is on two topics: {other.name} carries the same values as {name}"

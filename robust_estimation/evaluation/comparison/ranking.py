@@ -8,6 +8,7 @@ from statistics import fmean, geometric_mean
 from typing import Any, NamedTuple
 
 from robust_estimation.evaluation.comparison.runs import Comparison, Run
+from robust_estimation.evaluation.report.finding import listed
 from robust_estimation.evaluation.tables import Table
 
 # Errors that differ by less are a tie: another stretch of the same log moves them by more than that.
@@ -117,8 +118,7 @@ def headline(comparison: Comparison, runs: Sequence[Run]) -> str:
 
 
 def _names(group: Sequence[Standing]) -> str:
-    *first, last = (each.name for each in group)
-    return f"{', '.join(first)} and {last}" if first else last
+    return listed([each.name for each in group])
 
 
 def every_run(runs: Sequence[Run]) -> Table:

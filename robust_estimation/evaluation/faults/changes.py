@@ -36,8 +36,8 @@ def _any_direction(rng: Generator) -> Any:
 
 
 def _raised(reading: Pressure, metres: float) -> Pressure:
-    level = (max(reading.pressure, 0.0) / 101325) ** (1 / 5.25588) - 2.25577e-5 * metres
-    return reading._replace(pressure=101325 * max(level, 0.0) ** 5.25588)
+    cooling = (max(reading.pressure, 0.0) / 101325) ** (1 / 5.25588) - 2.25577e-5 * metres
+    return reading._replace(pressure=101325 * max(cooling, 0.0) ** 5.25588)
 
 
 def outage(rng: Generator, share: float = 1.0) -> Change:

@@ -1,4 +1,7 @@
-"""A receiver's lies, each put together at random from a shape, a size, a length and a manner."""
+"""A receiver's lies, each put together at random from a shape, a size, a length and a manner.
+
+They test a filter on faults that it was not tuned for. The size is drawn evenly in its logarithm.
+"""
 
 from __future__ import annotations
 

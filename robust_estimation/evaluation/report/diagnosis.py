@@ -25,9 +25,8 @@ from robust_estimation.evaluation.report.recorder import Part, Recorder
 from robust_estimation.evaluation.report.trust import DISTRUSTED, UNUSABLE, Spell
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure, Range, Twist
-from robust_estimation.navigation.output.status import LOST, RECOVERY, REJECTED, RESET, USED
+from robust_estimation.navigation.output.status import FAULT, LOST, RECOVERY, REJECTED, RESET, USED
 
-FAULT = "fault"
 HEAVY_VIBRATION = 5.0  # m/s^2; half of gravity, at which a MEMS accelerometer's bias starts to shift
 _LASTING = 3.0  # s; a shorter disagreement is an outlier
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from robust_estimation.navigation.sensors import KINDS
+
 Span = tuple[float, float]
 
 
@@ -45,19 +47,20 @@ def times(count: int) -> str:
     return {1: "once", 2: "twice"}.get(count, f"{count} times")
 
 
-def listed(words: Sequence[str], conjunction: str = "and") -> str:
-    return f"{', '.join(words[:-1])} {conjunction} {words[-1]}" if len(words) > 1 else "".join(words)
+def listed(words: Sequence[str]) -> str:
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
 
 
-def sentence(text: str) -> str:
-    """With a full stop, and a capital unless it starts with the name of a file or parameter."""
-    word = text.split(" ", 1)[0]
-    return (text[:1].upper() + text[1:] if word.rstrip(":,").isalpha() else text).rstrip(".") + "."
+def sentence(text: str, sensor: str = "") -> str:
+    """With a full stop, and a capital unless it starts with the name of a file, parameter or sensor."""
+    word = text.split(" ", 1)[0].rstrip(":,")
+    is_name = not word.isalpha() or word == sensor or word in KINDS
+    return (text if is_name else text[:1].upper() + text[1:]).rstrip(".") + "."
 
 
 def from_message(level: str, message: str, sensor: str = "", spans: Sequence[Span] = ()) -> Finding:
     """A message gives its cause, a colon, and then its remedy."""
     cause, colon, remedy = message.rpartition(": ")
     if not colon:
-        return Finding(level, sentence(message), "", sensor, spans)
-    return Finding(level, sentence(cause), sentence(remedy), sensor, spans)
+        return Finding(level, sentence(message, sensor), "", sensor, spans)
+    return Finding(level, sentence(cause, sensor), sentence(remedy), sensor, spans)

@@ -20,7 +20,7 @@ from robust_estimation.navigation.sensors.mag import MagneticField
 
 HEIGHT_PART = "_height"
 
-_LEVEL, _BODY, _MAP = ("east", "north", "up"), ("forward", "left", "up"), ("x", "y", "z")
+_ENU, _BODY, _MAP = ("east", "north", "up"), ("forward", "left", "up"), ("x", "y", "z")
 _TURNS = ("tilt about east", "tilt about north", "heading")
 
 
@@ -46,11 +46,11 @@ def quantity(fusion: Fusion) -> Quantity:
 
 def _measured(reading: object, size: int, part: str) -> tuple[str, tuple[str, ...], str]:
     if isinstance(reading, Fix):
-        return "position fixes", _LEVEL, "m"
+        return "position fixes", _ENU, "m"
     if isinstance(reading, SourcePrediction):
-        return "a second receiver's position", _LEVEL, "m"
+        return "a second receiver's position", _ENU, "m"
     if isinstance(reading, GnssVelocity):
-        return "the receiver's velocity", _LEVEL, "m/s"
+        return "the receiver's velocity", _ENU, "m/s"
     if isinstance(reading, Pressure):
         return "barometer", ("height",), "m"
     if isinstance(reading, Range):
@@ -60,7 +60,7 @@ def _measured(reading: object, size: int, part: str) -> tuple[str, tuple[str, ..
     if isinstance(reading, Twist):
         if part.endswith("yaw_rate"):
             return "turn rate from odometry", ("turn rate",), "rad/s"
-        axes = _LEVEL if reading.world else _BODY
+        axes = _ENU if reading.world else _BODY
         given = tuple(
             axis for axis, speed in zip(axes, reading.velocity, strict=True) if math.isfinite(speed)
         )

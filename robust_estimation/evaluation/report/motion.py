@@ -37,10 +37,10 @@ class Motion:
     def __init__(self, page: Page, recorder: Recorder, reference: Reference | None) -> None:
         self._page, self._recorder, self._reference = page, recorder, reference
         self._time = TimeAxis(recorder.start, recorder.end)
-        places = recorder.track.rows()[:, 3:]
-        places = places[np.isfinite(places).all(axis=1)]
+        geodetic = recorder.track.rows()[:, 3:]
+        geodetic = geodetic[np.isfinite(geodetic).all(axis=1)]
         stated = recorder.status and recorder.status.origin
-        self._origin = (stated or tuple(places[0])) if len(places) else None  # None: no link to the Earth
+        self._origin = (stated or tuple(geodetic[0])) if len(geodetic) else None  # None: no link to the Earth
 
     def track(self) -> None:
         self._page.section("Track")
@@ -66,17 +66,17 @@ class Motion:
             self._page.section(
                 "Stated uncertainty", "What the estimator itself claims. There is no truth to check it by."
             )
-        level, vertical = time.chart("Horizontal", "m"), time.chart("Vertical", "m")
+        horizontal, vertical = time.chart("Horizontal", "m"), time.chart("Vertical", "m")
         t, sd = time.columns(self._recorder.sd_horizontal)
-        level.band(_BOUND, (t, math.sqrt(CHI2_95) * sd))
+        horizontal.band(_BOUND, (t, math.sqrt(CHI2_95) * sd))
         t, sd = time.columns(self._recorder.sd_height)
         vertical.between(_BOUND, t, -1.96 * sd, 1.96 * sd)
         if reference:
             t, error = reference.pairs.t - time.start, reference.pairs.error
-            level.line("difference", thinned(t, np.hypot(*error[:, :2].T)).T, BLUE)
+            horizontal.line("difference", thinned(t, np.hypot(*error[:, :2].T)).T, BLUE)
             if reference.pairs.has_height:
                 vertical.line("difference", thinned(t, error[:, 2]).T, BLUE)
-        self._page.chart(level)
+        self._page.chart(horizontal)
         self._page.chart(vertical)
 
     def states(self) -> None:
@@ -184,9 +184,9 @@ class Motion:
         early = when <= when[0] + 2.0
         return float(np.median(np.interp(when[early], t, height) - values[early]))
 
-    def _on_map(self, places: Matrix) -> Matrix:
+    def _on_map(self, geodetic: Matrix) -> Matrix:
         origin = np.array(self._origin)
-        return earth.offset(np.where(np.isnan(places), origin, places), origin)
+        return earth.offset(np.where(np.isnan(geodetic), origin, geodetic), origin)
 
 
 def _marks(name: str, label: str, colour: str) -> list[tuple[str, str, tuple[str, float, str]]]:

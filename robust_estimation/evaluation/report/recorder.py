@@ -19,6 +19,7 @@ from robust_estimation.filters.arrays import Vector
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure, Range
 from robust_estimation.navigation.output.estimate import COLUMNS, Estimate
 from robust_estimation.navigation.output.status import REJECTED, USED, Event, Fusion, Status
+from robust_estimation.navigation.sensors.baro import EXPONENT, LAPSE, SEA_LEVEL
 
 if TYPE_CHECKING:
     from robust_estimation.logs.log import Record
@@ -52,7 +53,7 @@ class Part:
     weights: Series = field(default_factory=lambda: Series(slots=600))
     heights: dict[str, Series] = field(default_factory=lambda: _by_outcome(1, 600))
     velocities: dict[str, Series] = field(default_factory=lambda: _by_outcome(3, 300, peaks=3))
-    fixes: dict[str, Series] = field(default_factory=lambda: _by_outcome(4, 3000))  # residual, then the place
+    fixes: dict[str, Series] = field(default_factory=lambda: _by_outcome(4, 3000))  # residual, lat, lon, alt
 
     @property
     def nis(self) -> float | None:
@@ -93,7 +94,7 @@ def _height(fusion: Fusion) -> float | None:
     """The height that the reading itself gives, above whatever its own zero is."""
     reading = fusion.reading
     if isinstance(reading, Pressure):
-        return float(44330.8 * (1 - (max(reading.pressure, 0.0) / 101325) ** 0.190263))
+        return float(1 - (max(reading.pressure, 0.0) / SEA_LEVEL) ** (1 / EXPONENT)) / LAPSE
     if isinstance(reading, Range):
         return reading.range
     if not (fusion.sensor.endswith(HEIGHT_PART) or len(fusion.residual) >= 3):

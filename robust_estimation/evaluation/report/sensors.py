@@ -20,19 +20,19 @@ from robust_estimation.evaluation.report.chart import (
     Chart,
     plain,
 )
-from robust_estimation.evaluation.report.diagnosis import FAULT, HEAVY_VIBRATION, clipped
+from robust_estimation.evaluation.report.diagnosis import HEAVY_VIBRATION, clipped
 from robust_estimation.evaluation.report.inertial import ImuRecord
 from robust_estimation.evaluation.report.page import Page
 from robust_estimation.evaluation.report.recorder import Part, Recorder
-from robust_estimation.evaluation.report.trust import DISTRUSTED, DOUBTED, TRUSTED, UNUSABLE
+from robust_estimation.evaluation.report.trust import DISTRUSTED, SUSPECT, TRUSTED, UNUSABLE
 from robust_estimation.evaluation.tables import Table
-from robust_estimation.navigation.output.status import LOST, REJECTED, USED
+from robust_estimation.navigation.output.status import FAULT, LOST, REJECTED, USED
 
 _UNJUDGED, _SILENT = "not judged", "silent"
 _COLOURS = {
     _UNJUDGED: SKY,
     TRUSTED: GREEN,
-    DOUBTED: YELLOW,
+    SUSPECT: YELLOW,
     DISTRUSTED: ORANGE,
     UNUSABLE: PINK,
     _SILENT: PALE,
@@ -66,6 +66,7 @@ class Sensors:
                 ),
                 type="bar",
                 orientation="h",
+                width=0.7,
                 base=np.array([bar[1] for bar in own]),
                 marker={"color": colour, "line": {"width": 0}},
                 hovertext=[f"{first:.1f} to {last:.1f} s: {words}" for _, first, last, words in own],
@@ -84,7 +85,7 @@ class Sensors:
             hovertext=[plain(event.cause) for event in faults],
             hoverinfo="text",
         )
-        chart.layout |= {"barmode": "overlay", "bargap": 0.3}
+        chart.layout |= {"barmode": "overlay"}
         chart.layout["yaxis"] |= {
             "tickvals": list(range(len(names))),
             "ticktext": [plain(name) + " " for name in names],

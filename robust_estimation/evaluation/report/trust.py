@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
-TRUSTED, DOUBTED, DISTRUSTED, UNUSABLE = "trusted", "doubted", "not trusted", "unusable"
+TRUSTED, SUSPECT, DISTRUSTED, UNUSABLE = "trusted", "suspect", "not trusted", "unusable"
 
 _MOST_GAPS = 300  # for each sensor; the longest are kept
 _MOST_SLOTS = 600  # about the pixels across a chart
-_FIRST_SLOT = 1.0  # s, so that one outlier among good readings is no more than a doubt
+_FIRST_SLOT = 1.0  # s, so that one outlier among good readings makes a sensor no more than suspect
 _HIGH, _LOW = 0.9, 0.5  # the trust above which a sensor is trusted, and below which it is not
 
 
@@ -97,7 +97,7 @@ class Trust:
         spells: list[Spell] = []
         for slot, following in zip(slots, [*starts[1:], math.inf], strict=False):
             trust, end = slot.trust, following if following - slot.first <= reach else slot.last
-            level = UNUSABLE if math.isnan(trust) else DISTRUSTED if trust < _LOW else DOUBTED
+            level = UNUSABLE if math.isnan(trust) else DISTRUSTED if trust < _LOW else SUSPECT
             level = TRUSTED if trust >= _HIGH else level
             spell = Spell(slot.first, end, level, trust, slot.miss)
             if spells and spells[-1].level == level and spells[-1].end == slot.first:

@@ -28,7 +28,7 @@ from robust_estimation.navigation.settings import sensor_kinds
 
 RATES = {"imu": 100.0, "gnss": 5.0, "gnss_velocity": 5.0, "baro": 10.0, "range": 10.0, "odom": 10.0}
 RATES |= {"pose": 10.0, "map_pose": 10.0, "mag": 10.0, "heading": 5.0}
-_LEVEL = (0.0, 0.0, 0.0)
+_ZEROS = (0.0, 0.0, 0.0)
 _TRUTH = ("t", "lat", "lon", "alt", "ve", "vn", "vu", "roll", "pitch", "yaw")
 _BATCH = 30.0  # s
 
@@ -79,7 +79,7 @@ class Simulation:
         if "gnss" not in kinds.values():
             settings["wait_for_fix"] = False
         elif "map_pose" in kinds.values():  # the first fix would put the origin beside that of the poses
-            settings["datum"] = self._trajectory.place(np.zeros(1))[0].tolist()
+            settings["datum"] = self._trajectory.geodetic(np.zeros(1))[0].tolist()
         return settings
 
     @cached_property
@@ -96,7 +96,7 @@ class Simulation:
             part = slice(first, first + 10_000)
             t, path = stamps[part] - self.start, self._trajectory
             angles = path.attitude(t).as_euler("ZYX")[:, ::-1]
-            columns[:, part] = np.column_stack([stamps[part], path.place(t), path.velocity(t), angles]).T
+            columns[:, part] = np.column_stack([stamps[part], path.geodetic(t), path.velocity(t), angles]).T
         return dict(zip(_TRUTH, columns, strict=True))
 
     def _readings(self, name: str) -> Iterator[Record]:
@@ -167,7 +167,7 @@ def simulate(
         rate = given_rates.get(name, imu_rate if kind == "imu" else RATES[kind])
         _require(f"the rate of {name}", rate, 0.01, 10_000)
         _require(f"the latency of {name}", delays.get(name, 0.0), 0, 1000)
-        arm, angles = arms.get(name, _LEVEL), turns.get(name, _LEVEL)
+        arm, angles = arms.get(name, _ZEROS), turns.get(name, _ZEROS)
         shares_antenna = kind == "gnss_velocity" and arm == arms.get(_receiver(name, kinds))
         frame = (
             f"{_receiver(name, kinds) if shares_antenna else name}_link" if any(arm) or any(angles) else ""
@@ -176,14 +176,14 @@ def simulate(
         mounts[name] = _Mount(kind, rate, delays.get(name, 0.0), tuple(arm), rotation, frame)
 
     model = VEHICLES[vehicle](np.random.default_rng([seed, 0]), duration + 1, parked)
-    level = origin[2] - model.height
+    ground_height = origin[2] - model.height
     return Simulation(
         start,
         duration,
         Trajectory(model, origin),
         mounts,
         noise,
-        ground or (lambda lat, lon: np.full_like(lat, level)),
+        ground or (lambda lat, lon: np.full_like(lat, ground_height)),
         state_covariance,
         tuple(parse_fault(fault, seed) if isinstance(fault, str) else fault for fault in faults),
         seed,

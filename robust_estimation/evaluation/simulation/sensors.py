@@ -29,7 +29,7 @@ from robust_estimation.navigation.sensors.pose import Pose
 
 Ground = Callable[[Vector, Vector], Vector]  # heights at latitudes and longitudes
 
-_WANDER_TIME = 60.0  # s
+_BIAS_TIME = 60.0  # s
 _WHITE_SHARE = 0.25  # of a fix's deviation
 _RANGE_LIMITS = (0.1, 200.0)  # m
 _HORIZONTAL_FIELD, _VERTICAL_FIELD = 21.6e-6, -43.2e-6  # T, as at the default origin in 2025
@@ -46,7 +46,7 @@ class Noise:
     gyro_bias: float = 0.003  # rad/s, at the start
     accel_walk: float = 0.001  # m/s^2/sqrt(s)
     gyro_walk: float = 2e-5  # rad/s/sqrt(s)
-    gnss: float = 1.0  # m, slow wander and white noise together
+    gnss: float = 1.0  # m, a Gauss-Markov bias and white noise together
     gnss_height: float = 2.0  # m, likewise
     gnss_velocity: float = 0.1  # m/s
     baro: float = 0.3  # m
@@ -101,14 +101,16 @@ class Sensor:
     def gnss(self, batches: Iterator[Vector]) -> Iterator[Reading]:
         sd = np.array([self.noise.gnss, self.noise.gnss, self.noise.gnss_height])
         cov = self._covariance(*sd)
-        kept = math.exp(-1 / (self.rate * _WANDER_TIME))
-        wander = self.rng.normal(size=3)
+        kept = math.exp(-1 / (self.rate * _BIAS_TIME))
+        bias = self.rng.normal(size=3)
         for t in batches:
             draws = self._draw(t, 6)
             for row in draws[:, :3]:
-                wander = row[:] = kept * wander + math.sqrt(1 - kept**2) * row
+                bias = row[:] = kept * bias + math.sqrt(1 - kept**2) * row
             error = sd * (math.sqrt(1 - _WHITE_SHARE**2) * draws[:, :3] + _WHITE_SHARE * draws[:, 3:])
-            for stamp, lat, lon, alt in self._rows(t, earth.moved(self.trajectory.place(t, self.arm), error)):
+            for stamp, lat, lon, alt in self._rows(
+                t, earth.moved(self.trajectory.geodetic(t, self.arm), error)
+            ):
                 yield Fix(stamp, lat, lon, alt, cov, frame=self.frame)
 
     def gnss_velocity(self, batches: Iterator[Vector]) -> Iterator[Reading]:
@@ -123,16 +125,21 @@ class Sensor:
     def baro(self, batches: Iterator[Vector]) -> Iterator[Reading]:
         weather = self.noise.baro_offset * self.rng.normal()
         for t in batches:
-            height = self.trajectory.place(t, self.arm)[:, 2:] + weather + self.noise.baro * self._draw(t, 1)
+            height = (
+                self.trajectory.geodetic(t, self.arm)[:, 2:] + weather + self.noise.baro * self._draw(t, 1)
+            )
             for stamp, pressure in self._rows(t, pressure_at(height)):
                 yield Pressure(stamp, pressure, None, self.frame)
 
     def range(self, batches: Iterator[Vector]) -> Iterator[Reading]:
         for t in batches:
-            place, beam = self.trajectory.place(t, self.arm), self.trajectory.attitude(t).apply([0, 0, -1])
+            geodetic, beam = (
+                self.trajectory.geodetic(t, self.arm),
+                self.trajectory.attitude(t).apply([0, 0, -1]),
+            )
             length = np.zeros(len(t))
             for _ in range(8):  # walk along the beam to where it meets the ground
-                lat, lon, alt = earth.moved(place, length[:, None] * beam).T
+                lat, lon, alt = earth.moved(geodetic, length[:, None] * beam).T
                 length += (alt - self.ground(lat, lon)) / -beam[:, 2]
             read = length[:, None] + self.noise.range * self._draw(t, 1)
             read = np.select([read < _RANGE_LIMITS[0], read > _RANGE_LIMITS[1]], [-np.inf, np.inf], read)
@@ -153,23 +160,23 @@ class Sensor:
         """As visual odometry: it adds up its steps, in a level frame that starts under the sensor."""
         noise, start = self.noise, np.zeros(1)
         scale, yaw = 1 + noise.pose_scale * self.rng.normal(), -self._azimuths(start)[0]
-        place, position = self.trajectory.place(start, self.arm), np.zeros(3)
+        geodetic, position = self.trajectory.geodetic(start, self.arm), np.zeros(3)
         for t in batches:
-            draws, places = self._draw(t, 4), np.vstack([place, self.trajectory.place(t, self.arm)])
-            steps = earth.offset(places[1:], places[:-1])
+            draws, path = self._draw(t, 4), np.vstack([geodetic, self.trajectory.geodetic(t, self.arm)])
+            steps = earth.offset(path[1:], path[:-1])
             steps += noise.pose_drift * np.sqrt(np.linalg.norm(steps, axis=1))[:, None] * draws[:, :3]
             yaws = yaw + np.cumsum(noise.pose_yaw_drift / math.sqrt(self.rate) * draws[:, 3])
             own_from_enu = Rotation.from_euler("z", yaws[:, None])
             positions = position + np.cumsum(scale * own_from_enu.apply(steps), axis=0)
-            place, position, yaw = places[-1:], positions[-1], yaws[-1]
+            geodetic, position, yaw = path[-1:], positions[-1], yaws[-1]
             yield from self._poses(t, positions, own_from_enu * self._attitudes(t))
 
     def map_pose(self, batches: Iterator[Vector]) -> Iterator[Reading]:
-        """As motion capture, in the east-north-up frame at the vehicle's first place."""
-        origin = self.trajectory.place(np.zeros(1))[0]
+        """As motion capture, in the east-north-up frame at the vehicle's first position."""
+        origin = self.trajectory.geodetic(np.zeros(1))[0]
         for t in batches:
             yield from self._poses(
-                t, earth.offset(self.trajectory.place(t, self.arm), origin), self._attitudes(t)
+                t, earth.offset(self.trajectory.geodetic(t, self.arm), origin), self._attitudes(t)
             )
 
     def mag(self, batches: Iterator[Vector]) -> Iterator[Reading]:

@@ -1,4 +1,4 @@
-"""A vehicle's motion over the turning Earth: where it is, and what a perfect IMU would feel."""
+"""A vehicle's motion over the turning Earth: where it is, and what a perfect IMU would read."""
 
 from __future__ import annotations
 
@@ -24,13 +24,13 @@ class Trajectory:
         self._starts = [np.array(origin, dtype=float)]
         self._recent: dict[int, PPoly] = {}
 
-    def place(self, t: Vector, arm: Triple = (0, 0, 0)) -> Matrix:
+    def geodetic(self, t: Vector, arm: Triple = (0, 0, 0)) -> Matrix:
         """Latitude, longitude and height of the point at `arm` in the body."""
         index = np.maximum(t // _SPAN, 0).astype(int)
-        place = np.empty((len(t), 3))
+        geodetic = np.empty((len(t), 3))
         for k in np.unique(index):
-            place[index == k] = self._piece(k)(t[index == k] - k * _SPAN) + self._starts[k]
-        return earth.moved(place, self.attitude(t).apply(arm) if any(arm) else np.zeros(3))
+            geodetic[index == k] = self._piece(k)(t[index == k] - k * _SPAN) + self._starts[k]
+        return earth.moved(geodetic, self.attitude(t).apply(arm) if any(arm) else np.zeros(3))
 
     def velocity(self, t: Vector, arm: Triple = (0, 0, 0)) -> Matrix:
         """East, north and up."""
@@ -38,12 +38,12 @@ class Trajectory:
         return self._velocity(t) + swing
 
     def turn_rate(self, t: Vector) -> Matrix:
-        """Against the level frame, along the body's axes."""
+        """Against the east-north-up frame, along the body's axes."""
         return (self.attitude(t - _STEP).inv() * self.attitude(t + _STEP)).as_rotvec() / (2 * _STEP)
 
     def inertial(self, t: Vector, arm: Triple = (0, 0, 0)) -> tuple[Matrix, Matrix]:
         """Specific force and turn rate against the stars, along the body's axes."""
-        lat, _, alt = self.place(t).T
+        lat, _, alt = self.geodetic(t).T
         velocity = self._velocity(t)
         east_radius, north_radius = earth.radii(lat, alt)
         phi, eastward = np.radians(lat), velocity[:, 0] / east_radius
@@ -56,7 +56,7 @@ class Trajectory:
         return body_from_level.apply(force), self.turn_rate(t) + body_from_level.apply(spin + transport)
 
     def _piece(self, k: int) -> PPoly:
-        """The change of place through span `k`. Only a few spans are kept, so memory does not grow."""
+        """The change of position through span `k`. Only a few spans are kept, so memory does not grow."""
         for earlier in range(len(self._starts) - 1, k):
             self._integrate(earlier)
         return self._recent[k] if k in self._recent else self._integrate(k)

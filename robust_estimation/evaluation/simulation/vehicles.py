@@ -87,8 +87,8 @@ class Car:
 
     def velocity(self, t: Vector) -> Matrix:
         speed, yaw, slope = self._plan(t)
-        level = speed * np.cos(slope)
-        return np.column_stack([level * np.cos(yaw), level * np.sin(yaw), speed * np.sin(slope)])
+        horizontal = speed * np.cos(slope)
+        return np.column_stack([horizontal * np.cos(yaw), horizontal * np.sin(yaw), speed * np.sin(slope)])
 
     def attitude(self, t: Vector) -> Rotation:
         _, yaw, slope = self._plan(t)

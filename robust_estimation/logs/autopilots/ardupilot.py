@@ -41,8 +41,8 @@ def _imu(series: Series) -> Iterator[Imu]:
 
 
 def _gnss(series: Series) -> Iterator[Fix]:
-    for t, lat, lon, alt, status, level, height in series.rows(*_FIX[:5], "HAcc", "VAcc"):
-        alt, cov = math.nan if status == _FIX_2D else alt, diagonal(level, level, height)
+    for t, lat, lon, alt, status, horizontal, vertical in series.rows(*_FIX[:5], "HAcc", "VAcc"):
+        alt, cov = math.nan if status == _FIX_2D else alt, diagonal(horizontal, horizontal, vertical)
         yield Fix(t=t, lat=lat, lon=lon, alt=alt, cov=cov, valid=status >= _FIX_2D)
 
 

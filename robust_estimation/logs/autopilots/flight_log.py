@@ -17,11 +17,11 @@ from robust_estimation.logs.series import Series
 from robust_estimation.logs.sources import Source, SourceLog
 from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.sensors import BUILT_IN, TOPICS
+from robust_estimation.navigation.sensors.px4 import DOWNWARD
 from robust_estimation.navigation.settings import sensor_kinds
 
 MAX_INSTANCES = 8  # of one topic
 MAX_PARAMETERS = 20_000
-DOWNWARD = 25  # a rangefinder's orientation, in both autopilots
 
 _CLOCK_SAMPLES = 1000
 

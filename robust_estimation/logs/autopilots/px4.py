@@ -12,14 +12,13 @@ from robust_estimation.logs.conventions import yaw_from_bearing
 from robust_estimation.logs.series import Series
 from robust_estimation.navigation.measurements import Fix, GnssVelocity, Imu, Pressure, Range
 from robust_estimation.navigation.parameter import Values
+from robust_estimation.navigation.sensors.baro import EXPONENT, LAPSE, SEA_LEVEL
 from robust_estimation.navigation.sensors.heading import Heading
 from robust_estimation.navigation.sensors.mag import MagneticField
+from robust_estimation.navigation.sensors.px4 import GAUSS, INVALID_STAMP, has_fix, vertical
 from robust_estimation.navigation.sensors.rows import diagonal
 
-_FIX_2D, _FIX_EXTRAPOLATED = 2, 8  # fix_type
-_INVALID = 2**31 - 1  # a relative timestamp, when its sensor gave nothing
 _TROPOPAUSE = 11_000  # m
-_GAUSS = 1e-4  # T
 _MOST_MILLIBARS = 2000  # a smaller pressure is not in pascals
 
 
@@ -30,29 +29,28 @@ def _axes(name: str) -> list[str]:
 def _imu(series: Series) -> Iterator[Imu]:
     names = (*_axes("accelerometer_m_s2"), *_axes("gyro_rad"), "accelerometer_timestamp_relative")
     for t, ax, ay, az, gx, gy, gz, lag in series.rows("t", *names):
-        if lag != _INVALID:
+        if lag != INVALID_STAMP:
             yield Imu(t=t, force=(ax, -ay, -az), rate=(gx, -gy, -gz))
 
 
 def _gnss(series: Series) -> Iterator[Fix]:
     for t, lat, lon, alt, eph, epv, kind in series.rows("t", "lat", "lon", "alt", "eph", "epv", "fix_type"):
-        alt, valid = math.nan if kind == _FIX_2D else alt, _FIX_2D <= kind < _FIX_EXTRAPOLATED
+        alt, valid = vertical(alt, kind), has_fix(kind)
         yield Fix(t=t, lat=lat, lon=lon, alt=alt, cov=diagonal(eph, eph, epv), valid=valid)
 
 
 def _velocity(series: Series) -> Iterator[GnssVelocity]:
     names = ("vel_east", "vel_north", "vel_down", "speed_accuracy", "vel_ned_valid", "fix_type")
     for t, east, north, down, sd, valid, kind in series.rows("t", *names):
-        if valid and _FIX_2D <= kind < _FIX_EXTRAPOLATED:
-            up = math.nan if kind == _FIX_2D else -down
-            yield GnssVelocity(t=t, velocity=(east, north, up), cov=diagonal(sd, sd, sd))
+        if valid and has_fix(kind):
+            yield GnssVelocity(t=t, velocity=(east, north, vertical(-down, kind)), cov=diagonal(sd, sd, sd))
 
 
 def _combined(series: Series, sensor: str, *names: str) -> Iterator[Sequence[float]]:
     """Before 1.8, sensor_combined also repeats the newest reading of the barometer and the magnetometer."""
     relative, newest = f"{sensor}_timestamp_relative", None
     for stamp, lag, *values in series.rows("timestamp", relative, *names) if series.has(relative) else ():
-        if lag != _INVALID and stamp + lag != newest:
+        if lag != INVALID_STAMP and stamp + lag != newest:
             newest = stamp + lag
             yield newest / 1e6, *values
 
@@ -61,7 +59,7 @@ def _baro(series: Series) -> Iterator[Pressure]:
     if series.has("gyro_rad[0]"):
         for t, height in _combined(series, "baro", "baro_alt_meter"):  # in the standard atmosphere
             if abs(height) < _TROPOPAUSE:
-                yield Pressure(t=t, pressure=101_325.0 * (1 - height / 44_330.77) ** 5.25588)
+                yield Pressure(t=t, pressure=SEA_LEVEL * (1 - LAPSE * height) ** EXPONENT)
         return
     for t, pressure in series.rows("t", "pressure"):  # older sensor_baro is in millibars
         yield Pressure(t=t, pressure=pressure * 100 if pressure < _MOST_MILLIBARS else pressure)
@@ -80,7 +78,7 @@ def _mag(series: Series) -> Iterator[MagneticField]:
         _combined(series, "magnetometer", *names) if series.has("gyro_rad[0]") else series.rows("t", *names)
     )
     for t, x, y, z in rows:
-        yield MagneticField(t=t, field=(x * _GAUSS, -y * _GAUSS, -z * _GAUSS))
+        yield MagneticField(t=t, field=(x * GAUSS, -y * GAUSS, -z * GAUSS))
 
 
 def _heading(series: Series) -> Iterator[Heading]:

@@ -135,26 +135,26 @@ def _by_type(
 ) -> None:
     # A bare twist is as often a command as a reading, so only Odometry is taken for odometry unasked.
     kinds = MESSAGE_TYPES[sensor][:1] if sensor == "odom" else MESSAGE_TYPES[sensor]
-    fit, doubts = [], []
+    fit, unfitting = [], []
     for topic in topics:
         with_its_fix = sensor == "gnss_velocity" and topic == selection.chosen.get("gnss")  # as in px4_msgs
         if topic.type in kinds and (with_its_fix or topic not in selection.chosen.values()):
-            doubt = _doubt(sensor, topic, is_global)
-            if doubt:
-                doubts.append((topic, doubt))
+            meaning = other_meaning(sensor, topic, is_global)
+            if meaning:
+                unfitting.append((topic, meaning))
             else:
                 fit.append(topic)
-    fit = fit or [topic for topic, _ in doubts if sensor == "gnss" and _is_last_resort(topic)]
+    fit = fit or [topic for topic, _ in unfitting if sensor == "gnss" and _is_last_resort(topic)]
     if fit:
         fit.sort(key=lambda topic: _likelihood(sensor, topic, selection), reverse=True)
         selection.chosen[sensor] = fit[0]
         selection.choices.append(choice(sensor, [topic.name for topic in fit]))
     else:
         selection.choices += [
-            f"{topic.name} is not used as {sensor}, since it looks like {doubt}:"
+            f"{topic.name} is not used as {sensor}, since it looks like {meaning}:"
             f" -p {sensor}.topic:={topic.name} uses it"
-            for topic, doubt in doubts[:3]
-            if doubt not in ("the truth", "a command")
+            for topic, meaning in unfitting[:3]
+            if meaning not in ("the truth", "a command")
         ]
 
 
@@ -172,8 +172,8 @@ def _likelihood(sensor: str, topic: Topic, selection: Selection) -> tuple[int, .
     return wheels, topic.name.endswith(f"/{usual}"), beside, usual.split("/")[-1] in words, topic.count or 0
 
 
-def _doubt(sensor: str, topic: Topic, is_global: Callable[[Topic], bool]) -> str:
-    """What else the topic may be, or nothing."""
+def other_meaning(sensor: str, topic: Topic, is_global: Callable[[Topic], bool] = lambda _: False) -> str:
+    """What the topic looks like if not that kind of sensor, or nothing."""
     words = _words(topic)
     unfit, what = _UNFIT.get(sensor, (set(), ""))
     if words & _TRUTH:

@@ -18,8 +18,8 @@ from robust_estimation.navigation.sensors.rows import diagonal
 Epoch = dict[str, Any]  # the first sentence of each kind
 
 _KNOT = 1852 / 3600  # m/s
-_PLACED = ("GGA", "GNS", "RMC", "GLL")  # best first
-_TIMED = (*_PLACED, "GST", "ZDA")
+_WITH_POSITION = ("GGA", "GNS", "RMC", "GLL")  # best first
+_TIMED = (*_WITH_POSITION, "GST", "ZDA")
 _NO_FIX_QUALITIES = (0, 6, 7)  # none, dead reckoning, and entered by hand
 _NO_FIX_MODES = "NEM"  # the same, as letters
 _FIX_2D = 2  # GSA's mode
@@ -34,11 +34,11 @@ def read_nmea(path: Path, warn: Tell, note: Tell) -> Iterator[Solution]:
     started, day = False, 0
     for time, epoch in _epochs(path, warn):
         started = started or _has_fix(epoch)
-        if started and (place := _place(epoch)) is not None:
+        if started and (position := _position(epoch)) is not None:
             # With no date of its own, an epoch is on the day that puts it nearest to the last.
             day = _midnight(epoch) or (day if t is None else round((t - time) / DAY) * DAY)
             t = day + time
-            yield _solution(t, place, epoch)
+            yield _solution(t, position, epoch)
 
 
 def _epochs(path: Path, warn: Tell) -> Iterator[tuple[float, Epoch]]:
@@ -55,13 +55,13 @@ def _epochs(path: Path, warn: Tell) -> Iterator[tuple[float, Epoch]]:
         yield time, epoch
 
 
-def _solution(t: float, place: Any, epoch: Epoch) -> Solution:
-    errors, separation = epoch.get("GST"), _number(place, "sep")
-    alt = _number(place, "alt") + (0.0 if math.isnan(separation) else separation)
+def _solution(t: float, position: Any, epoch: Epoch) -> Solution:
+    errors, separation = epoch.get("GST"), _number(position, "sep")
+    alt = _number(position, "alt") + (0.0 if math.isnan(separation) else separation)
     return Solution(
         t=t,
-        lat=_number(place, "lat"),
-        lon=_number(place, "lon"),
+        lat=_number(position, "lat"),
+        lon=_number(position, "lon"),
         alt=math.nan if _number(epoch.get("GSA"), "navMode") == _FIX_2D else alt,
         valid=_has_fix(epoch),
         cov=diagonal(*(_number(errors, name) for name in ("stdLong", "stdLat", "stdAlt"))),
@@ -70,18 +70,18 @@ def _solution(t: float, place: Any, epoch: Epoch) -> Solution:
     )
 
 
-def _place(epoch: Epoch) -> Any:
-    return next((epoch[kind] for kind in _PLACED if kind in epoch), None)
+def _position(epoch: Epoch) -> Any:
+    return next((epoch[kind] for kind in _WITH_POSITION if kind in epoch), None)
 
 
 def _has_fix(epoch: Epoch) -> bool:
-    place = _place(epoch)
-    if not (abs(_number(place, "lat")) <= 90 and abs(_number(place, "lon")) <= 180):
+    position = _position(epoch)
+    if not (abs(_number(position, "lat")) <= 90 and abs(_number(position, "lon")) <= 180):
         return False
-    if place is epoch.get("GGA"):
-        quality = _number(place, "quality")
+    if position is epoch.get("GGA"):
+        quality = _number(position, "quality")
         return quality > 0 and quality not in _NO_FIX_QUALITIES
-    return _is_measured(place)
+    return _is_measured(position)
 
 
 def _is_measured(fields: Any) -> bool:

@@ -15,7 +15,7 @@ from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.sensors.heading import Heading
 
 _NAN = math.nan
-_PLACE, _VELOCITY = ("t", "lat", "lon", "alt"), ("ve", "vn", "vu")
+_POSITION, _VELOCITY = ("t", "lat", "lon", "alt"), ("ve", "vn", "vu")
 _COV, _VELOCITY_COV = ([f"{name}{k}" for k in range(9)] for name in ("cov", "velocity_cov"))
 
 
@@ -40,7 +40,7 @@ Parser = Callable[[Path, Tell, Tell], Iterator[Solution]]  # given where warning
 class SolutionLog(SourceLog):
     def __init__(self, path: Path, settings: Values, parse: Parser) -> None:
         super().__init__(path, settings)
-        self._series = Series.of_floats((*_PLACE, "valid", "yaw", *_VELOCITY, *_COV, *_VELOCITY_COV))
+        self._series = Series.of_floats((*_POSITION, "valid", "yaw", *_VELOCITY, *_COV, *_VELOCITY_COV))
         for each in parse(path, self.warn, self.choices.append):
             self._series.append_floats(
                 (
@@ -63,11 +63,11 @@ class SolutionLog(SourceLog):
             for name in _VELOCITY
             if not any(valid and math.isnan(value) for valid, value in self._series.rows("valid", name))
         ]
-        columns = (*_PLACE, *whole)
+        columns = (*_POSITION, *whole)
         return columns, (row[1:] for row in self._series.rows("valid", *columns) if row[0])
 
     def _fixes(self) -> Iterator[Fix]:
-        for t, lat, lon, alt, valid, *cov in self._series.rows(*_PLACE, "valid", *_COV):
+        for t, lat, lon, alt, valid, *cov in self._series.rows(*_POSITION, "valid", *_COV):
             yield Fix(t=t, lat=lat, lon=lon, alt=alt, cov=_stated(cov), valid=bool(valid))
 
     def _velocities(self) -> Iterator[GnssVelocity]:

@@ -69,8 +69,8 @@ def find_columns(header: Sequence[str], wanted: Sequence[str]) -> dict[str, tupl
             continue
         first, chosen = columns.setdefault(name, (index, heading))
         if first != index and (chosen.rank > 0 or heading.rank == 0):
-            rivals = " and ".join(repr(header[i].strip()) for i in (first, index))
-            raise InputError(f"both {rivals:.100} could be {name}: give just one of them the name {name}")
+            names = " and ".join(repr(header[i].strip()) for i in (first, index))
+            raise InputError(f"both {names:.100} could be {name}: give just one of them the name {name}")
         if chosen.factor is not None and math.isnan(chosen.factor):
             remedy = f"use one of {', '.join(units_of(name))}" if units_of(name) else "state none"
             raise InputError(f"the unit in {header[first].strip()!r:.60} is not known: {remedy}")

@@ -19,15 +19,24 @@ from robust_estimation.navigation.measurements import (
 )
 from robust_estimation.navigation.sensors.messages import NO_READING
 
-_INVALID = 2**31 - 1  # a relative stamp, when its sensor gave nothing
+INVALID_STAMP = 2**31 - 1  # a relative stamp, when its sensor gave nothing
 _FIX_2D, _FIX_EXTRAPOLATED = 2, 8  # fix_type
-_DOWNWARD = 25  # a range's orientation
-_GAUSS = 1e-4  # T
+DOWNWARD = 25  # a range's orientation, in ArduPilot too
+GAUSS = 1e-4  # T
 _OLDEST_SAMPLE = 2_000_000  # us; the bridge adds its clock's offset even to an unset timestamp_sample
 
 
+def has_fix(fix_type: int) -> bool:
+    return _FIX_2D <= fix_type < _FIX_EXTRAPOLATED
+
+
+def vertical(value: float, fix_type: int) -> float:
+    """A height or a rate of climb, which a two-dimensional fix does not measure."""
+    return math.nan if fix_type == _FIX_2D else value
+
+
 def imu(message: Any) -> Imu:
-    absent = message.accelerometer_timestamp_relative == _INVALID
+    absent = message.accelerometer_timestamp_relative == INVALID_STAMP
     force = NO_READING if absent else _body(message.accelerometer_m_s2)
     return Imu(message.timestamp / 1e6, force, _body(message.gyro_rad))
 
@@ -42,19 +51,19 @@ def fix(message: Any) -> Fix:
         alt = report.altitude_ellipsoid_m or report.altitude_msl_m  # some drivers give only the second
     else:
         lat, lon, alt = report.lat / 1e7, report.lon / 1e7, (report.alt_ellipsoid or report.alt) / 1e3
-    alt = math.nan if report.fix_type == _FIX_2D else alt
-    return Fix(_stamp(message), lat, lon, alt, _diagonal(report.eph, report.epv), _has_fix(report))
+    alt = vertical(alt, report.fix_type)
+    return Fix(_stamp(message), lat, lon, alt, _diagonal(report.eph, report.epv), has_fix(report.fix_type))
 
 
 def velocity(message: Any) -> GnssVelocity:
     report = getattr(message, "receiver", message)
-    if not (report.vel_ned_valid and _has_fix(report)):
+    if not (report.vel_ned_valid and has_fix(report.fix_type)):
         return GnssVelocity(_stamp(message), NO_READING)
     if hasattr(report, "vel_east"):
         east, north, down, sd = report.vel_east, report.vel_north, report.vel_down, report.speed_accuracy
     else:  # s_variance_m_s is a deviation, despite its name
         east, north, down, sd = report.vel_e_m_s, report.vel_n_m_s, report.vel_d_m_s, report.s_variance_m_s
-    up = math.nan if report.fix_type == _FIX_2D else -down
+    up = vertical(-down, report.fix_type)
     return GnssVelocity(_stamp(message), (east, north, up), _diagonal(sd, sd))
 
 
@@ -64,14 +73,14 @@ def pressure(message: Any) -> Pressure:
 
 def distance(message: Any) -> Range:
     """A beam that does not point down, or that has a signal quality of 0, has no return."""
-    usable = message.orientation == _DOWNWARD and message.signal_quality != 0
+    usable = message.orientation == DOWNWARD and message.signal_quality != 0
     found = message.current_distance if usable else math.nan
     return Range(_stamp(message), found, message.variance or None, message.min_distance, message.max_distance)
 
 
 def field(message: Any) -> tuple[float, Triple]:
     """The time, and the magnetic field in tesla."""
-    return _stamp(message), _body(message.magnetometer_ga, _GAUSS)
+    return _stamp(message), _body(message.magnetometer_ga, GAUSS)
 
 
 def heading(message: Any) -> tuple[float, float, float | None]:
@@ -91,10 +100,6 @@ def _body(values: Any, scale: float = 1.0) -> Triple:
     return scale * forward, -scale * right, -scale * down
 
 
-def _has_fix(report: Any) -> bool:
-    return _FIX_2D <= report.fix_type < _FIX_EXTRAPOLATED
-
-
-def _diagonal(horizontal: float, vertical: float) -> Covariance:
-    across, up = horizontal * horizontal, vertical * vertical
+def _diagonal(sd: float, sd_up: float) -> Covariance:
+    across, up = sd * sd, sd_up * sd_up
     return across, 0.0, 0.0, 0.0, across, 0.0, 0.0, 0.0, up
