@@ -94,7 +94,7 @@ class Kernel(functools.partial):
         numba: Any = importlib.import_module("numba")
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_kernel_cache.folder())
         try:
-            dispatcher = numba.njit(cache=True)(self.function)
+            dispatcher = numba.njit(cache=True, no_cfunc_wrapper=True)(self.function)
         except RuntimeError:  # the function has no source file
             dispatcher = numba.njit(self.function)
         finally:
@@ -104,10 +104,18 @@ class Kernel(functools.partial):
             self._compile_for_args, dispatcher._compile_for_args = dispatcher._compile_for_args, self._missed
         return dispatcher
 
-    @property
+    @functools.cached_property
     def _numba_type_(self) -> Any:
-        """How Numba sees this object where another kernel calls it."""
-        return self.dispatcher._numba_type_
+        """How Numba sees this object where another kernel calls it.
+
+        The caller's machine code takes this one's in, so it needs no cache and no way in from Python.
+        """
+        numba: Any = importlib.import_module("numba")
+        self._inner = inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(self.function)
+        template = inner.get_call_template
+        # Left to itself, Numba compiles the function again for each constant that it is called with.
+        inner.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
+        return inner._numba_type_
 
     def give_up(self, reason: str) -> None:
         self.failure = reason

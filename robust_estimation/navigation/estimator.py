@@ -31,6 +31,7 @@ from robust_estimation.navigation.output import expression, options
 from robust_estimation.navigation.output.describing import describe
 from robust_estimation.navigation.output.estimate import Estimate
 from robust_estimation.navigation.output.forecast import Forecaster
+from robust_estimation.navigation.output.head import Head
 from robust_estimation.navigation.output.ledger import Ledger
 from robust_estimation.navigation.output.odometer import LEAST_RATE, Odometer
 from robust_estimation.navigation.output.status import RESET, Event, Listener, Problems, Status
@@ -268,13 +269,13 @@ class Estimator:
         timeline, self._published, self._due = self._timeline, t, _next_tick(t, self._pace)
         state, snapshot = timeline.state(t, self._known(t)), timeline.newest
         if wanted := t >= self._wanted:
-            self._wanted = _next_tick(t, self._rate)
+            self._wanted = self._due if self._pace == self._rate else _next_tick(t, self._rate)
         if state is None or snapshot is None:
             return None
         odom = self._odometer.pose(t, snapshot, timeline.setup) if self._odometer else None
         return self._express(state, snapshot.memory.map, odom) if wanted else None
 
-    def _express(self, state: State, frame: MapFrame, odom: Vector | None) -> Estimate:
+    def _express(self, state: State | Head, frame: MapFrame, odom: Vector | None) -> Estimate:
         origin = (frame.tied and self._timeline.setup.origin) or frame.origin
         estimate = expression.estimate(state, origin, math.hypot(*self._mounting.arm("gnss")) * frame.tied)
         if odom is not None:

@@ -23,7 +23,7 @@ from robust_estimation.navigation.state.model import MeasurementModel
 from robust_estimation.navigation.vehicle import Vehicle
 
 FRESH = 1.0  # s for which a sensor counts as present after a reading
-_UNALIGNED = Mount()
+UNALIGNED = Mount()
 
 
 class Motion(NamedTuple):
@@ -66,7 +66,7 @@ class Setup:
 
     def feeds(self, memory: Memory) -> list[Feed]:
         return [
-            Feed(imu.samples.rows(), memory.recall(imu, _UNALIGNED).used, noise) for imu, noise in self._imus
+            Feed(imu.samples.rows(), memory.recall(imu, UNALIGNED).used, noise) for imu, noise in self._imus
         ]
 
     def interval(self, snapshot: Snapshot, start: float, end: float) -> Interval:

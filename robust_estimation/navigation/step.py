@@ -121,7 +121,7 @@ def _measure(work: Work, sensor: Sensor[Any], reading: Reading) -> None:
 def _take(work: Work, models: list[MeasurementModel]) -> None:
     t = work.t
     for model in models:
-        if model.needs_heading and (work.motion.guessed or not work.bank.state.headed[0]):
+        if model.needs_heading and (work.motion.guessed or not work.bank.state.has_heading(0)):
             work.remember(rolled=t)
             tick.seek_heading(work, 0)
         if model.prepare:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from robust_estimation.navigation.motion.propagation import Feed
 from robust_estimation.navigation.output.status import RECOVERY, RESET
 from robust_estimation.navigation.sensors.imu import Mount
 from robust_estimation.navigation.sensors.odom import Odometry
-from robust_estimation.navigation.snapshot import FRESH, Work
+from robust_estimation.navigation.snapshot import FRESH, UNALIGNED, Work
 from robust_estimation.navigation.start import alignment, heading
 from robust_estimation.navigation.state.gaussians import Mask, State
 from robust_estimation.navigation.state.layout import ATTITUDE, DRIVER, NO_HEADING, VELOCITY, YAW
@@ -47,7 +48,8 @@ def run(work: Work) -> None:
             [sum(average(feed.samples, feed.mounting, work.t - PERIOD, work.t)[1:3], ()) for feed in feeds]
         )
         usual = setup.settings["motion.accel_noise"], setup.settings["motion.climb_noise"]
-        bank = monitor.relent(bank._replace(tags=aged(bank.tags, bank.state.mean, forces, *usual, PERIOD)))
+        tags = aged(bank.tags, bank.state.mean, forces, *usual, PERIOD)
+        bank = monitor.relent(Bank(bank.belief, tags, bank.faults))
     work.bank = bank.tidied()
     if monitor.enabled:
         turn, remainder = divmod(round(work.t / PERIOD), round(branches.PERIOD / PERIOD))
@@ -57,8 +59,9 @@ def run(work: Work) -> None:
         told, events = tell(
             work.bank, work.motion.told, monitor, setup.vehicle, ready[0] if ready else 0, PERIOD
         )
-        work.records += events
-        work.remember(told=told)
+        if told is not work.motion.told:
+            work.records += events
+            work.remember(told=told)
 
 
 def seek_heading(work: Work, row: int) -> None:
@@ -108,25 +111,17 @@ def _choose_imu(work: Work, feeds: list[Feed]) -> list[int]:
     """Hand on the hypotheses whose IMU has stopped or was moved. Gives the numbers of the ready IMUs."""
     t, imus = work.t, work.setup.vehicle.imus
     newest = [
-        feed.samples[row - 1, 0] if (row := first_after(feed.samples, t)) else -math.inf for feed in feeds
+        samples.item(row - 1, 0) if (row := first_after(samples, t)) else -math.inf for samples, _, _ in feeds
     ]
-    live = [
-        number
-        for number, last in enumerate(newest, start=1)
-        if last > max(t - IMU_TIMEOUT, max(newest) - HAND_OVER - imus[number - 1].samples.period)
-    ]
-    moved = [
-        number
-        for number in live
-        if _mount(work, number).aligned and _mount(work, number).given != imus[number - 1].rotation
-    ]
-    for number in moved:
-        work.memory.keep(imus[number - 1], Mount())
-    ready = [
-        number
-        for number in live
-        if number not in moved and (_mount(work, number).aligned or _level(work, feeds, number))
-    ]
+    moved, ready = [], []
+    for number, (imu, last) in enumerate(zip(imus, newest, strict=True), start=1):
+        if last > t - IMU_TIMEOUT and last > max(newest) - HAND_OVER - imu.samples.period:
+            mount = work.memory.recall(imu, UNALIGNED)
+            if mount.aligned and mount.given != imu.rotation:
+                work.memory.keep(imu, UNALIGNED)
+                moved.append(number)
+            elif mount.aligned or _level(work, feeds, number):
+                ready.append(number)
 
     bank = work.bank
     drivers = bank.state.mean[:, DRIVER].tolist()
@@ -164,13 +159,10 @@ def _choose_imu(work: Work, feeds: list[Feed]) -> list[int]:
     return ready
 
 
-def _mount(work: Work, number: int) -> Mount:
-    return work.memory.recall(work.setup.vehicle.imus[number - 1], Mount())
-
-
 def _level(work: Work, feeds: list[Feed], number: int) -> alignment.Levelling | None:
     """The IMU's tilt, if it shows. The first time, its mounting is settled too."""
-    imu, mount = work.setup.vehicle.imus[number - 1], _mount(work, number)
+    imu = work.setup.vehicle.imus[number - 1]
+    mount = work.memory.recall(imu, UNALIGNED)
     found = alignment.level(feeds[number - 1].samples, work.t, mount.used if mount.aligned else imu.rotation)
     if found and not mount.aligned:
         work.memory.keep(imu, Mount(imu.rotation, found.mounting, True))
@@ -215,10 +207,12 @@ def _trying(bank: Bank) -> Mask:
 def _challenge(work: Work, feeds: list[Feed], ready: list[int], renewing: bool) -> None:
     """Set each other motion model against the leader's. With `renewing`, start anew those that do badly."""
     bank = work.bank
-    if driver := int(bank.state.mean[0, DRIVER]):
-        present = set(bank.state.mean[:, DRIVER].tolist())
+    present = bank.state.mean[:, DRIVER].tolist()
+    if driver := int(present[0]):
         others = [0, *ready] if branches.troubled(bank) else [n for n in ready if n < driver and renewing]
-        for number in (n for n in others if n != driver and (renewing or n not in present)):
+        for number in others:
+            if number == driver or (number in present and not renewing):
+                continue
             leader = branches.unconvinced(bank)
             other = (
                 alignment.taken_over_by(_driver(work, number), leader)
@@ -238,23 +232,24 @@ def _challenge(work: Work, feeds: list[Feed], ready: list[int], renewing: bool) 
 
 def _constrain(work: Work, feeds: list[Feed]) -> None:
     settings, sensors, state = work.setup.settings, work.setup.vehicle.sensors, work.bank.state
-    inertial = state.inertial.tolist()
-    if not all(inertial):
+    drivers = state.mean[:, DRIVER].tolist()
+    if not all(drivers):
         wheels = sensors.get(work.motion.wheels)
         if isinstance(wheels, Odometry) and work.t - work.motion.forward < FRESH:
             work.fuse(
                 constraints.forward_only(wheels.relative_velocity, wheels.arm, settings["motion.sideslip"])
             )
-        elif not inertial[0] and work.t - max(work.motion.rolled, work.motion.aimed) > FRESH:
+        elif not drivers[0] and work.t - max(work.motion.rolled, work.motion.aimed) > FRESH:
             before = state.cov[0, YAW, YAW]
             work.edit(partial(heading.along_course, settings["motion.sideslip"]))
             if work.bank.state.cov[0, YAW, YAW] != before:
                 work.remember(guessed=True)
-    if not any(inertial):
+    if not any(drivers):
         return
-    row = max((row for row, has in enumerate(inertial) if has), key=lambda row: work.bank.tags[row, WEIGHT])
-    if state.speed(row) < 1.0 or not state.headed[row]:
-        _when_slow(work, feeds[int(state.mean[row, DRIVER]) - 1], row)
+    weights = work.bank.tags[:, WEIGHT].tolist()
+    row = max(compress(range(len(drivers)), drivers), key=weights.__getitem__)
+    if state.speed(row) < 1.0 or not state.has_heading(row):
+        _when_slow(work, feeds[int(drivers[row]) - 1], row)
     else:
         work.remember(moved=work.t)
     air = sensors["odom"]
@@ -267,7 +262,7 @@ def _constrain(work: Work, feeds: list[Feed]) -> None:
 def _when_slow(work: Work, feed: Feed, row: int) -> None:
     """Hold a vehicle that is at rest, and seek the heading of one that has begun to move."""
     t, state, on_wheels = work.t, work.bank.state, work.on_wheels
-    still, headed = rest.stillness(state, row, feed, PERIOD), state.headed[row]
+    still, headed = rest.stillness(state, row, feed, PERIOD), state.has_heading(row)
     resting = rest.resting(state, row, still)
     work.remember(moved=min(work.motion.moved, t) if resting else t)
     rested = t - work.motion.moved

@@ -14,12 +14,10 @@ from dataclasses import dataclass, field
 from robust_estimation.navigation import tick
 from robust_estimation.navigation.measurements import Lost
 from robust_estimation.navigation.methods.belief import Belief
-from robust_estimation.navigation.motion.propagation import propagate
-from robust_estimation.navigation.output.choice import published
+from robust_estimation.navigation.output.head import Head
 from robust_estimation.navigation.output.ledger import Records
 from robust_estimation.navigation.snapshot import Setup, Snapshot
 from robust_estimation.navigation.start.placing import resized
-from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.model import Quantity
 from robust_estimation.navigation.step import Item, step
 
@@ -49,7 +47,7 @@ class Timeline:
         self._done = 0  # how many of the steps have been worked out
         self._base: Snapshot | None = None  # before the first of them
         self._ticks: int | None = None  # the number of the next tick
-        self._head: State | None = None  # the newest step, propagated for output
+        self._head: Head | None = None  # the newest step, propagated for output
         self._next = -math.inf  # no step is waiting before this time
         self.settled = -math.inf  # nothing can be put in at or before this time
         self.reached = -math.inf  # nothing after this time has been worked out
@@ -95,24 +93,21 @@ class Timeline:
             self._ticks * tick.PERIOD, keys[self._done][0] if self._done < len(keys) else math.inf
         )
 
-    def state(self, t: float, known: float) -> State | None:
+    def state(self, t: float, known: float) -> Head | None:
         """What to publish for time t, which is no earlier than any asked for before.
 
         Steps are worked out up to the time `known`. From there one Gaussian is carried on, whatever the
-        filter.
+        filter. It is good until the next call.
         """
         if known >= self._next:
             self.run(known)
         if t > self.reached:
             self.reached = t
-        snapshot, setup = self.newest, self.setup
-        if snapshot is None:
-            return None
-        head = self._head or published(snapshot.bank, setup.method)
-        if t > head.t:
-            head = propagate(head, setup.interval(snapshot, head.t, t), setup.method.output_noise)
-        self._head = head
-        return head
+        if self._head is None and (snapshot := self.newest):
+            self._head = Head(snapshot, self.setup)
+        if self._head and t > self._head.t:
+            self._head.advance(t)
+        return self._head
 
     def settle(self, t: float) -> None:
         """Hand on the records up to t, and forget those steps."""

@@ -89,20 +89,22 @@ class Monitor:
                 bank = self._witness.supported(bank, log_likelihoods)
             return bank, result
         seen, index = method.innovation(bank.belief, model), self.index[part.name] if part else -1
-        aside = None
+        aside, cov = None, bank.belief.state.cov
         if part and part.quantity is Quantity.HEIGHT and part.sensor in self._position_of:
-            trusted = bank.faults[:, self._position_of[part.sensor], STATUS] != LYING
-            seen, aside = seen._replace(valid=seen.valid & trusted), None if trusted[0] else _WITH_POSITION
-        spreads, fits = predictions(bank.state.cov, *seen, bank.faults, index)
+            statuses = bank.faults[:, self._position_of[part.sensor], STATUS]
+            if LYING in statuses.tolist():
+                seen = seen._replace(valid=seen.valid & (statuses != LYING))
+                aside = _WITH_POSITION if statuses[0] == LYING else None
+        spreads, fits = predictions(cov, *seen, bank.faults, index)
         if part is None:
             tags = constrained(bank.tags, fits, seen.valid, seen.residual.shape[1])
             return Bank(method.update(bank.belief, model, seen, seen.valid)[0], tags, bank.faults), None
-        if not seen.valid.any():
+        if True not in seen.valid.tolist():
             return bank, aside
         if self.enabled:
             believer = best_believer(bank.tags, bank.faults, seen.valid, index)
-            hopeless = believer < 0 or bank.tags[believer, WEIGHT] < NO_FOLLOWER
-            if hopeless or fits[believer, 2] > _SURPRISING[seen.residual.shape[1]]:
+            hopeless = believer < 0 or bank.tags.item(believer, WEIGHT) < NO_FOLLOWER
+            if hopeless or fits.item(believer, 2) > _SURPRISING[seen.residual.shape[1]]:
                 bank, seen = self._with_jumps(bank, seen, index, believer)
                 spreads, fits = predictions(bank.state.cov, *seen, bank.faults, index)
 
@@ -121,7 +123,7 @@ class Monitor:
             spreads,
             fits,
         )
-        leader, grown, stated = parents[0], len(parents) > len(fits), seen.noise
+        leader, grown, stated = parents.item(0), len(parents) > len(fits), seen.noise
         fit = (seen.residual[leader], spreads[leader], fits.item(leader, 0), fits.item(leader, 1))
         if grown or leader:
             belief, seen = belief.take(parents), seen.take(parents)
@@ -135,7 +137,7 @@ class Monitor:
         if not seen.valid[0]:
             return bank, aside
         weight = min(weights.item(0), 1.0) * stated.item(leader, 0, 0) / noise.item(0) if used[0] else 0.0
-        taken = weights[0] >= DISCOUNTED and weight > NEGLIGIBLE
+        taken = weights.item(0) >= DISCOUNTED and weight > NEGLIGIBLE
         cause = (
             ""
             if taken
@@ -161,13 +163,13 @@ class Monitor:
         """Start the hypotheses of one `branches.PERIOD`. The sensors of position are left out in turn."""
         if reach := self.method.map_reach(bank.belief):
             bank = self._witness.tended(bank, reach)
-        t, records = bank.state.t, bank.faults[0]
+        t, records = bank.state.t, bank.faults[0, :, : HEARD + 1].tolist()
         live = [
             index
             for index in range(len(self.parts))
             if self._fallible[index]
-            and t - records[index, HEARD] < branches.PERIOD
-            and records[index, STATUS] != LYING
+            and t - records[index][HEARD] < branches.PERIOD
+            and records[index][STATUS] != LYING
         ]
         suspects = [index for index in live if self.parts[index].quantity is Quantity.POSITION]
         if suspects and branches.settled(bank, self._acceleration):
@@ -180,7 +182,8 @@ class Monitor:
     def relent(self, bank: Bank) -> Bank:
         """Give way to the lies that have outlasted our patience, or our means to tell them from the truth."""
         distinct = DISTINCT * (1 + branches.strain(bank, self._acceleration) ** 2)
-        bank = bank._replace(tags=humbled(bank.tags, bank.faults, self._excuses, self._patience, distinct))
+        tags = humbled(bank.tags, bank.faults, self._excuses, self._patience, distinct)
+        bank = Bank(bank.belief, tags, bank.faults)
         for index, status in enumerate(bank.faults[0, :, STATUS].tolist()):
             if status == LYING and not self._witness.contradicts(bank, index):
                 bank = outlasted(bank, index, self._devices[index], self._peers[index], self._patience)

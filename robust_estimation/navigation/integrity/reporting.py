@@ -61,16 +61,18 @@ def tell(
     bank: Bank, told: Told, monitor: Monitor, vehicle: Vehicle, first_imu: int, dt: float
 ) -> tuple[Told, list[Event]]:
     """`first_imu` is the number of the first IMU that is ready to drive the motion, or 0."""
-    t, tags = bank.state.t, bank.tags[0].tolist()
+    state, tags = bank.state, bank.tags[0].tolist()
+    t, driver = state.t, int(state.mean.item(0, DRIVER))
     faults = dict(_faults(bank, monitor, vehicle, told))
     aside = told.aside
-    if first_imu and bank.state.mean[0, DRIVER] != first_imu:
+    if first_imu and driver != first_imu:
         name, aside = vehicle.imus[first_imu - 1].name, aside + dt
-        driver = int(bank.state.mean[0, DRIVER])
         successor = vehicle.imus[driver - 1].name if driver else "the kinematic model"
         faults[name] = tags[IMU_SINCE], f"{successor} predicts the motion better, and takes over"
         if aside > STEADY / 2:
             vehicle.problems.report(f"{name}_set_aside", name, _SET_ASIDE.format(name=name), t)
+    if not (faults or told.faults or told.story < tags[STORY_TIME]):
+        return told, []
     known = {name for name, (since, _) in faults.items() if name in told.faults or t - since >= SETTLED}
     events = [
         Event(t, FAULT, name, faults[name][1], since=faults[name][0]) for name in sorted(known - told.faults)
@@ -90,13 +92,16 @@ def _faults(
     bank: Bank, monitor: Monitor, vehicle: Vehicle, told: Told
 ) -> Iterator[tuple[str, tuple[float, str]]]:
     """The parts that the leader leaves out, with when and why. Steady noise is reported on the way."""
-    for part, record in zip(monitor.parts, bank.faults[0, :, : EXCESS + 1].tolist(), strict=True):
+    for index, status in enumerate(bank.faults[0, :, STATUS].tolist()):
+        if status == SOUND:
+            continue
+        part, record = monitor.parts[index], bank.faults[0, index].tolist()
         lasted = record[HEARD] - record[SINCE]
-        unhealed = part.name in told.faults and record[STATUS] != SOUND and lasted <= STEADY
-        if unhealed or (record[STATUS] == LYING and lasted > 0):
+        unhealed = part.name in told.faults and lasted <= STEADY
+        if unhealed or (status == LYING and lasted > 0):
             cause = f"its {part.quantity.value} does not fit the motion or the other sensors, and is left out"
             yield part.name, (record[SINCE], cause)
-        elif record[STATUS] == NOISY and lasted > STEADY:
+        elif status == NOISY and lasted > STEADY:
             message = (
                 f"{part.name} is noisier than it states, with residuals of {math.sqrt(record[EXCESS]):.2g} "
                 "in SI units, and is weighed so: check it, or raise the deviation in the parameters of "

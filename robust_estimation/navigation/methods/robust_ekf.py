@@ -62,7 +62,9 @@ class RobustEkf(Ekf):
         """The noise with which each hypothesis takes the reading in, and the weight that this amounts to."""
         rule = self._updates[model.part.sensor] if model.part else "gate"
         gate = self._gates[seen.residual.shape[1]] if rule in GATED else math.inf
-        return _weigh(belief.state.cov, *seen[:3], used, UPDATES.index(rule), gate, self._dof)
+        noise, weights, cov = seen.noise.copy(), np.zeros(len(used)), belief.state.cov
+        _weigh(cov, seen.residual, seen.jacobian, noise, weights, used, UPDATES.index(rule), gate, self._dof)
+        return noise, weights
 
 
 @kernel
@@ -71,12 +73,13 @@ def _weigh(
     residuals: Matrix,
     jacobians: Matrix,
     noises: Matrix,
+    weights: Vector,
     used: Mask,
     rule: int,
     gate: float,
     dof: float,
-) -> tuple[Matrix, Vector]:
-    noises, weights = noises.copy(), np.zeros(len(covs))
+) -> None:
+    """Widens `noises` in place, and writes `weights` over its zeros."""
     for row in range(len(covs)):
         if not used[row]:
             continue
@@ -89,4 +92,3 @@ def _weigh(
                 wide = huber_noise(cov, jacobian, residual, noise, HUBER_THRESHOLD, PASSES)
         weights[row] = min(noise[0, 0] / wide[0, 0], 1.0) if nis <= gate else 0.0
         write(noise, wide)
-    return noises, weights

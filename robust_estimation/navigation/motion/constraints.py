@@ -7,14 +7,17 @@ from functools import partial
 
 import numpy as np
 
+from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.mounting import NOWHERE
+from robust_estimation.navigation.frames.rotation import rotate, unit
 from robust_estimation.navigation.measurements import Triple
 from robust_estimation.navigation.parameter import Parameter
-from robust_estimation.navigation.state.gaussians import State
-from robust_estimation.navigation.state.innovation import Innovation, innovation
+from robust_estimation.navigation.state.gaussians import Mask, State
+from robust_estimation.navigation.state.innovation import Innovation, blank, innovation
+from robust_estimation.navigation.state.layout import DRIVER, VAGUE_HEADING, YAW
 from robust_estimation.navigation.state.model import MeasurementModel
-from robust_estimation.navigation.state.points import along_axes, point
+from robust_estimation.navigation.state.points import along_axes, along_axis, locate
 
 PARAMETERS = [
     Parameter(
@@ -64,11 +67,26 @@ def forward_only(relative: Relative, arm: Triple, sideslip: float) -> Measuremen
 
 
 def _no_slip(sd: float, state: State) -> Innovation:
-    _, velocity, enu_from_body, rows = point(state, NOWHERE)
-    velocity, jacobian = along_axes(enu_from_body, velocity, rows)
-    return innovation(
-        -velocity[:, 1:], jacobian[:, 1:], ((sd * sd, 0.0), (0.0, sd * sd)), state.inertial & state.headed
-    )
+    seen = blank(state, 2)
+    _slip(state.mean, state.cov, sd, *seen)
+    return seen
+
+
+@kernel
+def _slip(
+    means: Matrix, covs: Matrix, sd: float, residuals: Matrix, jacobians: Matrix, noises: Matrix, valid: Mask
+) -> None:
+    """Fills in a blank innovation, for a velocity of zero along the body's y and z."""
+    for row in range(len(means)):
+        headed, rows = covs[row, YAW, YAW] < VAGUE_HEADING, np.zeros((9, covs.shape[1]))
+        _, velocity, enu_from_body = locate(means[row], (0.0, 0.0, 0.0), headed, rows)
+        valid[row] = headed and means[row, DRIVER] > 0
+        for i in range(2):
+            axis = rotate(enu_from_body, unit(i + 1))
+            residuals[row, i], noises[row, i, i] = (
+                -along_axis(axis, velocity, rows, jacobians[row, i]),
+                sd * sd,
+            )
 
 
 def _across(relative: Relative, arm: Triple, angle: float, inertial: bool, state: State) -> Innovation:

@@ -36,10 +36,10 @@ from robust_estimation.navigation.state.layout import (
     VELOCITY,
     YAW,
 )
-from robust_estimation.navigation.state.sums import transform_into
+from robust_estimation.navigation.state.sums import add_scaled, transform
 
 # These variances follow an increment: configured and shown, of velocity and attitude, and of the newest rate.
-_ACCEL, _GYRO, _SHOWN_ACCEL, _SHOWN_GYRO, _RATE, _LENGTH = range(INCREMENT, INCREMENT + 6)
+_ACCEL, _GYRO, _SHOWN_ACCEL, _SHOWN_GYRO, _RATE, LENGTH = range(INCREMENT, INCREMENT + 6)
 
 
 class Feed(NamedTuple):
@@ -59,29 +59,30 @@ class Interval(NamedTuple):
 
 
 def interval(feeds: Sequence[Feed], start: float, end: float, steered: bool) -> Interval:
-    increments = np.zeros((len(feeds), _LENGTH))
+    increments = np.zeros((len(feeds), LENGTH))
     for row, (samples, mounting, noise) in enumerate(feeds):
         if len(samples):
-            _integrate(samples, mounting, start, end, noise[:], increments, row)
+            integrate_into(samples, mounting, start, end, noise[:], increments, row)
     return Interval(end, increments, steered)
 
 
 def propagate(state: State, over: Interval, noise: ProcessNoise) -> State:
-    (t, mean, cov), (end, increments, steered) = state, over
-    return State(end, *_propagate(mean, cov, end - t, increments, steered, noise.blocks, noise.modes))
+    mean, cov, (end, increments, steered) = state.mean.copy(), state.cov.copy(), over
+    propagate_in_place(mean, cov, end - state.t, increments, steered, *noise)
+    return State(end, mean, cov)
 
 
 def transition(state: State, row: int, over: Interval, noise: ProcessNoise) -> tuple[Matrix, Matrix]:
     """For one hypothesis: the Jacobian F of its errors over the interval, and the noise Q that they gain."""
     size, dt = state.cov.shape[1], over.end - state.t
     mean, mode, gained = state.mean[row].copy(), noise.modes[0], np.zeros((size, size))
-    top, kept, variances = _step(mean, dt, over.increments, over.steered, noise.blocks, mode)
+    top, kept, variances = _step(mean, size, dt, over.increments, over.steered, noise.blocks, mode)
     _add_noise(gained, variances, dt)
     return np.concatenate((top, np.diag(kept)[MOUNT:])), gained
 
 
 @kernel
-def _integrate(
+def integrate_into(
     samples: Matrix,
     mounting: Quaternion,
     start: float,
@@ -99,11 +100,13 @@ def _integrate(
 
 @kernel
 def _step(
-    mean: Vector, dt: float, increments: Matrix, steered: bool, blocks: Matrix, mode: Vector
+    mean: Vector, size: int, dt: float, increments: Matrix, steered: bool, blocks: Matrix, mode: Vector
 ) -> tuple[Matrix, Vector, Vector]:
     """Move one mean on in place. Gives F's first nine rows, the rest of its diagonal, and Q's diagonal."""
-    size, distance = blocks.shape[1], dt * math.hypot(mean[VELOCITY], mean[VELOCITY + 1])
-    top, kept, gained = np.zeros((MOUNT, size)), np.ones(size), blocks[0] * dt + blocks[1] * distance
+    distance = dt * math.hypot(mean[VELOCITY], mean[VELOCITY + 1])
+    top, kept, gained = np.zeros((MOUNT, size)), np.ones(size), np.zeros(size)
+    add_scaled(gained, dt, blocks[0, :size])
+    add_scaled(gained, distance, blocks[1, :size])
     for i in range(MOUNT):
         top[i, i] = 1.0
     if mean[DRIVER]:
@@ -144,18 +147,17 @@ def _add_noise(cov: Matrix, gained: Vector, dt: float) -> None:
 
 
 @kernel
-def _propagate(
+def propagate_in_place(
     means: Matrix, covs: Matrix, dt: float, increments: Matrix, steered: bool, blocks: Matrix, modes: Matrix
-) -> tuple[Matrix, Matrix]:
+) -> None:
     """F P F' + Q for each row. A heading that is too vague to linearise about is kept out of it."""
-    means, new = means.copy(), np.empty_like(covs)
     for row in range(len(means)):
-        top, kept, gained = _step(means[row], dt, increments, steered, blocks, modes[row % len(modes)])
-        heading = covs[row, YAW, YAW]
+        cov, mode = covs[row], modes[row % len(modes)]
+        top, kept, gained = _step(means[row], len(cov), dt, increments, steered, blocks, mode)
+        heading = cov[YAW, YAW]
         if heading >= VAGUE_HEADING:
             top[YAW, :] = top[:, YAW] = 0.0
-        transform_into(new[row], top, kept, covs[row])
-        _add_noise(new[row], gained, dt)
+        transform(cov, top, kept)
+        _add_noise(cov, gained, dt)
         if heading >= VAGUE_HEADING:
-            new[row, YAW, YAW] = min(new[row, YAW, YAW] + heading, NO_HEADING)
-    return means, new
+            cov[YAW, YAW] = min(cov[YAW, YAW] + heading, NO_HEADING)

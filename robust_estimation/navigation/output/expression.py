@@ -22,6 +22,7 @@ from robust_estimation.navigation.frames.rotation import (
 )
 from robust_estimation.navigation.measurements import Triple
 from robust_estimation.navigation.output.estimate import Estimate
+from robust_estimation.navigation.output.head import Head
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.layout import (
     ATTITUDE,
@@ -37,10 +38,9 @@ from robust_estimation.navigation.state.points import locate, turn_rate
 UNSEEN_RATE = 0.5  # rad/s; the deviation of a turn rate that nothing measures
 
 
-def estimate(state: State, origin: Triple, reach: float) -> Estimate:
+def estimate(state: State | Head, origin: Triple, reach: float) -> Estimate:
     """From a state of one row. `reach` is how far the antenna is from base_link."""
-    t, means, covs = state
-    return Estimate(t, _express(t, means, covs, origin, reach))
+    return Estimate(state.t, _express(state.t, state.mean, state.cov, origin, reach))
 
 
 @kernel

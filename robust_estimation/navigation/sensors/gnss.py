@@ -10,8 +10,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.frames.geodesy import place_of
+from robust_estimation.navigation.frames.geodesy import place_of, step_between
 from robust_estimation.navigation.frames.rotation import triple
 from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.intake.places import BEST_VARIANCE, checked_place
@@ -24,10 +25,11 @@ from robust_estimation.navigation.sensors.gnss_error import Split, Strain, Trail
 from robust_estimation.navigation.sensors.messages import NO_READING, Encoded, as_nine, stamp
 from robust_estimation.navigation.sensors.rows import Row, deviations, diagonal, row_of, variances
 from robust_estimation.navigation.state.gaussians import Change, State
-from robust_estimation.navigation.state.innovation import Innovation, innovation
-from robust_estimation.navigation.state.layout import VELOCITY, Block
+from robust_estimation.navigation.state.innovation import Innovation, blank
+from robust_estimation.navigation.state.layout import HEIGHT, POSITION, VAGUE_HEADING, VELOCITY, YAW, Block
 from robust_estimation.navigation.state.model import MeasurementModel, Part, Quantity
-from robust_estimation.navigation.state.points import point
+from robust_estimation.navigation.state.points import locate
+from robust_estimation.navigation.state.sums import write
 
 FROZEN = "frozen: every field repeats while the vehicle moves"
 LEFT_BEHIND = "frozen: its place repeats, though the vehicle has moved on"
@@ -68,6 +70,9 @@ class Receiver(NamedTuple):
             if self.horizontal.claim > self.usual
             else 1.0
         )
+
+
+UNHEARD = Receiver()
 
 
 class Gnss(Sensor[Fix]):
@@ -164,11 +169,11 @@ class Gnss(Sensor[Fix]):
         return None if self.receivers.is_other_frame(reading) else fix
 
     def lose(self, lost: Lost, memory: Memory) -> list[MeasurementModel]:
-        memory.keep(self, memory.recall(self, Receiver())._replace(lost=lost.t))
+        memory.keep(self, memory.recall(self, UNHEARD)._replace(lost=lost.t))
         return super().lose(lost, memory)
 
     def measure(self, reading: Fix, state: State, memory: Memory) -> list[MeasurementModel]:
-        t, old, has_height = reading.t, memory.recall(self, Receiver()), math.isfinite(reading.alt)
+        t, old, has_height = reading.t, memory.recall(self, UNHEARD), math.isfinite(reading.alt)
         fields = (reading.lat, reading.lon, has_height and reading.alt, reading.cov)
         repeated, stayed = fields == old.fields, fields[:2] == old.fields[:2]
         left_behind = stayed and (old.frozen or state.speed(0) * (t - old.moved) > ROUNDING)
@@ -197,12 +202,12 @@ class Gnss(Sensor[Fix]):
         blur = strain.position_variance
         if repeated:  # it may be the last one sent again, from where the vehicle was then
             blur += ((state.speed(0) + state.speed_sd(0)) * min(t - moved, STALE)) ** 2
-        noise = np.array(((white * east + blur, white * mixed), (white * mixed, white * north + blur)))
-        seen = partial(self._innovation, place, slice(0, 2), horizontal, noise)
+        noise = (white * east + blur, white * mixed, white * north + blur)
+        seen = partial(self._innovation, place, POSITION, horizontal, noise)
         models = [MeasurementModel(self.part, reading, seen, prepare=self._renewal("bias", horizontal))]
         if has_height:
-            noise = np.array([[vertical.noise * up + strain.position_variance]])
-            seen = partial(self._innovation, place, slice(2, 3), vertical, noise)
+            noise = (vertical.noise * up + strain.position_variance, 0.0, 0.0)
+            seen = partial(self._innovation, place, HEIGHT, vertical, noise)
             models.append(
                 MeasurementModel(self._height, reading, seen, prepare=self._renewal("height_bias", vertical))
             )
@@ -216,14 +221,15 @@ class Gnss(Sensor[Fix]):
             dict.fromkeys(entries, 1.0)
         )
 
-    def _innovation(
-        self, place: Triple, axes: slice, split: Split, noise: Matrix | float, state: State
-    ) -> Innovation:
-        antenna, bias, sd = point(state, self.arm), self.entry("bias"), split.bias * split.held
-        residual = antenna.step_to(place) - sd * state.mean[:, bias : bias + 3]
-        for axis in range(axes.start, axes.stop):
-            antenna.jacobian[:, axis, bias + axis] = sd
-        return innovation(residual[:, axes], antenna.jacobian[:, axes], noise)
+    def _innovation(self, place: Triple, first: int, split: Split, noise: Triple, state: State) -> Innovation:
+        """For the height, or else east and north. `noise` is their covariance's upper triangle."""
+        seen, bias, sd = (
+            blank(state, 1 if first == HEIGHT else 2),
+            self.entry("bias"),
+            split.bias * split.held,
+        )
+        _fill(state.mean, state.cov, self.arm, place, first, bias, sd, noise, *seen[:3])
+        return seen
 
     def _claim(self, fix: Fix) -> tuple[float, float, float, float]:
         """Variance east and north, their covariance, and variance up."""
@@ -231,3 +237,30 @@ class Gnss(Sensor[Fix]):
             return self.settings["sd"] ** 2, self.settings["sd"] ** 2, 0.0, self.settings["sd_height"] ** 2
         scale = self.settings["sd_scale"] ** 2
         return scale * fix.cov[0], scale * fix.cov[4], scale * fix.cov[1], scale * fix.cov[8]
+
+
+@kernel
+def _fill(
+    means: Matrix,
+    covs: Matrix,
+    arm: Triple,
+    place: Triple,
+    first: int,
+    bias: int,
+    sd: float,
+    noise: Triple,
+    residuals: Matrix,
+    jacobians: Matrix,
+    noises: Matrix,
+) -> None:
+    """Fills in a blank innovation, for the axes of a fix from `first` on."""
+    size = residuals.shape[1]
+    for row in range(len(means)):
+        rows = np.zeros((9, covs.shape[1]))
+        step = step_between(locate(means[row], arm, covs[row, YAW, YAW] < VAGUE_HEADING, rows)[0], place)
+        write(jacobians[row], rows[first : first + size])
+        for i in range(size):
+            residuals[row, i] = step[first + i] - sd * means[row, bias + first + i]
+            jacobians[row, i, bias + first + i] = sd
+            for j in range(size):
+                noises[row, i, j] = noise[i + j]

@@ -50,12 +50,17 @@ class State(NamedTuple):
     def height(self) -> Vector:
         return self.mean[:, HEIGHT]
 
+    def has_heading(self, row: int) -> bool:
+        return self.cov.item(row, YAW, YAW) < VAGUE_HEADING
+
     def speed(self, row: int) -> float:
         """Over the ground."""
         return math.hypot(self.mean.item(row, VELOCITY), self.mean.item(row, VELOCITY + 1))
 
     def speed_sd(self, row: int) -> float:
-        return math.sqrt(max(self.cov.item(row, i, i) for i in (VELOCITY, VELOCITY + 1)))
+        return math.sqrt(
+            max(self.cov.item(row, VELOCITY, VELOCITY), self.cov.item(row, VELOCITY + 1, VELOCITY + 1))
+        )
 
     def take(self, rows: Rows) -> State:
         return State(self.t, self.mean[rows], self.cov[rows])

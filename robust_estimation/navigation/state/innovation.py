@@ -32,34 +32,49 @@ def innovation(residual: Matrix, jacobian: Matrix, noise: Any, valid: Mask | Non
     count, size = residual.shape
     noises = np.empty((count, size, size))
     noises[:] = noise
-    valid = np.ones(count, bool) if valid is None else valid
+    valid = _all(count) if valid is None else valid
     return Innovation(np.ascontiguousarray(residual), np.ascontiguousarray(jacobian), noises, valid)
+
+
+def blank(state: State, size: int) -> Innovation:
+    """Zeros that are valid for every hypothesis, to be filled in for a reading of so many numbers."""
+    count, entries, _ = state.cov.shape
+    return Innovation(
+        np.zeros((count, size)), np.zeros((count, size, entries)), np.zeros((count, size, size)), _all(count)
+    )
+
+
+def _all(count: int) -> Mask:
+    mask = np.empty(count, bool)
+    mask.fill(True)  # np.ones takes several times as long
+    return mask
 
 
 def scalar(state: State, residual: Matrix, slopes: Mapping[int, Any], variance: Any) -> Innovation:
     """For a reading of one number. `slopes` has the prediction's derivative by each entry that it holds."""
-    jacobian = np.zeros((len(residual), 1, state.cov.shape[1]))
+    seen = blank(state, 1)
+    seen.residual[:, 0], seen.noise[:, 0, 0] = residual, variance
     for index, slope in slopes.items():
-        jacobian[:, 0, index] = slope
-    return innovation(residual[:, None], jacobian, np.reshape(variance, (-1, 1, 1)))
+        seen.jacobian[:, 0, index] = slope
+    return seen
 
 
 def updated(state: State, seen: Innovation, noise: Matrix, used: Mask) -> State:
     """The Kalman update with this noise, of the hypotheses that use the reading."""
-    return State(state.t, *_update(state.mean, state.cov, seen.residual, seen.jacobian, noise, used))
+    mean, cov = state.mean.copy(), state.cov.copy()
+    _update(mean, cov, seen.residual, seen.jacobian, noise, used)
+    return State(state.t, mean, cov)
 
 
 @kernel
 def _update(
     means: Matrix, covs: Matrix, residuals: Matrix, jacobians: Matrix, noises: Matrix, used: Mask
-) -> tuple[Matrix, Matrix]:
-    means, covs = means.copy(), covs.copy()
+) -> None:
     for row in range(len(means)):
         if used[row]:
             error = np.zeros(covs.shape[1])
             correct_in_place(error, covs[row], jacobians[row], residuals[row], noises[row])
             shift(means[row], error)
-    return means, covs
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._jit import COMPILED, kernel
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.geodesy import moved, step_between
 from robust_estimation.navigation.frames.rotation import cross, exp, multiply, plus, put, rotate, triple, unit
@@ -123,12 +123,20 @@ def along_axes(enu_from_sensor: Matrix, vectors: Matrix, jacobians: Matrix) -> t
     """
     turned, rows = np.zeros(vectors.shape), np.zeros((len(vectors), 3, jacobians.shape[2]))
     for row in range(len(vectors)):
-        vector = triple(vectors[row], 0)
         for i in range(3):
             axis = (enu_from_sensor[row, 0, i], enu_from_sensor[row, 1, i], enu_from_sensor[row, 2, i])
-            swung = cross(axis, vector)
-            for k in range(3):
-                turned[row, i] += axis[k] * vector[k]
-                add_scaled(rows[row, i], axis[k], jacobians[row, VELOCITY + k])
-                add_scaled(rows[row, i], swung[k], jacobians[row, ATTITUDE + k])
+            turned[row, i] = along_axis(axis, triple(vectors[row], 0), jacobians[row], rows[row, i])
     return turned, rows
+
+
+@kernel
+def along_axis(axis: Triple, vector: Triple, jacobian: Matrix, slopes: Vector) -> float:
+    """The same for one axis and one hypothesis. The Jacobian's row is added to `slopes`."""
+    swung = cross(axis, vector)
+    if COMPILED:
+        for k in range(3):
+            add_scaled(slopes, axis[k], jacobian[VELOCITY + k])
+            add_scaled(slopes, swung[k], jacobian[ATTITUDE + k])
+    else:
+        slopes += np.dot(axis + swung, jacobian[VELOCITY:])
+    return axis[0] * vector[0] + axis[1] * vector[1] + axis[2] * vector[2]

@@ -18,31 +18,32 @@ def add_scaled(total: Vector, weight: float, other: Vector) -> None:
 
 
 @kernel
-def transform_into(new: Matrix, top: Matrix, kept: Vector, cov: Matrix) -> None:
-    """new = F cov F', where F has the rows `top`, and below them only the diagonal `kept`."""
+def transform(cov: Matrix, top: Matrix, kept: Vector) -> None:
+    """Writes F cov F' over cov, where F has the rows `top`, and below them only the diagonal `kept`."""
     count, size = len(top), len(cov)
     half = product(top, cov)
     if COMPILED:
         for i in range(count, size):
+            own = kept[i]
             for j in range(size):
-                new[i, j] = kept[i] * kept[j] * cov[i, j]
+                cov[i, j] *= own * kept[j]
         for i in range(count):
             for j in range(count, size):
-                new[i, j] = new[j, i] = half[i, j] * kept[j]
+                cov[i, j] = cov[j, i] = half[i, j] * kept[j]
             for j in range(i + 1):
-                new[i, j] = 0.0
+                cov[i, j] = 0.0
             for k in range(size):
                 if top[i, k] != 0.0:
                     for j in range(i + 1):
-                        new[i, j] += top[i, k] * half[j, k]
+                        cov[i, j] += top[i, k] * half[j, k]
             for j in range(i):
-                new[j, i] = new[i, j]
+                cov[j, i] = cov[i, j]
     else:
-        corner = half @ top.T
-        new[:] = cov * kept * kept[:, None]
-        new[:count] = half * kept
-        new[:, :count] = new[:count].T
-        new[:count, :count] = 0.5 * (corner + corner.T)
+        corner = half.dot(top.T)
+        cov *= kept * kept[:, None]
+        cov[:count] = half * kept
+        cov[:, :count] = cov[:count].T
+        cov[:count, :count] = 0.5 * (corner + corner.T)
 
 
 @kernel
