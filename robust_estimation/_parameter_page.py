@@ -28,6 +28,7 @@ The notes also give the range that [`tune`](tuning.md) searches, and the values 
 _FURTHER_SENSORS = f"""\
 `sensors` lists up to {MOST_SENSORS} further sensors, of any kind below but `{"` and `".join(SINGLE)}`.
 Each has its kind's parameters under its own name, and that name is also its default `kind` and `topic`.
+The velocity of a receiver `rear` is the sensor `rear_velocity`, of the kind `gnss_velocity`.
 Write an empty list as `[""]`, since ROS refuses `[]`.
 
 ```yaml

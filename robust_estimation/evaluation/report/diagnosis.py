@@ -248,7 +248,7 @@ def _restarts(recorder: Recorder) -> Iterator[Finding]:
         if events:
             yield Finding(
                 DOUBTFUL,
-                f"The estimate {what} {times(len(events))}.",
+                sentence(f"{times(len(events))}, the estimate {what}"),
                 "Do not rely on the track just before those times. The table Events gives the causes.",
                 ", ".join(dict.fromkeys(event.sensor for event in events if event.sensor)),
                 joined([(event.t, event.t) for event in events]),
