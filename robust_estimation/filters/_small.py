@@ -17,7 +17,7 @@ def add_spread(total: Matrix, weight: float, cov: Matrix, mean: Vector, centre: 
                 total[i, j] += weight * (cov[i, j] + (mean[i] - centre[i]) * (mean[j] - centre[j]))
     else:
         offset = mean - centre
-        total += weight * (cov + np.outer(offset, offset))
+        total += weight * (cov + offset[:, None] * offset)
 
 
 @kernel
@@ -28,7 +28,26 @@ def add_product(total: Vector, weight: float, matrix: Matrix, vector: Vector) ->
             for j in range(len(vector)):
                 total[i] += weight * matrix[i, j] * vector[j]
     else:
-        total += weight * (matrix @ vector)
+        total += weight * matrix.dot(vector)
+
+
+@kernel
+def applied(matrix: Matrix, vector: Vector) -> Vector:
+    """matrix @ vector, which Numba is slow to compile."""
+    total = np.zeros(len(matrix))
+    add_product(total, 1.0, matrix, vector)
+    return total
+
+
+@kernel
+def inner(one: Vector, other: Vector) -> float:
+    """one @ other."""
+    if COMPILED:
+        total = 0.0
+        for i in range(len(one)):
+            total += one[i] * other[i]
+        return total
+    return float(one.dot(other))
 
 
 @kernel
@@ -52,7 +71,7 @@ def product(sparse: Matrix, other: Matrix) -> Matrix:
         total = np.zeros((len(sparse), other.shape[1]))
         add_matrix_product(total, 1.0, sparse, other)
         return total
-    return sparse @ other
+    return sparse.dot(other)
 
 
 @kernel
@@ -70,7 +89,9 @@ def transposed(matrix: Matrix) -> Matrix:
 @kernel
 def transformed(jacobian: Matrix, cov: Matrix) -> Matrix:
     """jacobian @ cov @ jacobian', for a symmetric `cov`."""
-    return product(jacobian, transposed(product(jacobian, cov)))
+    if COMPILED:
+        return product(jacobian, transposed(product(jacobian, cov)))
+    return jacobian.dot(jacobian.dot(cov).T)
 
 
 @kernel

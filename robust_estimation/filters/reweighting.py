@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from robust_estimation.filters._jit import kernel
-from robust_estimation.filters._small import add_product, added, transformed, transposed
+from robust_estimation.filters._small import added, applied, transformed, transposed
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.correction import whitener
 
@@ -24,7 +24,7 @@ def principal_axes(cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matri
     """
     white = whitener(noise)
     spread, axes = np.linalg.eigh(transformed(white, transformed(jacobian, cov)))
-    return np.maximum(spread, 0.0), (white @ residual) @ axes
+    return np.maximum(spread, 0.0), applied(transposed(axes), applied(white, residual))
 
 
 @kernel
@@ -61,10 +61,7 @@ def huber_noise(
     size, widened = len(residual), noise.copy()
     for _ in range(passes - 1):
         white = whitener(added(spread.copy(), 1.0, widened))
-        whitened, solved, left = np.zeros(size), np.zeros(size), np.zeros(size)
-        add_product(whitened, 1.0, white, residual)
-        add_product(solved, 1.0, transposed(white), whitened)
-        add_product(left, 1.0, widened, solved)  # e = R S^-1 r
+        left = applied(widened, applied(transposed(white), applied(white, residual)))  # e = R S^-1 r
         stretch = [
             math.sqrt(max(1.0, abs(left[i]) / (threshold * math.sqrt(noise[i, i])))) for i in range(size)
         ]

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._small import add_product, added, applied, inner, product, transposed
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.correction import correct, whitener
 from robust_estimation.filters.reweighting import principal_axes
@@ -17,7 +18,13 @@ _MOST_XI = 1e8  # beyond it, rounding in P + xi Q would cost the covariance its 
 @kernel
 def _inverse(cov: Matrix) -> Matrix:
     white = whitener(cov)
-    return white.T @ white
+    return product(transposed(white), white)
+
+
+@kernel
+def _trace(one: Matrix, other: Matrix) -> float:
+    """Of the product of two symmetric matrices."""
+    return inner(one.ravel(), other.ravel())
 
 
 @kernel
@@ -39,9 +46,9 @@ def merge_samples(
     Returns the factor xi on Q, then the residual and noise of the one measurement that stands for all.
     """
     count, size = residuals.shape
-    precisions = np.empty_like(noises)
+    precisions = np.zeros(noises.shape)
     for k in range(count):
-        precisions[k] = _inverse(noises[k])
+        added(precisions[k], 1.0, _inverse(noises[k]))
     xi = next_xi = 1.0
     shift, left = np.zeros(size), spread  # H (x - xp) and H P H' of the latest pass
     merged, noise = np.zeros(size), np.zeros((size, size))
@@ -52,18 +59,18 @@ def merge_samples(
             weight = 1.0  # 1 / lam
             if shapes[k] < math.inf:
                 error = residuals[k] - shift
-                misfit = error @ (precisions[k] @ error) + (precisions[k] * left).sum()
+                misfit = inner(error, applied(precisions[k], error)) + _trace(precisions[k], left)
                 weight = (shapes[k] + size) / (scales[k] + misfit)
-            information += weight * precisions[k]
-            pull += weight * (precisions[k] @ residuals[k])
+            added(information, weight, precisions[k])
+            add_product(pull, weight, precisions[k], residuals[k])
         noise = _inverse(information)
-        merged = noise @ pull
-        predicted = spread + (xi - 1.0) * process_spread
-        inverse = _inverse(predicted + noise)  # S^-1
-        s = inverse @ merged
-        shift, left = predicted @ s, predicted @ inverse @ noise
+        merged = applied(noise, pull)
+        predicted = added(spread.copy(), xi - 1.0, process_spread)
+        inverse = _inverse(added(predicted.copy(), 1.0, noise))  # S^-1
+        s = applied(inverse, merged)
+        shift, left = applied(predicted, s), product(product(predicted, inverse), noise)
         if process_dof < math.inf:
-            surprise = s @ (process_spread @ s) - (process_spread * inverse).sum()
+            surprise = inner(s, applied(process_spread, s)) - _trace(process_spread, inverse)
             next_xi = (process_dof + process_rank * xi + xi**2 * surprise) / (process_dof + process_rank)
             next_xi = min(max(next_xi, process_dof / (process_dof + process_rank)), _MOST_XI)
     return xi, merged, noise
@@ -101,7 +108,7 @@ def transfer_measurement(
 @kernel
 def message_scale(noise: Matrix, source_cov: Matrix) -> float:
     """tr(R^-1 Rs): all that the paper's step takes from the covariance of a message."""
-    return (_inverse(noise) * source_cov).sum()
+    return _trace(_inverse(noise), source_cov)
 
 
 @kernel

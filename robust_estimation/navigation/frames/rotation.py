@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._jit import COMPILED, kernel
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.measurements import Quaternion, Triple
 
@@ -16,7 +16,9 @@ IDENTITY = (0.0, 0.0, 0.0, 1.0)
 
 @kernel
 def triple(values: Vector, start: int) -> Triple:
-    return float(values[start]), float(values[start + 1]), float(values[start + 2])
+    if COMPILED:
+        return values[start], values[start + 1], values[start + 2]
+    return values.item(start), values.item(start + 1), values.item(start + 2)
 
 
 @kernel
@@ -43,10 +45,11 @@ def cross(a: Triple, b: Triple) -> Triple:
 @kernel
 def multiply(p: Quaternion, q: Quaternion) -> Quaternion:
     """The product, made a unit again so that rounding does not pile up."""
-    x = p[3] * q[0] + p[0] * q[3] + p[1] * q[2] - p[2] * q[1]
-    y = p[3] * q[1] - p[0] * q[2] + p[1] * q[3] + p[2] * q[0]
-    z = p[3] * q[2] + p[0] * q[1] - p[1] * q[0] + p[2] * q[3]
-    w = p[3] * q[3] - p[0] * q[0] - p[1] * q[1] - p[2] * q[2]
+    (a, b, c, d), (i, j, k, r) = p, q
+    x = d * i + a * r + b * k - c * j
+    y = d * j - a * k + b * r + c * i
+    z = d * k + a * j - b * i + c * r
+    w = d * r - a * i - b * j - c * k
     norm = math.sqrt(x * x + y * y + z * z + w * w)
     return x / norm, y / norm, z / norm, w / norm
 
@@ -58,9 +61,20 @@ def conjugate(q: Quaternion) -> Quaternion:
 
 @kernel
 def rotate(q: Quaternion, v: Triple) -> Triple:
-    axis = (q[0], q[1], q[2])
-    swing = cross(axis, v)
-    return plus(plus(v, swing, 2 * q[3]), cross(axis, swing), 2.0)
+    (x, y, z, w), (a, b, c) = q, v
+    i, j, k = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    return a + w * i + (y * k - z * j), b + w * j + (z * i - x * k), c + w * k + (x * j - y * i)
+
+
+@kernel
+def axes(q: Quaternion) -> tuple[Triple, Triple, Triple]:
+    """What it turns x, y and z into: the columns of its matrix."""
+    x, y, z, w = q
+    return (
+        (1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)),
+        (2 * (x * y - w * z), 1 - 2 * (x * x + z * z), 2 * (y * z + w * x)),
+        (2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)),
+    )
 
 
 @kernel
@@ -99,4 +113,4 @@ def put(matrix: Matrix, row: int, column: int, values: Triple) -> None:
 
 @kernel
 def unit(axis: int) -> Triple:
-    return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+    return ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))[axis]

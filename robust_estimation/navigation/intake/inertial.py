@@ -52,7 +52,7 @@ class ImuCleaner:
             reading = reading._replace(
                 force=_signed(reading.force, self._signs[0]), rate=_signed(reading.rate, self._signs[1])
             )
-        t, force, rate, orientation, cov, _, _ = reading
+        t, force, rate, orientation, cov = reading[:5]
         strength, turn = math.hypot(*force), math.hypot(*rate)
         if not strength + turn < 1e9:
             self.report.refuse(t, (*force, *rate), f"{strength:.3g} m/s^2 and {turn:.3g} rad/s")

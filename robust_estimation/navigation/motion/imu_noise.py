@@ -4,11 +4,19 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from robust_estimation.filters._jit import kernel
+import numpy as np
+
+from robust_estimation.filters._jit import COMPILED, kernel
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.frames.rotation import plus, square, triple
-from robust_estimation.navigation.measurements import Quaternion
-from robust_estimation.navigation.motion.inertial import FORCE_COLUMN, RATE_COLUMN, average, first_after
+from robust_estimation.navigation.frames.rotation import plus, square
+from robust_estimation.navigation.measurements import Quaternion, Triple
+from robust_estimation.navigation.motion.inertial import (
+    FORCE_COLUMN,
+    RATE_COLUMN,
+    average,
+    first_after,
+    sample,
+)
 
 ONE_G = 9.81
 NO_LIMIT = 1e30
@@ -33,11 +41,12 @@ class ImuNoise(NamedTuple):
 
 
 @kernel
-def _clipped(samples: Matrix, row: int, column: int, limit: float, least: float) -> float:
+def _clipped(
+    now: Triple, before: Triple, samples: Matrix, row: int, column: int, limit: float, least: float
+) -> float:
     """The size of a reading that is at the limit, or stuck while the other axes move; else 0."""
-    if limit == NO_LIMIT:
+    if limit == NO_LIMIT or square(now) < min(least, 0.98 * limit) ** 2:
         return 0.0
-    now, before = triple(samples[row], column), triple(samples[row - 1], column)
     for axis in range(3):
         stuck = now[axis] == before[axis] and now != before and abs(now[axis]) > least
         if stuck and row > 1 and now[axis] == samples[row - 2, column + axis]:
@@ -55,26 +64,30 @@ def shown_variances(
     _, _, scale, vibration, force_limit, rate_limit, shock = noise
     velocity = angle = 0.0
     t, row = start, first_after(samples, start)
+    stamp, force, rate = sample(samples, row - 1)
     while t < end:
+        stamp_before, force_before, rate_before = stamp, force, rate
+        stamp, force, rate = sample(samples, row)
         held = row == 0 or row == len(samples)
-        until = min(float(samples[row, 0]), end) if row < len(samples) else end
+        until = stamp if row < len(samples) and stamp < end else end
         # Holding a sample errs as much as joining two that are twice as far apart.
-        interval = (
-            2 * abs(until - samples[max(row - 1, 0), 0]) if held else samples[row, 0] - samples[row - 1, 0]
-        )
-        gap = min(max(interval - LONGEST_SAMPLE, 0.0), 1.5) ** 3
+        interval = 2 * abs(until - stamp) if held else stamp - stamp_before
+        gap = min(interval - LONGEST_SAMPLE, 1.5) ** 3 if interval > LONGEST_SAMPLE else 0.0
         push, spin = GAP_JERK**2 * gap, GAP_SPIN**2 * gap  # as densities
         if not held:
-            force, rate = triple(samples[row], FORCE_COLUMN), triple(samples[row], RATE_COLUMN)
             push += FAULT_TIME * scale**2 * (square(force) ** 0.5 - ONE_G) ** 2
             spin += FAULT_TIME * scale**2 * square(rate)
             # Below the rate of a gap, all vibration is aliased and none of it averages out.
             share = vibration if interval < LONGEST_SAMPLE or not vibration else max(vibration, 1.0)
             white = share**2 * min(interval, 4 * LONGEST_SAMPLE) / 6  # of a difference, for each axis
-            push += white * square(plus(force, triple(samples[row - 1], FORCE_COLUMN), -1.0))
-            spin += white * square(plus(rate, triple(samples[row - 1], RATE_COLUMN), -1.0))
-            push += FAULT_TIME * (_clipped(samples, row, FORCE_COLUMN, force_limit, CLIPPED_FORCE) / 2) ** 2
-            spin += FAULT_TIME * (_clipped(samples, row, RATE_COLUMN, rate_limit, CLIPPED_RATE) / 2) ** 2
+            push += white * square(plus(force, force_before, -1.0))
+            spin += white * square(plus(rate, rate_before, -1.0))
+            clipped_force = _clipped(
+                force, force_before, samples, row, FORCE_COLUMN, force_limit, CLIPPED_FORCE
+            )
+            clipped_rate = _clipped(rate, rate_before, samples, row, RATE_COLUMN, rate_limit, CLIPPED_RATE)
+            push += FAULT_TIME * (clipped_force / 2) ** 2
+            spin += FAULT_TIME * (clipped_rate / 2) ** 2
         velocity += push * (until - t)
         angle += spin * (until - t)
         t, row = until, row + 1
@@ -94,8 +107,14 @@ def rate_variance(samples: Matrix, t: float, density: float) -> float:
     first = max(last - JITTER_SAMPLES, 0)
     if last - first < 2:
         return density**2 / LONGEST_SAMPLE
-    jitter = 0.0
-    for row in range(first + 1, last):  # second differences, which a smooth turn does not have
-        outer = plus(triple(samples[row - 1], RATE_COLUMN), triple(samples[row + 1], RATE_COLUMN), 1.0)
-        jitter += square(plus(outer, triple(samples[row], RATE_COLUMN), -2.0)) / (18 * (last - first - 1))
-    return max(density**2 * (last - first) / max(samples[last, 0] - samples[first, 0], 1e-6), jitter)
+    bends = 0.0  # the squares of second differences, which a smooth turn does not have
+    if COMPILED:
+        for row in range(first + 1, last):
+            for column in range(RATE_COLUMN, RATE_COLUMN + 3):
+                bends += (samples[row - 1, column] + samples[row + 1, column] - 2 * samples[row, column]) ** 2
+    else:
+        rates = samples[first : last + 1, RATE_COLUMN:]
+        each = rates[:-2] + rates[2:] - 2 * rates[1:-1]
+        bends = float(np.vdot(each, each))
+    span = max(samples[last, 0] - samples[first, 0], 1e-6)
+    return max(density**2 * (last - first) / span, bends / (18 * (last - first - 1)))

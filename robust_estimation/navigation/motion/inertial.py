@@ -9,10 +9,14 @@ from __future__ import annotations
 
 import math
 
-from robust_estimation.filters._jit import kernel
+import numpy as np
+
+from robust_estimation.filters._jit import COMPILED, kernel
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.geodesy import EARTH_RATE, gravity, metres_per_radian, moved
 from robust_estimation.navigation.frames.rotation import (
+    axes,
+    conjugate,
     cross,
     exp,
     multiply,
@@ -29,6 +33,7 @@ from robust_estimation.navigation.state.gaussians import attitude, store
 from robust_estimation.navigation.state.layout import ATTITUDE, BIASES, POSITION, RATE, VELOCITY
 
 FORCE_COLUMN, RATE_COLUMN = 1, 4
+Sample = tuple[float, Triple, Triple]  # one row
 
 # An increment is one vector. Its parts lie along the IMU's axes at the start of the interval.
 TURNED = 0  # a quaternion
@@ -41,6 +46,8 @@ INCREMENT = 22
 @kernel
 def first_after(samples: Matrix, t: float) -> int:
     """The row of the first sample later than t. It is sought from the end, where it nearly always is."""
+    if not COMPILED:
+        return int(samples[:, 0].searchsorted(t, "right"))
     row = len(samples)
     while row > 0 and samples[row - 1, 0] > t:
         row -= 1
@@ -48,35 +55,54 @@ def first_after(samples: Matrix, t: float) -> int:
 
 
 @kernel
-def _between(samples: Matrix, after: int, t: float, column: int) -> Triple:
-    """Three columns at time t, which lies just before the row `after`."""
-    early, late = samples[max(after - 1, 0)], samples[min(after, len(samples) - 1)]
+def sample(samples: Matrix, row: int) -> Sample:
+    """For a row beyond either end, the nearest."""
+    row = 0 if row < 0 else row if row < len(samples) else len(samples) - 1
+    if COMPILED:
+        return samples[row, 0], triple(samples[row], FORCE_COLUMN), triple(samples[row], RATE_COLUMN)
+    t, a, b, c, x, y, z = samples[row].tolist()
+    return t, (a, b, c), (x, y, z)
+
+
+@kernel
+def _between(early: Sample, late: Sample, t: float) -> tuple[Triple, Triple]:
+    """The force and the rate at a time between two samples."""
     share = (t - early[0]) / (late[0] - early[0]) if late[0] > early[0] else 0.0
-    return plus(times(triple(early, column), 1 - share), triple(late, column), share)
+    return plus(times(early[1], 1 - share), late[1], share), plus(times(early[2], 1 - share), late[2], share)
 
 
 @kernel
 def integrate(samples: Matrix, mounting: Quaternion, start: float, end: float, increment: Vector) -> None:
     """Write the increment from `start` to `end`, with no biases taken off."""
-    turned = (0.0, 0.0, 0.0, 1.0)
+    turned, back = mounting, conjugate(mounting)  # from the axes of the samples
     push = push_twice = x_axis = y_axis = z_axis = (0.0, 0.0, 0.0)
     t, after = start, first_after(samples, start)
+    early = late = sample(samples, after - 1)
     while t < end:
-        until = min(float(samples[after, 0]), end) if after < len(samples) else end
-        dt, middle = until - t, (t + until) / 2
-        half_turn = exp(times(rotate(mounting, _between(samples, after, middle, RATE_COLUMN)), dt / 2))
+        early, late = late, sample(samples, after)
+        until = late[0] if after < len(samples) and late[0] < end else end
+        dt, (force, rate) = until - t, _between(early, late, (t + until) / 2)
+        half_turn = exp(times(rate, dt / 2))
         midway = multiply(turned, half_turn)
-        turned = multiply(midway, half_turn)
-        force = rotate(midway, rotate(mounting, _between(samples, after, middle, FORCE_COLUMN)))
+        turned, force, (x, y, z) = multiply(midway, half_turn), rotate(midway, force), axes(midway)
         push_twice = plus(push_twice, plus(push, force, dt / 2), dt)
         push = plus(push, force, dt)
-        x_axis = plus(x_axis, rotate(midway, unit(0)), dt)
-        y_axis = plus(y_axis, rotate(midway, unit(1)), dt)
-        z_axis = plus(z_axis, rotate(midway, unit(2)), dt)
+        x_axis, y_axis, z_axis = plus(x_axis, x, dt), plus(y_axis, y, dt), plus(z_axis, z, dt)
         t, after = until, after + 1
-    newest = rotate(mounting, _between(samples, first_after(samples, end), end, RATE_COLUMN))
-    for index, value in enumerate(turned + push + push_twice + x_axis + y_axis + z_axis + newest):
-        increment[index] = value
+    _write(increment, TURNED, multiply(turned, back))
+    _write(increment, PUSH, push)
+    _write(increment, PUSH_TWICE, push_twice)
+    for i, (a, b, c) in enumerate(axes(back)):
+        _write(increment, AXES + 3 * i, plus(plus(times(x_axis, a), y_axis, b), z_axis, c))
+    after = first_after(samples, end)
+    newest = _between(sample(samples, after - 1), sample(samples, after), end)[1]
+    _write(increment, NEWEST_RATE, rotate(mounting, newest))
+
+
+@kernel
+def _write(increment: Vector, start: int, values: tuple[float, ...]) -> None:
+    for index, value in enumerate(values):
+        increment[start + index] = value
 
 
 @kernel
@@ -101,11 +127,12 @@ def inertial_step(mean: Vector, increment: Vector, dt: float, jacobian: Matrix) 
         axis = rotate(enu_from_imu, triple(increment, AXES + 3 * i))
         false_push = plus(false_push, axis, float(mean[accel_bias + i]))
         false_turn = plus(false_turn, axis, float(mean[gyro_bias + i]))
-        put(jacobian, POSITION, accel_bias + i, times(axis, -dt / 2))
-        put(jacobian, VELOCITY, accel_bias + i, times(axis, -1.0))
-        put(jacobian, POSITION, gyro_bias + i, times(cross(push, axis), dt / 6))
-        put(jacobian, VELOCITY, gyro_bias + i, times(cross(push, axis), 0.5))
-        put(jacobian, ATTITUDE, gyro_bias + i, times(axis, -1.0))
+        against, across = times(axis, -1.0), cross(push, axis)
+        put(jacobian, POSITION, accel_bias + i, times(against, dt / 2))
+        put(jacobian, VELOCITY, accel_bias + i, against)
+        put(jacobian, POSITION, gyro_bias + i, times(across, dt / 6))
+        put(jacobian, VELOCITY, gyro_bias + i, times(across, 0.5))
+        put(jacobian, ATTITUDE, gyro_bias + i, against)
     swung = cross(push, false_turn)
     push = plus(plus(push, false_push, -1.0), swung, 0.5)
     push_twice = plus(plus(push_twice, false_push, -dt / 2), swung, dt / 6)
@@ -134,9 +161,15 @@ def average(
     force = rate = (0.0, 0.0, 0.0)
     force2 = rate2 = 0.0
     share = 1 / max(last - first, 1)
-    for row in range(first, last):
-        one_force, one_rate = triple(samples[row], FORCE_COLUMN), triple(samples[row], RATE_COLUMN)
-        force, force2 = plus(force, one_force, share), force2 + share * square(one_force)
-        rate, rate2 = plus(rate, one_rate, share), rate2 + share * square(one_rate)
+    if COMPILED:
+        for row in range(first, last):
+            _, one_force, one_rate = sample(samples, row)
+            force, force2 = plus(force, one_force, share), force2 + share * square(one_force)
+            rate, rate2 = plus(rate, one_rate, share), rate2 + share * square(one_rate)
+    else:
+        rows, shares = samples[first:last], np.full(max(last - first, 0), share)
+        means, squares = shares.dot(rows), shares.dot(rows * rows)
+        force, force2 = triple(means, FORCE_COLUMN), sum(triple(squares, FORCE_COLUMN))
+        rate, rate2 = triple(means, RATE_COLUMN), sum(triple(squares, RATE_COLUMN))
     shake, wobble = max(force2 - square(force), 0.0), max(rate2 - square(rate), 0.0)
     return last - first, rotate(mounting, force), rotate(mounting, rate), shake, wobble

@@ -36,7 +36,7 @@ from robust_estimation.navigation.state.layout import (
     VELOCITY,
     YAW,
 )
-from robust_estimation.navigation.state.sums import add_scaled, transform
+from robust_estimation.navigation.state.sums import add_diagonal, add_scaled, scale, transform
 
 # These variances follow an increment: configured and shown, of velocity and attitude, and of the newest rate.
 _ACCEL, _GYRO, _SHOWN_ACCEL, _SHOWN_GYRO, _RATE, LENGTH = range(INCREMENT, INCREMENT + 6)
@@ -76,8 +76,9 @@ def transition(state: State, row: int, over: Interval, noise: ProcessNoise) -> t
     """For one hypothesis: the Jacobian F of its errors over the interval, and the noise Q that they gain."""
     size, dt = state.cov.shape[1], over.end - state.t
     mean, mode, gained = state.mean[row].copy(), noise.modes[0], np.zeros((size, size))
-    top, kept, variances = _step(mean, size, dt, over.increments, over.steered, noise.blocks, mode)
-    _add_noise(gained, variances, dt)
+    kept, shares = _decays(noise.blocks, size, dt)
+    top, variances = _step(mean, size, dt, over.increments, over.steered, noise.blocks, mode)
+    _add_noise(gained, variances * shares, dt)
     return np.concatenate((top, np.diag(kept)[MOUNT:])), gained
 
 
@@ -99,12 +100,24 @@ def integrate_into(
 
 
 @kernel
+def _decays(blocks: Matrix, size: int, dt: float) -> tuple[Vector, Vector]:
+    """For each entry: the share of it that is left after dt, and the share of the noise gained meanwhile."""
+    kept, shares = np.ones(size), np.ones(size)
+    for i in range(TURN, size):
+        decay = 1 / TURN_TIME if i == TURN else float(blocks[2, i])
+        if decay > 0.0:
+            kept[i] = left = math.exp(-decay * dt)
+            shares[i] = (1 - left**2) / max(2 * decay * dt, 1e-300)
+    return kept, shares
+
+
+@kernel
 def _step(
     mean: Vector, size: int, dt: float, increments: Matrix, steered: bool, blocks: Matrix, mode: Vector
-) -> tuple[Matrix, Vector, Vector]:
-    """Move one mean on in place. Gives F's first nine rows, the rest of its diagonal, and Q's diagonal."""
-    distance = dt * math.hypot(mean[VELOCITY], mean[VELOCITY + 1])
-    top, kept, gained = np.zeros((MOUNT, size)), np.ones(size), np.zeros(size)
+) -> tuple[Matrix, Vector]:
+    """Move the motion of one mean on in place. Gives F's first nine rows, and Q's diagonal before decay."""
+    distance, roughness = dt * math.hypot(mean[VELOCITY], mean[VELOCITY + 1]), float(mean[ROUGHNESS])
+    top, gained = np.zeros((MOUNT, size)), np.zeros(size)
     add_scaled(gained, dt, blocks[0, :size])
     add_scaled(gained, distance, blocks[1, :size])
     for i in range(MOUNT):
@@ -113,37 +126,33 @@ def _step(
         increment = increments[int(mean[DRIVER]) - 1]
         inertial_step(mean, increment, dt, top)
         mean[RATE_VARIANCE], factor = increment[_RATE], mode[5] ** 2
+        pushed = roughness * (factor * increment[_ACCEL] + increment[_SHOWN_ACCEL])
+        turned = roughness * (factor * increment[_GYRO] + increment[_SHOWN_GYRO])
         for i in range(3):
-            gained[VELOCITY + i] += mean[ROUGHNESS] * (factor * increment[_ACCEL] + increment[_SHOWN_ACCEL])
-            gained[ATTITUDE + i] += mean[ROUGHNESS] * (factor * increment[_GYRO] + increment[_SHOWN_GYRO])
+            gained[VELOCITY + i] += pushed
+            gained[ATTITUDE + i] += turned
     else:
         kinematic_step(mean, dt, mode[3], mode[4], top)
         for i in range(2):
-            gained[VELOCITY + i] += mean[ROUGHNESS] * mode[0] ** 2 * dt
+            gained[VELOCITY + i] += roughness * mode[0] ** 2 * dt
             gained[ATTITUDE + i] += 2 * UNSEEN_TILT**2 / LEVELLING_TIME * dt
-        gained[CLIMB] += mean[ROUGHNESS] * mode[1] ** 2 * dt
+        gained[CLIMB] += roughness * mode[1] ** 2 * dt
         gained[YAW] += 0.0 if steered else UNSEEN_TURN**2 * dt
         gained[TURN] += (TURN_CHANGE if steered else mode[2]) ** 2 * dt
-    for i in range(TURN, size):
-        if blocks[3, i]:
-            gained[i] *= mean[int(blocks[3, i])]
-        decay = 1 / TURN_TIME if i == TURN else blocks[2, i]
-        if decay > 0.0:
-            kept[i] = math.exp(-decay * dt)
-            mean[i] *= kept[i]
-            gained[i] *= (1 - kept[i] ** 2) / max(2 * decay * dt, 1e-300)
-    return top, kept, gained
+    for i, gain in enumerate(blocks[3, :size]):
+        if gain:
+            gained[i] *= mean[int(gain)]
+    return top, gained
 
 
 @kernel
 def _add_noise(cov: Matrix, gained: Vector, dt: float) -> None:
-    for i in range(len(gained)):
-        cov[i, i] += gained[i]
+    add_diagonal(cov, gained)
     for axis in range(3):  # white acceleration, integrated twice
         p, v = POSITION + axis, VELOCITY + axis
-        cov[p, p] += gained[v] * dt * dt / 3
-        cov[p, v] += gained[v] * dt / 2
-        cov[v, p] += gained[v] * dt / 2
+        mixed = float(gained[v]) * dt / 2
+        cov[p, p] += mixed * dt * 2 / 3
+        cov[p, v] = cov[v, p] = cov[p, v] + mixed
 
 
 @kernel
@@ -151,9 +160,12 @@ def propagate_in_place(
     means: Matrix, covs: Matrix, dt: float, increments: Matrix, steered: bool, blocks: Matrix, modes: Matrix
 ) -> None:
     """F P F' + Q for each row. A heading that is too vague to linearise about is kept out of it."""
+    kept, shares = _decays(blocks, covs.shape[1], dt)
     for row in range(len(means)):
         cov, mode = covs[row], modes[row % len(modes)]
-        top, kept, gained = _step(means[row], len(cov), dt, increments, steered, blocks, mode)
+        top, gained = _step(means[row], len(cov), dt, increments, steered, blocks, mode)
+        scale(means[row], kept)
+        scale(gained, shares)
         heading = cov[YAW, YAW]
         if heading >= VAGUE_HEADING:
             top[YAW, :] = top[:, YAW] = 0.0

@@ -45,7 +45,8 @@ class Samples:
             row = int(np.searchsorted(self._rows[:row, 0], t))
             self._rows[row + 1 : self._count + 1] = self._rows[row : self._count]
             before = float(self._rows[row - 1, 0]) if row else -math.inf
-        _ROW.pack_into(self._bytes, row * _ROW.size, t, *imu.force, *imu.rate)
+        (a, b, c), (x, y, z) = imu.force, imu.rate
+        _ROW.pack_into(self._bytes, row * _ROW.size, t, a, b, c, x, y, z)
         self._count += 1
         return before
 

@@ -11,6 +11,7 @@ from robust_estimation.filters._small import transformed
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.geodesy import to_map
 from robust_estimation.navigation.frames.rotation import (
+    axes,
     conjugate,
     cross,
     euler_angles,
@@ -18,7 +19,6 @@ from robust_estimation.navigation.frames.rotation import (
     multiply,
     put,
     rotate,
-    unit,
 )
 from robust_estimation.navigation.measurements import Triple
 from robust_estimation.navigation.output.estimate import Estimate
@@ -56,12 +56,14 @@ def _express(t: float, means: Matrix, covs: Matrix, origin: Triple, reach: float
 
     # One Jacobian for the pose (rows 0 to 5), the body's velocity (6 to 8) and roll, pitch, yaw (9 to 11).
     to_output = np.zeros((12, 9))
+    in_map, in_body, in_track = axes(map_from_enu), axes(body_from_enu), axes(exp((0.0, 0.0, -angles[2])))
+    body_velocity = rotate(body_from_enu, velocity)
     for i in range(3):
-        put(to_output, 0, i, rotate(map_from_enu, unit(i)))
-        put(to_output, 3, ATTITUDE + i, rotate(map_from_enu, unit(i)))
-        put(to_output, 6, VELOCITY + i, rotate(body_from_enu, unit(i)))
-        put(to_output, 6, ATTITUDE + i, rotate(body_from_enu, cross(velocity, unit(i))))
-        forward, left, up = rotate(exp((0.0, 0.0, -angles[2])), unit(i))
+        put(to_output, 0, i, in_map[i])
+        put(to_output, 3, ATTITUDE + i, in_map[i])
+        put(to_output, 6, VELOCITY + i, in_body[i])
+        put(to_output, 6, ATTITUDE + i, cross(body_velocity, in_body[i]))
+        forward, left, up = in_track[i]
         roll = forward / max(math.cos(angles[1]), 1e-3)
         put(to_output, 9, ATTITUDE + i, (roll, left, up + roll * math.sin(angles[1])))
     out = transformed(to_output, enu)
@@ -78,7 +80,7 @@ def _express(t: float, means: Matrix, covs: Matrix, origin: Triple, reach: float
     where = (t, math.degrees(place[1]), math.degrees(place[0]), place[2])
     row = where + position + velocity + angles + _deviations(enu, 0) + (enu[0, 1],)
     pose = position + multiply(map_from_enu, enu_from_body)
-    twist = rotate(body_from_enu, velocity) + rotate(body_from_enu, turn_rate(mean))
+    twist = body_velocity + rotate(body_from_enu, turn_rate(mean))
     head = np.array(row + _deviations(enu, VELOCITY) + _deviations(out, 9) + pose + twist)
     return np.concatenate((head, enu.ravel(), out[:6, :6].ravel(), twist_cov.ravel()))
 

@@ -17,7 +17,7 @@ from robust_estimation.navigation.measurements import GnssVelocity, Lost, Triple
 from robust_estimation.navigation.parameter import Parameter
 from robust_estimation.navigation.sensors import px4
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, max_rate, stated
-from robust_estimation.navigation.sensors.gnss import Gnss, Receiver
+from robust_estimation.navigation.sensors.gnss import UNHEARD, Gnss
 from robust_estimation.navigation.sensors.gnss_error import Strain
 from robust_estimation.navigation.sensors.messages import (
     NO_READING,
@@ -131,7 +131,7 @@ class Doppler(Sensor[GnssVelocity]):
         )
 
     def measure(self, reading: GnssVelocity, state: State, memory: Memory) -> list[MeasurementModel]:
-        receiver = memory.recall(self.rig.sensors[self.device], Receiver())
+        receiver = memory.recall(self.rig.sensors[self.device], UNHEARD)
         if abs(reading.t + self.settings["delay"] - receiver.lost) < SAME_EPOCH:
             return [MeasurementModel(self.part, reading, None, "its fix was lost")]
         axes = 3 if math.isfinite(reading.velocity[2]) else 2

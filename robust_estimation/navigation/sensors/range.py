@@ -6,6 +6,10 @@ import math
 from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
+
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.mounting import NOWHERE
 from robust_estimation.navigation.frames.rotation import rotate, times
 from robust_estimation.navigation.intake.covariance import Accuracy
@@ -16,10 +20,11 @@ from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig
 from robust_estimation.navigation.sensors.messages import Encoded, stamp
 from robust_estimation.navigation.sensors.rows import Row
 from robust_estimation.navigation.state.gaussians import State
-from robust_estimation.navigation.state.innovation import Innovation, innovation
-from robust_estimation.navigation.state.layout import ATTITUDE, HEIGHT, UNKNOWN_M, Block
+from robust_estimation.navigation.state.innovation import Innovation, blank
+from robust_estimation.navigation.state.layout import ATTITUDE, HEIGHT, UNKNOWN_M, VAGUE_HEADING, YAW, Block
 from robust_estimation.navigation.state.model import Jump, MeasurementModel, Quantity
-from robust_estimation.navigation.state.points import body_attitude, point
+from robust_estimation.navigation.state.points import body_attitude, locate
+from robust_estimation.navigation.state.sums import add_scaled
 
 LEAST_DIP = 0.5  # the cosine of the beam's angle from straight down
 _LONGEST = 3e4  # m
@@ -105,7 +110,7 @@ class Rangefinder(Sensor[Range]):
         if not shortest <= reading.range < longest:  # many drivers send the upper limit itself for no return
             return Lost(reading.t, self.name, "outside its limits")
         variance = self._accuracy.variance(reading.variance, reading.t)
-        return reading._replace(variance=variance, shortest=shortest, longest=longest)
+        return Range(reading.t, reading.range, variance, shortest, longest, reading.frame, reading.sensor)
 
     def measure(self, reading: Range, state: State, memory: Memory) -> list[MeasurementModel]:
         if -rotate(body_attitude(state.mean[0]), self.beam)[2] < LEAST_DIP:
@@ -116,13 +121,35 @@ class Rangefinder(Sensor[Range]):
 
     def innovation(self, reading: Range, state: State) -> Innovation:
         """As a height, so that it is linear in the ground."""
-        sensor, ground = point(state, self.arm), self.entry("ground")
-        east, north, up = (reading.range * (sensor.enu_from_body @ self.beam)).T[:, :, None]
-        residual = state.mean[:, ground, None] - sensor.place[:, 2:] - up
-        rows = sensor.jacobian
-        jacobian = rows[:, HEIGHT] + north * rows[:, ATTITUDE] - east * rows[:, ATTITUDE + 1]
-        jacobian[:, ground] = -1.0
+        seen, ground = blank(state, 1), self.entry("ground")
+        length, variance = float(reading.range), float(self.variance(reading))
+        _fill(state.mean, state.cov, self.arm, self.beam, length, variance, ground, *seen[:3])
+        return seen
+
+
+@kernel
+def _fill(
+    means: Matrix,
+    covs: Matrix,
+    arm: Triple,
+    beam: Triple,
+    length: float,
+    variance: float,
+    ground: int,
+    residuals: Matrix,
+    jacobians: Matrix,
+    noises: Matrix,
+) -> None:
+    """Fills in a blank innovation."""
+    for row in range(len(means)):
+        cov, rows, slopes = covs[row], np.zeros((9, covs.shape[1])), jacobians[row, 0]
+        place, _, enu_from_body = locate(means[row], arm, cov[YAW, YAW] < VAGUE_HEADING, rows)
+        east, north, up = rotate(enu_from_body, times(beam, length))
+        residuals[row, 0] = means[row, ground] - place[2] - up
+        add_scaled(slopes, 1.0, rows[HEIGHT])
+        add_scaled(slopes, north, rows[ATTITUDE])
+        add_scaled(slopes, -east, rows[ATTITUDE + 1])
+        slopes[ground] = -1.0
         # Tilt errors also shorten the height in the second order, which the Jacobian cannot show.
-        tilt = state.cov[:, ATTITUDE, ATTITUDE, None] + state.cov[:, ATTITUDE + 1, ATTITUDE + 1, None]
-        noise = self.variance(reading) * (up / reading.range) ** 2 + (reading.range * tilt / 2) ** 2
-        return innovation(residual, jacobian[:, None], noise[:, None] + 1e-12)
+        tilt = cov[ATTITUDE, ATTITUDE] + cov[ATTITUDE + 1, ATTITUDE + 1]
+        noises[row, 0, 0] = variance * (up / length) ** 2 + (length * tilt / 2) ** 2 + 1e-12

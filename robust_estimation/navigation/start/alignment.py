@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.frames.conversions import from_euler, from_matrix, to_euler
+from robust_estimation.navigation.frames.conversions import from_euler, to_euler
 from robust_estimation.navigation.frames.rotation import IDENTITY, cross, exp, rotate, square, times
 from robust_estimation.navigation.measurements import Quaternion, Triple
 from robust_estimation.navigation.motion.imu_noise import ONE_G
@@ -27,7 +27,7 @@ from robust_estimation.navigation.state.layout import (
     YAW,
     Layout,
 )
-from robust_estimation.navigation.state.points import point, turn_rate
+from robust_estimation.navigation.state.points import body_attitude, point, turn_rate
 
 ALIGN_TIME = 0.4  # s of readings that give the first tilt
 ON_ITS_SIDE = math.radians(45)  # a tilt beyond this is the IMU's mounting, not the vehicle's attitude
@@ -111,7 +111,7 @@ def driven_by(driver: Driver, state: State) -> State:
         POSITION: seat.place,
         VELOCITY: seat.velocity,
         MOUNT: [0.0] * 3,
-        QUATERNION: [from_matrix(matrix) for matrix in seat.enu_from_body],
+        QUATERNION: [body_attitude(mean) for mean in state.mean],
         SEAT: driver.seat,
         DRIVER: [driver.number, driver.biases, 1.0],
     }

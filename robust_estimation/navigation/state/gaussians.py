@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._jit import COMPILED, kernel
 from robust_estimation.filters._small import add_spread
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.geodesy import moved, step_between
@@ -26,6 +26,7 @@ from robust_estimation.navigation.state.layout import (
     VELOCITY,
     YAW,
 )
+from robust_estimation.navigation.state.sums import add_scaled
 
 Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp] | Sequence[int] | Mask
@@ -124,9 +125,13 @@ def store(mean: Vector, place: Triple, enu_from_imu: Quaternion) -> None:
 def shift(mean: Vector, error: Vector) -> None:
     """Move one mean, in place, by an error vector."""
     place = moved(triple(mean, POSITION), triple(error, POSITION))
-    for index in range(VELOCITY, len(error)):
-        if not ATTITUDE <= index <= YAW:
-            mean[index] += error[index]
+    if COMPILED:
+        for index in range(VELOCITY, len(error)):
+            if not ATTITUDE <= index <= YAW:
+                mean[index] += error[index]
+    else:
+        mean[VELOCITY:ATTITUDE] += error[VELOCITY:ATTITUDE]
+        mean[YAW + 1 : len(error)] += error[YAW + 1 :]
     store(mean, place, multiply(exp(triple(error, ATTITUDE)), attitude(mean)))
 
 
@@ -141,9 +146,9 @@ def _shift_rows(means: Matrix, errors: Matrix) -> Matrix:
 @kernel
 def difference(mean: Vector, reference: Vector) -> Vector:
     """The error vector that takes `reference` to `mean`."""
-    error = np.empty(int(mean[SIZE]))
-    for index in range(len(error)):
-        error[index] = mean[index] - reference[index]
+    size = int(mean[SIZE])
+    error = mean[:size].copy()
+    add_scaled(error, -1.0, reference[:size])
     error[0], error[1], error[2] = step_between(triple(reference, POSITION), triple(mean, POSITION))
     turn = log(multiply(attitude(mean), conjugate(attitude(reference))))
     error[ATTITUDE], error[ATTITUDE + 1], error[YAW] = turn
@@ -158,7 +163,7 @@ def blend(means: Matrix, covs: Matrix, weights: Vector, counted: Vector) -> tupl
     centre, total, counted_total = np.zeros(size), weights.sum(), counted.sum()
     for row in range(len(means)):
         if counted[row] > 0.0 and row != first:
-            centre += counted[row] / counted_total * difference(means[row], means[first])
+            add_scaled(centre, counted[row] / counted_total, difference(means[row], means[first]))
     for row in range(len(means)):
         if weights[row] > 0.0:
             add_spread(cov[0], weights[row] / total, covs[row], difference(means[row], means[first]), centre)

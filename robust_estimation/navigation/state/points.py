@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,16 @@ import numpy as np
 from robust_estimation.filters._jit import COMPILED, kernel
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.geodesy import moved, step_between
-from robust_estimation.navigation.frames.rotation import cross, exp, multiply, plus, put, rotate, triple, unit
+from robust_estimation.navigation.frames.rotation import (
+    axes,
+    cross,
+    multiply,
+    plus,
+    put,
+    rotate,
+    triple,
+    unit,
+)
 from robust_estimation.navigation.measurements import Quaternion, Triple
 from robust_estimation.navigation.state.gaussians import State, attitude
 from robust_estimation.navigation.state.layout import (
@@ -49,8 +59,9 @@ def point(state: State, arm: Triple) -> Point:
 @kernel
 def body_attitude(mean: Vector) -> Quaternion:
     """enu_from_body."""
-    mount = multiply(exp((0.0, 0.0, float(mean[MOUNT + 1]))), exp((0.0, float(mean[MOUNT]), 0.0)))
-    return multiply(attitude(mean), mount)
+    pitch, yaw = mean[MOUNT] / 2, mean[MOUNT + 1] / 2
+    up, level, left, ahead = math.sin(pitch), math.cos(pitch), math.sin(yaw), math.cos(yaw)
+    return multiply(attitude(mean), (-left * up, ahead * up, left * level, ahead * level))
 
 
 @kernel
@@ -66,30 +77,30 @@ def _column(
     jacobian: Matrix, column: int, turned: Triple, spun: Triple, offset: Triple, rate: Triple
 ) -> None:
     """For an error that turns the body's attitude by `turned`, and its rate by `spun`."""
-    swept = cross(turned, offset)
-    put(jacobian, POSITION, column, swept)
-    put(jacobian, VELOCITY, column, plus(cross(rate, swept), cross(spun, offset), 1.0))
     put(jacobian, ATTITUDE, column, turned)
+    if offset[0] or offset[1] or offset[2]:
+        swept = cross(turned, offset)
+        put(jacobian, POSITION, column, swept)
+        put(jacobian, VELOCITY, column, plus(cross(rate, swept), cross(spun, offset), 1.0))
 
 
 @kernel
 def locate(mean: Vector, arm: Triple, headed: bool, jacobian: Matrix) -> tuple[Triple, Triple, Quaternion]:
     """The place, velocity and attitude for one mean. The Jacobian is written into nine rows of zeros."""
-    enu_from_imu, enu_from_body = attitude(mean), body_attitude(mean)
+    imu_axes, enu_from_body = axes(attitude(mean)), body_attitude(mean)
     offset, rate = rotate(enu_from_body, plus(arm, triple(mean, SEAT), -1.0)), turn_rate(mean)
-    still = (0.0, 0.0, 0.0)
+    still, inertial, gyro_bias = (0.0, 0.0, 0.0), bool(mean[DRIVER]), int(mean[BIASES]) + 3
     for axis in range(3):
         jacobian[POSITION + axis, POSITION + axis] = jacobian[VELOCITY + axis, VELOCITY + axis] = 1.0
         if axis < 2 or headed:
-            spun = cross(unit(axis), rate) if mean[DRIVER] else still
+            spun = cross(unit(axis), rate) if inertial else still
             _column(jacobian, ATTITUDE + axis, unit(axis), spun, offset, rate)
-        if mean[DRIVER]:
-            spun = plus(still, rotate(enu_from_imu, unit(axis)), -1.0)
-            _column(jacobian, int(mean[BIASES]) + 3 + axis, still, spun, offset, rate)
+        if inertial:
+            put(jacobian, VELOCITY, gyro_bias + axis, cross(offset, imu_axes[axis]))
     _column(jacobian, MOUNT, rotate(enu_from_body, unit(1)), still, offset, rate)
-    _column(jacobian, MOUNT + 1, rotate(enu_from_imu, unit(2)), still, offset, rate)
-    if not mean[DRIVER]:
-        _column(jacobian, TURN, still, unit(2), offset, rate)
+    _column(jacobian, MOUNT + 1, imu_axes[2], still, offset, rate)
+    if not inertial:
+        put(jacobian, VELOCITY, TURN, cross(unit(2), offset))
     velocity = plus(triple(mean, VELOCITY), cross(rate, offset), 1.0)
     return moved(triple(mean, POSITION), offset), velocity, enu_from_body
 
@@ -103,7 +114,7 @@ def _locate_rows(means: Matrix, covs: Matrix, arm: Triple) -> tuple[Matrix, Matr
         place, velocity, turn = locate(means[row], arm, covs[row, YAW, YAW] < VAGUE_HEADING, jacobians[row])
         for axis in range(3):
             places[row, axis], velocities[row, axis] = place[axis], velocity[axis]
-            put(rotations[row], 0, axis, rotate(turn, unit(axis)))
+            put(rotations[row], 0, axis, axes(turn)[axis])
     return places, velocities, rotations, jacobians
 
 

@@ -18,6 +18,25 @@ def add_scaled(total: Vector, weight: float, other: Vector) -> None:
 
 
 @kernel
+def scale(total: Vector, factors: Vector) -> None:
+    """Multiplies as many of the first entries as there are factors."""
+    if COMPILED:
+        for i in range(len(factors)):
+            total[i] *= factors[i]
+    else:
+        total[: len(factors)] *= factors
+
+
+@kernel
+def add_diagonal(matrix: Matrix, diagonal: Vector) -> None:
+    if COMPILED:
+        for i in range(len(diagonal)):
+            matrix[i, i] += diagonal[i]
+    else:
+        matrix.flat[:: matrix.shape[1] + 1] += diagonal
+
+
+@kernel
 def transform(cov: Matrix, top: Matrix, kept: Vector) -> None:
     """Writes F cov F' over cov, where F has the rows `top`, and below them only the diagonal `kept`."""
     count, size = len(top), len(cov)
