@@ -18,7 +18,7 @@ from robust_estimation.navigation.methods import METHODS
 
 def forms():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
-    ours = [each for each in kernels if each.py_func.__module__.startswith("robust_estimation")]
+    ours = [each for each in kernels if str(each.py_func.__module__).startswith("robust_estimation")]
     return {(each.__name__, str(form)) for each in ours for form in each.signatures}
 
 origin = (47.0, 8.0, 400.0)
