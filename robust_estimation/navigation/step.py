@@ -7,6 +7,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+from numpy.linalg import LinAlgError
+
 from robust_estimation.filters.arrays import Vector
 from robust_estimation.navigation import tick
 from robust_estimation.navigation.frames.geodesy import from_map, place_of
@@ -66,7 +68,7 @@ def step(setup: Setup, before: Snapshot | None, item: Item) -> tuple[Snapshot | 
         state = work.bank.state
         bank = work.bank if possible(state.mean[0], state.cov[0]) else work.bank.tidied()
         return Snapshot(item.t, bank, work.memory, work.motion), work.records
-    except (ArithmeticError, ValueError):  # such as a covariance that would not factor
+    except (ArithmeticError, ValueError, LinAlgError):  # the last is no ValueError in NumPy 1.21
         # Stay where it last made sense, with no claim to know, until the next fix.
         place, frame = triple(before.bank.state.mean[0], POSITION), before.memory.map
         if frame.tied:

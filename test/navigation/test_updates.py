@@ -16,6 +16,7 @@ from robust_estimation import Estimator, Settings
 from robust_estimation.evaluation.simulation.sensors import pressure_at
 from robust_estimation.navigation.measurements import GnssVelocity, Imu, Pressure, Range, Twist
 from robust_estimation.navigation.output.status import Fusion
+from robust_estimation.navigation.sensors.baro import Barometer
 from support.navigation import HOME, fix_at
 
 PASCALS = pressure_at(HOME[2]) - pressure_at(HOME[2] + 1.0)  # in a metre
@@ -158,3 +159,14 @@ def test_the_gate_is_as_wide_as_it_is_set(gate, guarded, part):
 def test_the_student_t_update_has_the_degrees_of_freedom_that_are_set(dof, guarded):
     last, _ = updated("baro", 2.5, "student_t", guarded, **{"robust_ekf.dof": dof})
     assert last.weight == pytest.approx((dof + 1) / (dof + 2.5**2), rel=0.02)
+
+
+def test_a_covariance_that_does_not_factor_starts_the_filter_again(monkeypatch):
+    sound = Barometer.innovation
+    monkeypatch.setattr(
+        Barometer, "innovation", lambda *given: sound(*given)._replace(noise=np.full((1, 1, 1), -1e9))
+    )
+    estimator = Estimator(Settings({"filter": "ekf"}))
+    for reading in fix_at(1.0), Pressure(1.1, pressure_at(HOME[2])), fix_at(1.2):
+        estimator.process(reading)
+    assert [event.t for event in estimator.status().events if "starts again" in event.cause] == [1.1]
