@@ -19,6 +19,7 @@ USUAL = {
     "estimator": ("estimator", "measure", "pyins"),
     "longest": ("vehicle", "longest_call", "robust_estimation"),
     "filters": ("vehicle", "filters", "rasterio"),
+    "sensors": ("vehicle", "sensors", "robust_estimation"),
     "imm": ("imm", "measure", "filterpy"),
     "particles": ("particle", "measure", "particles"),
     "replay": ("replay", "beside_rosbags", "rosbags"),

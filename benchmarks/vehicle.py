@@ -1,4 +1,4 @@
-"""The Estimator alone: its longest call, and the cost of the heavier filters as a vehicle runs them."""
+"""The Estimator alone: its longest call, and the cost of the heavier filters and of more sensors."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from robust_estimation.evaluation import terrain_example
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.logs.log import Record
 from robust_estimation.navigation.estimator import Estimator
-from robust_estimation.navigation.measurements import Imu
 from robust_estimation.navigation.settings import Settings
 
 _SETTLED, _TIMED = 60.0, 30.0  # s
 _REPEATS = 3  # each call counts at its quickest, so that the machine's own pauses do not
+_FURTHER = ("gnss", "baro", "odom", "range", "imu", "gnss")  # the kinds that are added, in turn
 
 
 def longest_call(job: Job) -> Iterator[Figure]:
@@ -41,17 +41,37 @@ def filters(job: Job) -> Iterator[Figure]:
         **terrain_example.scene(),
     )
     records = list(flight.records())
-    count = sum(isinstance(reading, Imu) for arrival, reading in records if arrival > start)
     base = {"terrain.map": str(terrain_example.write_map(job.folder / "hills.tif", flight))}
-
-    def cost(choice: dict[str, str]) -> float:
-        return min(sum(_calls(Settings(base | choice), records, start)) for _ in range(2)) / count
-
-    usual = cost({})
+    usual = _cost(Settings(base), records, start)
     for name in "ua_imm", "beta_pf":
-        own = cost({"filter": name})
+        own = _cost(Settings(base | {"filter": name}), records, start)
         work = f"{name} beside the default filter"
         yield Figure(work, microseconds(own), microseconds(usual), own / usual, "x as long")
+
+
+def sensors(job: Job) -> Iterator[Figure]:
+    """A car with more and more sensors, each at its usual rate, beside one with an IMU and a receiver."""
+    cache_kernels()
+    start, span = _times(job)
+    further = [f"extra{n}:{kind}" for n, kind in enumerate(_FURTHER * 3)]
+
+    def cost(count: int) -> float:
+        drive = simulate(
+            "car", start + span, sensors=("imu", "gnss", *further[: count - 2]), imu_rate=IMU_RATE
+        )
+        return _cost(load_settings("car").replace(drive.settings), list(drive.records()), start)
+
+    two = cost(2)
+    for count in 5, 10, 20:
+        own = cost(count)
+        yield Figure(
+            f"{count} sensors beside 2", microseconds(own), microseconds(two), own / two, "x as long"
+        )
+
+
+def _cost(settings: Settings, records: Sequence[Record], start: float) -> float:
+    """The CPU time for each period of the IMU after `start`."""
+    return min(sum(_calls(settings, records, start)) for _ in range(2)) / (records[-1][0] - start) / IMU_RATE
 
 
 def _times(job: Job) -> tuple[float, float]:
