@@ -90,7 +90,6 @@ def test_conversions_keep_the_order_and_the_axes_of_ros(turn):
     """SciPy has ROS's order, which transforms3d has not."""
     q = quaternion(turn)
     assert_allclose(conversions.to_matrix(q), turn.as_matrix(), atol=1e-12)
-    assert_same_rotation(conversions.from_matrix(turn.as_matrix()), turn)
     assert_same_rotation(conversions.from_euler(*turn.as_euler("xyz").tolist()), turn)
     assert_same_rotation(quaternion(Rotation.from_euler("xyz", conversions.to_euler(q))), turn)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from transforms3d.euler import euler2quat, quat2euler
-from transforms3d.quaternions import mat2quat, quat2mat
+from transforms3d.quaternions import quat2mat
 
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.measurements import Quaternion, Triple
@@ -25,11 +25,6 @@ def to_euler(q: Sequence[float]) -> Triple:
 
 def to_matrix(q: Sequence[float]) -> Matrix:
     return quat2mat((q[3], *q[:3]))
-
-
-def from_matrix(matrix: Matrix) -> Quaternion:
-    w, x, y, z = mat2quat(matrix).tolist()
-    return x, y, z, w
 
 
 def skew(v: Sequence[float]) -> Matrix:

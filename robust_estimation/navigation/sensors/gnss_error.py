@@ -86,8 +86,9 @@ class Trail(NamedTuple):
             return trail, math.nan, math.nan
         ratio = dt / self.step_time
         gain = math.hypot(1, 1 + ratio, ratio)
-        east, north, up = ((late - ratio * early) / gain for early, late in zip(self.step, step, strict=True))
-        return trail, math.hypot(east, north) / MEDIAN_LENGTH[2], abs(up) / MEDIAN_LENGTH[1]
+        (a, b, c), (x, y, z) = self.step, step
+        bend, lift = math.hypot(x - ratio * a, y - ratio * b), abs(z - ratio * c)
+        return trail, bend / gain / MEDIAN_LENGTH[2], lift / gain / MEDIAN_LENGTH[1]
 
 
 class Strain(NamedTuple):

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.conversions import from_euler, to_euler
 from robust_estimation.navigation.frames.rotation import IDENTITY, cross, exp, rotate, square, times
@@ -103,10 +101,10 @@ def to_inertial(found: Levelling, driver: Driver, keep_heading: bool, layout: La
 def driven_by(driver: Driver, state: State) -> State:
     """Handed to another IMU, at its place. Its axes are taken for the body's, within its mounting's error."""
     seat = point(state, driver.seat)
-    rows = seat.jacobian.copy()
+    rows, cov = seat.jacobian, state.cov.copy()
     rows[~state.headed, YAW, YAW] = 1.0
-    jacobian = np.tile(np.eye(state.cov.shape[1]), (len(rows), 1, 1))
-    jacobian[:, :MOUNT] = rows
+    cov[:, :MOUNT] = rows @ cov
+    cov[:, :, :MOUNT] = cov @ rows.transpose(0, 2, 1)
     values = {
         POSITION: seat.place,
         VELOCITY: seat.velocity,
@@ -115,7 +113,7 @@ def driven_by(driver: Driver, state: State) -> State:
         SEAT: driver.seat,
         DRIVER: [driver.number, driver.biases, 1.0],
     }
-    state = State(state.t, state.mean, jacobian @ state.cov @ jacobian.transpose(0, 2, 1)).having(values)
+    state = State(state.t, state.mean, cov).having(values)
     return state.forgetting({MOUNT: driver.mount_sd**2, MOUNT + 1: driver.mount_sd**2, TURN: 0.0})
 
 

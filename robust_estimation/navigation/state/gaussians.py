@@ -97,7 +97,8 @@ class State(NamedTuple):
         """With these runs of values written into the means, each from its index on."""
         mean = self.mean.copy()
         for index, run in values.items():
-            mean[:, index : index + np.shape(run)[-1] or None] = run
+            columns = np.asarray(run)
+            mean[:, index : index + columns.shape[-1] or None] = columns
         return State(self.t, mean, self.cov)
 
     def blended(self, weights: Vector, counted: Vector | None = None) -> State:
