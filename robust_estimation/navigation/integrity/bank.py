@@ -39,9 +39,10 @@ MISFIT = 7  # its recent normalised innovation squared, for each degree of freed
 MIMICRY = 8  # the log odds that its lie looks as a sound sensor would under some other hypothesis
 TRACKED = 9  # when the model of its offset last took a reading
 SEASONED = 10  # since when its readings have been taken, with no wrong estimate to shed
-ONSET = 11  # the offset with which its lie began, on three axes; NaN if that never held
-OUTLASTED = 14  # 1 once its lie has outlasted our patience; the hypothesis can then win only by its end
-MODEL = 15  # the model of its offset
+LEAPT = 11  # the sum of the squares of the sudden changes in its offset, since its lie began
+REACH = 12  # the variance of the prediction when it was last taken up after coasting
+OUTLASTED = 13  # 1 once its lie has outlasted our patience; the hypothesis can then win only by its end
+MODEL = 14  # the model of its offset
 FIELDS = MODEL + offset.SIZE
 
 MOST = 40  # hypotheses; a search for the heading and the mounting takes 32

@@ -18,11 +18,11 @@ from robust_estimation.navigation.integrity.bank import (
     BRANCHED,
     CHANGED,
     IMU_SINCE,
+    LEAPT,
     LYING,
     MIMICRY,
     MISFIT,
     MODEL,
-    ONSET,
     PUSHED,
     SINCE,
     SPARED,
@@ -51,7 +51,7 @@ COASTING = 4  # hypotheses that leave a sensor out; the older they are, the furt
 GENTLE_RATE = (
     5e-5  # how often a lie starts from nothing, in 1/s; below a sudden lie's, which could stand in for it
 )
-PROVEN = 20.0  # s for which a motion model must have needed no mending, to be set against a gentle lie
+PROVEN = 15.0  # s for which a motion model must have needed no mending, to be set against a gentle lie
 VIOLENT = 3.0  # s of the usual acceleration; a recent change of speed beyond that strains every sensor
 ROUGHER, ROUGHEST = 9.0, 81.0  # factors on the variance of a noise
 ROUGHER_SHARE = 0.3  # of the times that the motion model needs mending
@@ -74,7 +74,7 @@ def leave_out(faults: Matrix, parts: Sequence[int], t: float) -> None:
     for part in parts:
         record = faults[part]
         offset.begin(record[MODEL:], np.zeros(3), record[USUAL], False)
-        record[[STATUS, SINCE, TRACKED, MIMICRY, ONSET]] = LYING, t, t, MOST_MIMICRY, math.nan
+        record[[STATUS, SINCE, TRACKED, MIMICRY, LEAPT]] = LYING, t, t, MOST_MIMICRY, 0.0
 
 
 def thinned(bank: Bank) -> Bank:

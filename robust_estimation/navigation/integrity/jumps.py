@@ -49,6 +49,7 @@ LAG = 0.6  # s from a disturbance of the motion to the reading that shows it
 QUICK = 0.19  # s between readings
 MISFELT = 0.1  # the share of a manoeuvre that an IMU may get wrong, or that a reading may be out of step with
 MISFELT_RATE = 0.01  # how often that happens, in 1/s
+MANOEUVRES = 0.03  # how often one is too hard for the kinematic model, in 1/s
 STEP_SHARE = 0.03  # how often a slow error steps, for each fault of its sensor
 BIAS_STEP = 3.0  # deviations
 _DISTURBED, _WIDER, _STEPPED, _WRONG = range(4)  # a part's first stories; those of its own jumps follow
@@ -114,9 +115,9 @@ class Jumps:
         stories.append(Story(part.name, f"the estimate's {part.quantity.value} was wrong, so it is followed"))
         stories += [Story(part.name, jump.cause) for jump in part.jumps]
 
-    def branches(self, bank: Bank, row: int, seen: Innovation, believes: bool) -> Bank | None:
-        """From one hypothesis. If it does not believe the part, they do."""
-        found = list(self._resets(bank, row, seen, believes))
+    def branches(self, bank: Bank, row: int, seen: Innovation, believes: bool, follows: bool) -> Bank | None:
+        """From one hypothesis. If it does not believe the part, they do; with `follows`, wherever it leads."""
+        found = list(self._resets(bank, row, seen, follows))
         # A gyro feels every turn, so a heading that steps is a lie, or was wrong all along.
         if believes and self._part.quantity not in (Quantity.TURN, Quantity.ATTITUDE):
             found += [*self._disturbances(bank, row), *self._of_bias(bank, row, seen)]
@@ -139,12 +140,12 @@ class Jumps:
                 record[STATUS], record[SINCE], record[OUTLASTED] = SOUND, t, 0.0
         return new
 
-    def _resets(self, bank: Bank, row: int, seen: Innovation, believes: bool) -> Iterator[_Jump]:
+    def _resets(self, bank: Bank, row: int, seen: Innovation, follows: bool) -> Iterator[_Jump]:
         choices = [(self._estimate, WRONG_ALL_ALONG * _log_mending(bank, row))]
         choices += [(basis, ANY_SIZE + math.log(rate)) for basis, rate in self._steps]
         for story, (basis, log_prior) in enumerate(choices, start=_WRONG):
             gain = np.abs(seen.jacobian[row] @ basis).max()
-            if gain > 1e-3 and not (believes and story == _WRONG):
+            if gain > 1e-3 and (follows or story != _WRONG):
                 size = 2 * math.hypot(*seen.residual[row]) / gain
                 yield _Jump(
                     self._misled(bank, row, size) if story == _WRONG else basis * size, log_prior, story
@@ -192,8 +193,10 @@ class Jumps:
         # A push moves a position by the square of the time, so one that comes soon after the last shows few.
         share = min((bank.state.t - bank.faults[row, self._index, HEARD]) / QUICK + 1e-3, 1.0)
         first = 2 * math.log(share) if quantity is Quantity.POSITION else 0.0
-        for rank, factor in enumerate(self._disturbed[biases], start=1):
-            yield _Jump(factor, first + rank * _log_mending(bank, row), _DISTURBED, RECORD_KEPT ** (rank**3))
+        # The kinematic model earns no record, as any vehicle may begin a hard manoeuvre at any time.
+        mending = _log_mending(bank, row) if biases else math.log(MANOEUVRES)
+        for rank, factor in enumerate(self._disturbed[biases][not biases :], start=1):
+            yield _Jump(factor, first + rank * mending, _DISTURBED, RECORD_KEPT ** (rank**3))
         if biases:  # much of what the IMU has lately claimed may be false, or out of step with the reading
             speed, angle = (MISFELT * bank.tags[row, [PUSHED, TURNED]]).tolist()
             factor = _factor(

@@ -17,7 +17,7 @@ from robust_estimation.navigation.integrity.bank import (
     Bank,
 )
 from robust_estimation.navigation.integrity.jumps import Jumps, Story
-from robust_estimation.navigation.integrity.patience import DISTINCT, humbled, outlasted
+from robust_estimation.navigation.integrity.patience import Patience
 from robust_estimation.navigation.integrity.weighing import (
     best_believer,
     constrained,
@@ -58,15 +58,9 @@ class Monitor:
         self.index = {part.name: index for index, part in enumerate(parts)}
         self.stories: list[Story] = []
         self._acceleration = settings["motion.accel_noise"]
-        self._patience = settings["integrity.patience"]
         self._devices = np.array([[other.device == part.device for other in parts] for part in parts])
-        # A position is left out only for what it shows itself. Its sensor's height is then left out with it.
-        positions = np.array([part.quantity is Quantity.POSITION for part in parts])
-        self._excuses = np.where(positions[:, None], np.eye(len(parts), dtype=bool), self._devices)
-        self._peers = (
-            np.array([[other.quantity is part.quantity for other in parts] for part in parts])
-            & ~self._devices
-        )
+        self._patience = Patience(parts, self._devices, settings["integrity.patience"])
+        positions = [part.quantity is Quantity.POSITION for part in parts]
         self._position_of = {part.sensor: index for index, part in enumerate(parts) if positions[index]}
         self._height_of = {part.device: i for i, part in enumerate(parts) if part.quantity is Quantity.HEIGHT}
         self._jumps = [Jumps(part, index, method.layout, self.stories) for index, part in enumerate(parts)]
@@ -115,7 +109,7 @@ class Monitor:
             index,
             device,
             self._fallible[index],
-            self._patience * (part.quantity is Quantity.POSITION),
+            self._patience.seconds * (part.quantity is Quantity.POSITION),
             belief.state.t,
             seen.residual,
             seen.noise,
@@ -153,8 +147,10 @@ class Monitor:
             return bank, seen
         for row in {believer, 0} - {-1}:
             believes = row == believer
-            wanted = (believes or before.faults[0, index, STATUS] == LYING) and seen.valid[row]
-            if wanted and (new := self._jumps[index].branches(before, row, seen, believes)):
+            disputed = not believes and before.faults[0, index, STATUS] == LYING
+            follows = disputed and self._patience.wants_follower(before, index)
+            wanted = (believes or disputed) and seen.valid[row]
+            if wanted and (new := self._jumps[index].branches(before, row, seen, believes, follows)):
                 bank = bank.joined(new)
                 rows += [row] * len(new.tags)
         return bank, seen.take(rows)
@@ -176,15 +172,13 @@ class Monitor:
             suspect = suspects[turn % len(suspects)]
             device = self._devices[suspect]
             along = [i for i in live if device[i] and self.parts[i].quantity is Quantity.VELOCITY]
-            bank = branches.coasting(bank, [suspect, *along], device, self._patience)
+            bank = branches.coasting(bank, [suspect, *along], device, self._patience.seconds)
         return branches.other_gains(branches.thinned(bank), self.method.layout.gains.values())
 
     def relent(self, bank: Bank) -> Bank:
         """Give way to the lies that have outlasted our patience, or our means to tell them from the truth."""
-        distinct = DISTINCT * (1 + branches.strain(bank, self._acceleration) ** 2)
-        tags = humbled(bank.tags, bank.faults, self._excuses, self._patience, distinct)
-        bank = Bank(bank.belief, tags, bank.faults)
+        bank = self._patience.humbled(bank, branches.strain(bank, self._acceleration))
         for index, status in enumerate(bank.faults[0, :, STATUS].tolist()):
             if status == LYING and not self._witness.contradicts(bank, index):
-                bank = outlasted(bank, index, self._devices[index], self._peers[index], self._patience)
+                bank = self._patience.outlasted(bank, index)
         return bank

@@ -42,8 +42,12 @@ def begin(model: Vector, residual: Vector, variance: float, sudden: bool) -> Non
 
 
 @kernel
-def follow(model: Vector, residual: Vector, variance: float, dt: float) -> float:
-    """Take in the residual that comes `dt` after the last, in place. Gives the log density that it had."""
+def follow(model: Vector, residual: Vector, variance: float, dt: float) -> tuple[float, float]:
+    """Take in the residual that comes `dt` after the last, in place.
+
+    Gives the log density that it had, and the square of the distance by which the model missed it. The density
+    is never above that of a usual fit, as real errors are correlated, and the model would gain by that alone.
+    """
     size, half = len(residual), dt * dt / 2
     pp, pv, pa, vv, va, aa = (
         model[COV],
@@ -110,4 +114,4 @@ def follow(model: Vector, residual: Vector, variance: float, dt: float) -> float
         va - pv * pa / spread,
         aa - pa * pa / spread,
     )
-    return best + math.log(total)
+    return min(best + math.log(total), round_student(size * variance, variance, size)), missed

@@ -1,25 +1,32 @@
 """When leaving a sensor out no longer pays.
 
-Weights alone cannot say, as a lie that holds predicts as well as the truth.
+Weights alone cannot say, as a lie that holds predicts as well as the truth, and one that creeps is just like
+the drift of an estimate that coasts.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from robust_estimation.filters._jit import kernel
-from robust_estimation.filters.arrays import Matrix
+from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.navigation.frames.rotation import square, triple
+from robust_estimation.navigation.integrity import offset
 from robust_estimation.navigation.integrity.bank import (
     BELIEVED,
     BRANCHED,
     FORMER,
     HEARD,
     IMU_SINCE,
+    LEAPT,
     LYING,
     MISFIT,
+    MODEL,
     OUTLASTED,
+    REACH,
     SEASONED,
     SINCE,
     SOUND,
@@ -28,30 +35,115 @@ from robust_estimation.navigation.integrity.bank import (
     WEIGHT,
     Bank,
 )
-from robust_estimation.navigation.integrity.weighing import YOUNG, best_believer
+from robust_estimation.navigation.integrity.branches import PROVEN
+from robust_estimation.navigation.integrity.weighing import best_believer
 from robust_estimation.navigation.state.gaussians import Mask
+from robust_estimation.navigation.state.model import Part, Quantity
 
-DISTINCT = 8.0  # the misfit from which a lie cannot be the error of an estimate that coasts
+YOUNG = 2.0  # s in which a lie that has just begun need not be distinct
 INDISTINCT = 2.0  # the misfit below which an estimate that coasts is as far off as the lie that it avoids
+DISTINCT = 8.0  # the misfit from which a lie cannot be the error of the estimate
+ADRIFT = 40.0  # the same for a lie that creeps, as real drift can be many times what a filter expects
+LET_IN = 5.0  # deviations of the prediction, up to which a lie may have been taken for the truth
 PRESENT = 3.0  # s for which a sensor stays a witness after its last reading
 PROOF = 0.7  # s for which a hypothesis must have gone on with no jump, before it is followed
 CONTRADICTED = 3.0  # the recent loss of log weight that shows another sensor to be against a hypothesis
 OVERRULED = 5.0  # the log weight by which a hypothesis is put behind the one that is followed
 
 
+class Patience:
+    def __init__(self, parts: Sequence[Part], devices: Mask, seconds: float) -> None:
+        self.seconds, self._devices = seconds, devices
+        alike = np.array([[other.quantity is part.quantity for other in parts] for part in parts])
+        positions = np.array([part.quantity is Quantity.POSITION for part in parts])
+        heights = np.array([part.quantity is Quantity.HEIGHT for part in parts])
+        # A position is left out only for what it shows itself. Its sensor's height is then left out with it.
+        self._excuses = np.where(positions[:, None], np.eye(len(parts), dtype=bool), devices)
+        # Peers are the other devices' parts that measure the same. Positions check the motion as well.
+        self._peers = alike & ~devices
+        self._checks = self._peers | np.outer(~(positions | heights), positions)
+
+    def humbled(self, bank: Bank, strain: float) -> Bank:
+        """With each hypothesis whose lie could be its own error put behind the best believer."""
+        tags = _humbled(bank.tags, bank.faults, self._excuses, self._checks, self.seconds, 1 + strain**2)
+        return Bank(bank.belief, tags, bank.faults)
+
+    def wants_follower(self, bank: Bank, index: int) -> bool:
+        """Whether the leader may soon have to follow this part, which it leaves out."""
+        record = bank.faults[0, index]
+        lasted = record[HEARD] - record[SINCE]
+        faded = lasted >= YOUNG and record[MISFIT] < (ADRIFT if _crept(record) else INDISTINCT)
+        return bool(faded or lasted > self._allowed(bank, index) - 2 * PROOF)
+
+    def outlasted(self, bank: Bank, index: int) -> Bank:
+        """Follow a part that the leader has left out for too long, unless another sensor contradicts it.
+
+        A sensor contradicts a follower by costing it weight.
+        """
+        t, tags, status, record = bank.state.t, bank.tags, bank.faults[:, :, STATUS], bank.faults[0, index]
+        lasted, allowed = record[HEARD] - record[SINCE], self._allowed(bank, index)
+        if lasted <= allowed:
+            return bank
+        recent = tags[:, WEIGHT] - tags[:, FORMER]
+        unopposed = (status <= status[0]).all(axis=1, where=~self._devices[index])
+        unopposed &= (recent > recent[0] - CONTRADICTED) & (bank.faults[:, index, HEARD] >= record[HEARD])
+        if lasted < 2 * max(allowed, PROOF):  # later on, a follower that needs mending is better than none
+            unopposed &= (tags[:, STORY_TIME] < t - PROOF) | (tags[:, STORY_TIME] == tags[0, STORY_TIME])
+        if (follower := best_believer(tags, bank.faults, unopposed, index)) < 0:
+            return bank
+        tags, faults = tags.copy(), bank.faults.copy()
+        tags[follower, [WEIGHT, FORMER]] += OVERRULED - tags[follower, WEIGHT]
+        faults[follower, index, [BELIEVED, SEASONED]] = t
+        faults[:, index, OUTLASTED] = status[:, index] != SOUND
+        return Bank(bank.belief, tags, faults)
+
+    def _allowed(self, bank: Bank, index: int) -> float:
+        """For how long the leader may leave this part out.
+
+        It is no longer than the estimate had rested on that part, so a bad start is soon shed, and so is a lie
+        that was let in after coasting. Only an IMU with a record can be set against a lie that creeps.
+        """
+        records = bank.faults[0]
+        record, since = records[index], records.item(index, SINCE)
+        if since - record[SEASONED] > self.seconds and _witnessed(records, index, self._peers):
+            return math.inf
+        proven = bank.state.inertial[0] and since - bank.tags[0, IMU_SINCE] > PROVEN
+        if not proven and _crept(record) and not _witnessed(records, index, self._checks):
+            return 0.0
+        let_in = record[LEAPT] < LET_IN**2 * record[REACH]
+        return min(self.seconds, since - record[BELIEVED if let_in else SEASONED])
+
+
 @kernel
-def humbled(tags: Matrix, faults: Matrix, excuses: Mask, patience: float, distinct: float) -> Matrix:
-    """The tags, with each hypothesis whose lie could be its own drift put behind the best believer.
+def _crept(record: Vector) -> bool:
+    """Whether most of a lie's offset came smoothly."""
+    return square(triple(record, MODEL + offset.OFFSET)) > 4 * record[LEAPT]
+
+
+@kernel
+def _witnessed(records: Matrix, part: int, witnesses: Mask) -> bool:
+    """Whether one hypothesis believes a part that is being read, and could speak against this one."""
+    for other in range(len(records)):
+        present = records[part, HEARD] - records[other, HEARD] < PRESENT
+        if witnesses[part, other] and present and records[other, STATUS] != LYING:
+            return True
+    return False
+
+
+@kernel
+def _humbled(
+    tags: Matrix, faults: Matrix, excuses: Mask, checks: Mask, patience: float, strained: float
+) -> Matrix:
+    """`excuses` says for each part which others' lies are reason enough to leave it out.
 
     One that is still behind when our patience ends is dropped. It takes a more distinct lie to gain a clear
-    lead than to keep one. `excuses` says for each part which others' lies are reason enough to leave it out.
+    lead than to keep one.
     """
     tags, count = tags.copy(), faults.shape[1]
     for part in range(count):
-        believed, newest = (
-            -1e30,
-            np.nanmax(faults[:, part, HEARD]) if faults[0, part, HEARD] < math.inf else 0.0,
-        )
+        believed, newest = -1e30, -math.inf
+        for row in range(len(tags)):
+            newest = faults[row, part, HEARD] if faults[row, part, HEARD] > newest else newest
         for row in range(len(tags)):
             record = faults[row, part]
             if record[STATUS] != LYING and not record[OUTLASTED] and record[HEARD] == newest:
@@ -64,42 +156,14 @@ def humbled(tags: Matrix, faults: Matrix, excuses: Mask, patience: float, distin
             judged = record[OUTLASTED] or (record[STATUS] == LYING and lasted >= YOUNG)
             if not (judged and 0 < excess < 1e20):
                 continue
-            misfit = 0.0
+            distinct = False
             for other in range(count):
-                if excuses[part, other] and faults[row, other, STATUS] == LYING:
-                    misfit = max(misfit, faults[row, other, MISFIT])
-            if record[OUTLASTED] or misfit < (INDISTINCT if excess > 2 * OVERRULED else distinct):
+                lie = faults[row, other]
+                if excuses[part, other] and lie[STATUS] == LYING:
+                    least = INDISTINCT if excess > 2 * OVERRULED else DISTINCT * strained
+                    if _crept(lie) and not (endless or _witnessed(faults[row], other, checks)):
+                        least = ADRIFT
+                    distinct = distinct or lie[MISFIT] >= least
+            if record[OUTLASTED] or not distinct:
                 tags[row, WEIGHT], tags[row, FORMER] = tags[row, WEIGHT] - excess, tags[row, FORMER] - excess
     return tags
-
-
-def outlasted(bank: Bank, index: int, device: Mask, peers: Mask, patience: float) -> Bank:
-    """Follow a part that the leader has left out for too long, unless another sensor contradicts it.
-
-    The patience is no longer than the estimate had rested on that part, so a bad start is soon shed; nor
-    than its motion model had gone without mending, so a poor one overrules nothing for long. `peers` are the
-    other devices' parts that measure the same; any other sensor contradicts a follower by costing it weight.
-    """
-    t, tags, status, record = bank.state.t, bank.tags, bank.faults[:, :, STATUS], bank.faults[0, index]
-    # The kinematic model may take the lead while nothing checks it, which says nothing for the sensor.
-    mended = tags[0, IMU_SINCE] - YOUNG
-    unchecked = mended > record[SINCE] and not bank.state.inertial[0]
-    earned = record[SINCE] - max(record[BELIEVED], -math.inf if unchecked else mended)
-    lasted, allowed = record[HEARD] - record[SINCE], min(patience, earned)
-    if lasted <= allowed:
-        return bank
-    witnesses = peers & (status[0] != LYING) & (t - bank.faults[0, :, HEARD] < PRESENT)
-    if witnesses.any() and record[SINCE] - record[SEASONED] > patience:
-        return bank
-    recent = tags[:, WEIGHT] - tags[:, FORMER]
-    unopposed = (status <= status[0]).all(axis=1, where=~device) & (recent > recent[0] - CONTRADICTED)
-    unopposed &= bank.faults[:, index, HEARD] >= record[HEARD]
-    if lasted < 2 * max(allowed, PROOF):  # later on, a follower that needs mending is better than none
-        unopposed &= (tags[:, STORY_TIME] < t - PROOF) | (tags[:, STORY_TIME] == tags[0, STORY_TIME])
-    if (follower := best_believer(tags, bank.faults, unopposed, index)) < 0:
-        return bank
-    tags, faults = tags.copy(), bank.faults.copy()
-    tags[follower, [WEIGHT, FORMER]] += OVERRULED - tags[follower, WEIGHT]
-    faults[follower, index, [BELIEVED, SEASONED]] = t
-    faults[:, index, OUTLASTED] = status[:, index] != SOUND
-    return Bank(bank.belief, tags, faults)

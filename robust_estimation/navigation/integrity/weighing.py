@@ -23,13 +23,14 @@ from robust_estimation.navigation.integrity.bank import (
     EXCESS,
     FORMER,
     HEARD,
+    LEAPT,
     LYING,
     MIMICRY,
     MISFIT,
     MODEL,
     NOISY,
-    ONSET,
     OUTLASTED,
+    REACH,
     SEASONED,
     SINCE,
     SOUND,
@@ -46,8 +47,6 @@ from robust_estimation.navigation.state.sums import write
 
 YOUNG = 2.0  # s in which a lie that has just begun need not be distinct
 REACQUIRED = 150.0  # times the usual variance: a prediction this wide would have let a lie in as well
-PLEA = 7.0  # s in which a lie must gain the lead by its manner; after that it can win only by ending
-IDLE = 0.15  # the log weight that a lie loses each second while it explains nothing
 WORTH_TRYING = -5.0  # the least weight at which a change of story is followed up beside the likelier one
 NOISY_SHARE = 0.3  # of the faults that begin
 LEAST_MIMICRY, MOST_MIMICRY = -7.0, 3.0  # log odds, so that a lie may change its manner at a price
@@ -115,24 +114,6 @@ def best_believer(tags: Matrix, faults: Matrix, valid: Mask, part: int) -> int:
 
 
 @kernel
-def _watch_onset(record: Vector, residual: Vector, t: float) -> None:
-    """An offset that jumped and held is a step. Once it has crept by its own size, we have drifted as far.
-
-    Following it is then no worse than coasting, so the estimate has no more claim to patience.
-    """
-    moved = onset = leap = 0.0
-    for axis in range(len(residual)):
-        moved, onset = moved + (residual[axis] - record[ONSET + axis]) ** 2, onset + record[ONSET + axis] ** 2
-        leap += (residual[axis] - record[MODEL + offset.OFFSET + axis]) ** 2
-    if leap > onset / 2:  # no drift is that sudden, so it is another step
-        record[ONSET] = math.nan
-    elif moved > onset:
-        record[ONSET] = math.nan
-        if t - record[SINCE] > YOUNG:
-            record[BELIEVED] = record[SINCE]
-
-
-@kernel
 def _stories(
     record: Vector,
     residual: Vector,
@@ -140,7 +121,7 @@ def _stories(
     least: float,
     fit: Vector,
     mimicked: float,
-    ahead: bool,
+    shared: float,
     t: float,
 ) -> tuple[float, float, float]:
     """The log chance of the reading under each status, for one hypothesis, whose `record` takes it in."""
@@ -157,22 +138,18 @@ def _stories(
     sound = fit[1]
     noisy = lying = any_size(squared, max(width, usual), size)
     if status == LYING:
-        _watch_onset(record, residual, t)
-        tracked = offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
-        odds = record[MIMICRY]
+        tracked, missed = offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
+        odds, record[LEAPT] = record[MIMICRY], record[LEAPT] + missed
         lying = either(tracked, mimicked + odds) - either(0.0, odds)
-        if mimicked > NEVER and not (ahead or t - record[SINCE] < PLEA):  # it explains nothing more
-            lying = mimicked - IDLE * dt
         record[MIMICRY], record[TRACKED] = min(max(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY), t
         return (
             sound + math.log(change * (1 - NOISY_SHARE)),
             noisy + math.log(change * NOISY_SHARE),
-            lying + math.log(1 - change),
+            shared if shared > NEVER else lying + math.log(1 - change),
         )
     if t - record[TRACKED] < RELAPSE:
-        lying = either(
-            lying, offset.follow(record[MODEL:].copy(), residual, usual, t - record[TRACKED])
-        ) - math.log(2)
+        tracked, _ = offset.follow(record[MODEL:].copy(), residual, usual, t - record[TRACKED])
+        lying = either(lying, tracked) - math.log(2)
     lying += math.log(change * (1 - NOISY_SHARE))
     if squared < GROSS * width * size:
         record[USUAL] += dt / USUAL_TIME * (min(squared / size, 9 * usual) - record[USUAL])
@@ -197,7 +174,7 @@ def _retell(
     record, squared = faults[part], (residual * residual).sum() / len(residual)
     changed, usual = record[STATUS] != status, max(record[USUAL], least)
     if status != LYING and width > REACQUIRED * usual:
-        record[BELIEVED] = t
+        record[BELIEVED], record[REACH] = t, width
     # Gross noise is tracked as a lie is, so that an offset which holds is soon seen for one.
     gross = status == NOISY and squared > GROSS * width and record[TRACKED] < t
     if gross or (changed and status == LYING):
@@ -208,9 +185,7 @@ def _retell(
         record[TRACKED] = t
     if changed:
         if status == LYING:
-            record[MIMICRY] = LEAST_MIMICRY
-            for axis in range(len(residual)):
-                record[ONSET + axis] = residual[axis]
+            record[MIMICRY], record[LEAPT] = LEAST_MIMICRY, squared * len(residual)
         record[STATUS], record[SINCE], record[EXCESS] = status, t, squared
         record[OUTLASTED] *= status != SOUND
         for other in range(len(faults)):
@@ -246,7 +221,7 @@ def weigh(
     """
     count, size = residuals.shape
     faults, scores, widths = faults.copy(), np.full((count, 3), NEVER), np.zeros((count, 2))
-    before = after = mimicked = believed = NEVER
+    before = after = mimicked = shared = NEVER
     for liars in (False, True):  # a liar may mimic the believers, so they go first
         for row in range(count):
             status, heard = int(faults[row, part, STATUS]), faults[row, part, HEARD] <= t
@@ -262,19 +237,20 @@ def weigh(
                 widths[row, 1],
                 fits[row],
                 mimicked,
-                tags[row, WEIGHT] > believed,
+                shared,
                 t,
             )
-            hindsight = (
-                faults[row, part, SINCE] == t
-            )  # it was made to fit this reading, so it predicted nothing
+            if liars and not row:  # what the leader leaves out is no witness among those that do so
+                shared = chances[LYING]
+            # One that was made to fit this reading predicted nothing.
+            hindsight = faults[row, part, SINCE] == t
             before = before if hindsight else either(before, tags[row, WEIGHT])
             for new in range(3):
                 # A jump that was supposed for this very reading is pointless unless it is then believed.
                 if new == status or (fallible and heard and tags[row, STORY_TIME] != t):
                     scores[row, new] = tags[row, WEIGHT] + chances[new]
                     after = after if hindsight else either(after, scores[row, new])
-        mimicked, believed = after - before if before > NEVER / 2 else NEVER, before
+        mimicked = after - before if before > NEVER / 2 else NEVER
     for row in range(count):
         if not valid[row]:
             scores[row, int(faults[row, part, STATUS])] = tags[row, WEIGHT] + after - before
