@@ -209,7 +209,8 @@ def _challenge(work: Work, feeds: list[Feed], ready: list[int], renewing: bool) 
     bank = work.bank
     present = bank.state.mean[:, DRIVER].tolist()
     if driver := int(present[0]):
-        others = [0, *ready] if branches.troubled(bank) else [n for n in ready if n < driver and renewing]
+        troubled = work.setup.monitor.troubled(bank)
+        others = [0, *ready] if troubled else [n for n in ready if n < driver and renewing]
         for number in others:
             if number == driver or (number in present and not renewing):
                 continue

@@ -17,6 +17,7 @@ from robust_estimation.navigation.integrity import offset
 from robust_estimation.navigation.integrity.bank import (
     BRANCHED,
     CHANGED,
+    HEARD,
     IMU_SINCE,
     LEAPT,
     LYING,
@@ -52,6 +53,7 @@ GENTLE_RATE = (
     5e-5  # how often a lie starts from nothing, in 1/s; below a sudden lie's, which could stand in for it
 )
 PROVEN = 15.0  # s for which a motion model must have needed no mending, to be set against a gentle lie
+YOUNG = 2.0  # s in which it is still open whether a misfit is a lie
 VIOLENT = 3.0  # s of the usual acceleration; a recent change of speed beyond that strains every sensor
 ROUGHER, ROUGHEST = 9.0, 81.0  # factors on the variance of a noise
 ROUGHER_SHARE = 0.3  # of the times that the motion model needs mending
@@ -125,9 +127,13 @@ def mending(bank: Bank, share: float) -> float:
     return share * hazard(PERIOD, bank.state.t - bank.tags[0, IMU_SINCE])
 
 
-def troubled(bank: Bank) -> bool:
-    """Whether some part's readings have lately fitted the leader badly."""
-    return bool(bank.faults[0, :, MISFIT].max() > TROUBLED)
+def troubled(bank: Bank, parts: Iterable[int] | None = None) -> bool:
+    """Whether one of these parts has lately fitted the leader badly, and is not known for a liar."""
+    records = bank.faults[0, :, : MISFIT + 1].tolist()
+    for record in records if parts is None else (records[part] for part in parts):
+        if record[MISFIT] > TROUBLED and (record[STATUS] != LYING or record[HEARD] - record[SINCE] < YOUNG):
+            return True
+    return False
 
 
 def strain(bank: Bank, usual_acceleration: float) -> float:

@@ -39,6 +39,7 @@ from robust_estimation.navigation.state.layout import (
     BIASES,
     POSITION,
     TURN,
+    VAGUE_HEADING,
     VELOCITY,
     YAW,
     Layout,
@@ -84,6 +85,7 @@ class _Jump(NamedTuple):
     log_prior: float
     story: int
     kept: float = 1.0  # of the motion model's record
+    gain: float = 1.0  # on the variance of the part's slow error
 
 
 class Story(NamedTuple):
@@ -115,27 +117,27 @@ class Jumps:
         stories.append(Story(part.name, f"the estimate's {part.quantity.value} was wrong, so it is followed"))
         stories += [Story(part.name, jump.cause) for jump in part.jumps]
 
-    def branches(self, bank: Bank, row: int, seen: Innovation, believes: bool, follows: bool) -> Bank | None:
+    def branches(self, bank: Bank, row: int, seen: Innovation, believes: bool, follows: bool, backed: bool) -> Bank | None:
         """From one hypothesis. If it does not believe the part, they do; with `follows`, wherever it leads."""
         found = list(self._resets(bank, row, seen, follows))
         # A gyro feels every turn, so a heading that steps is a lie, or was wrong all along.
         if believes and self._part.quantity not in (Quantity.TURN, Quantity.ATTITUDE):
-            found += [*self._disturbances(bank, row), *self._of_bias(bank, row, seen)]
+            found += self._disturbances(bank, row)
+            if backed:  # a motion that is hardly known cannot show a sensor's slow error
+                found += self._of_bias(bank, row, seen)
         if not found:
             return None
-        factors, log_priors, stories, kept = zip(*found, strict=True)
+        factors, log_priors, stories, kept, gains = zip(*found, strict=True)
         t, mean, cov = bank.state
         state = State(t, mean[[row] * len(found)], np.array([cov[row] + each @ each.T for each in factors]))
         new = bank.branch(row, state, np.array(log_priors), 0.0)
         new.tags[:, IMU_SINCE] = t - np.multiply(kept, t - bank.tags[row, IMU_SINCE])
-        for tags, record, mean, story in zip(
-            new.tags, new.faults[:, self._index], state.mean, stories, strict=True
-        ):
+        if self._gain:
+            state.mean[:, self._gain] *= gains
+        for tags, record, story in zip(new.tags, new.faults[:, self._index], stories, strict=True):
             tags[STORY], tags[STORY_TIME] = self._first_story + story, t
             if story == _WRONG:
                 tags[FORMER] += log_priors[0]  # it is judged by how it fares from here on
-            elif story == _WIDER:
-                mean[self._gain] *= ROUGHER
             if record[STATUS] != SOUND:
                 record[STATUS], record[SINCE], record[OUTLASTED] = SOUND, t, 0.0
         return new
@@ -176,9 +178,14 @@ class Jumps:
         walk, _, decay, _ = self._layout.noise[:, self._bias.start]
         sd = math.sqrt(walk / (2 * decay)) if decay else 0.0
         chance = hazard(1.0, t - record[CHANGED])
-        if gain < ROUGHEST:  # as far as the sensor is new, it was that wide from the first
-            since = math.exp(-decay * (t - record[BELIEVED]))
-            yield _Jump(misled * sd * math.sqrt((ROUGHER - 1) * gain * since), math.log(chance), _WIDER)
+        # As far as the sensor is new, it was that wide from the first, and has misled the heading too.
+        since, cov = math.exp(-decay * (t - record[BELIEVED])), bank.state.cov[row]
+        for steps, wider in enumerate((ROUGHER, ROUGHEST), start=1):
+            if gain * wider <= ROUGHEST:
+                yaw = min((wider - 1) * since, max(0.5 * VAGUE_HEADING / cov[YAW, YAW] - 1, 0.0))
+                swung = cov[:, YAW, None] * math.sqrt(yaw / cov[YAW, YAW]) * (self._part.quantity is Quantity.POSITION)
+                factor = np.hstack((misled * sd * math.sqrt((wider - 1) * gain * since), swung))
+                yield _Jump(factor, steps * math.log(chance), _WIDER, gain=wider)
         if sd:
             yield _Jump(max(BIAS_STEP, gain**0.5) * bias * sd, math.log(STEP_SHARE * chance / gain), _STEPPED)
 

@@ -47,6 +47,7 @@ SURPRISE = 0.005  # the share of sound readings that make us ask whether the sta
 NO_FOLLOWER = -70.0  # the log weight below which the best believer is worse than a new one would be
 DISCOUNTED = 0.15  # a reading that a filter gives less weight than this counts as rejected
 NEGLIGIBLE = 1e-3  # and so does one that keeps less than this, once its noise has been raised
+MOST_DRIFT = 15.0  # m/s by which a velocity may be wrong, beyond the speed that it has
 UNKNOWN_CLIMB = 100.0  # m/s
 _WITH_POSITION = UpdateResult(REJECTED, cause="its position is taken for a fault", sound=0.0)
 _SURPRISING = {size: float(chdtri(size, SURPRISE)) for size in (1, 2, 3)}
@@ -61,11 +62,16 @@ class Monitor:
         self._devices = np.array([[other.device == part.device for other in parts] for part in parts])
         self._patience = Patience(parts, self._devices, settings["integrity.patience"])
         positions = [part.quantity is Quantity.POSITION for part in parts]
+        self._level = [index for index, part in enumerate(parts) if part.quantity is not Quantity.HEIGHT]
         self._position_of = {part.sensor: index for index, part in enumerate(parts) if positions[index]}
         self._height_of = {part.device: i for i, part in enumerate(parts) if part.quantity is Quantity.HEIGHT}
         self._jumps = [Jumps(part, index, method.layout, self.stories) for index, part in enumerate(parts)]
         self._fallible = [self.enabled and method.may_reject(part) for part in parts]
         self._witness = Witness(parts, self._fallible)
+
+    def troubled(self, bank: Bank) -> bool:
+        """Whether the leader's motion model is in doubt. A height alone cannot speak against all of it."""
+        return branches.troubled(bank, self._level)
 
     def edit(self, bank: Bank, change: Change) -> Bank:
         """Apply a change from outside, such as an alignment, to every hypothesis."""
@@ -110,6 +116,7 @@ class Monitor:
             device,
             self._fallible[index],
             self._patience.seconds * (part.quantity is Quantity.POSITION),
+            MOST_DRIFT + belief.state.speed(0),
             belief.state.t,
             seen.residual,
             seen.noise,
@@ -150,7 +157,8 @@ class Monitor:
             disputed = not believes and before.faults[0, index, STATUS] == LYING
             follows = disputed and self._patience.wants_follower(before, index)
             wanted = (believes or disputed) and seen.valid[row]
-            if wanted and (new := self._jumps[index].branches(before, row, seen, believes, follows)):
+            proven = self._patience.backed(before, row, index, before.state.t)
+            if wanted and (new := self._jumps[index].branches(before, row, seen, believes, follows, proven)):
                 bank = bank.joined(new)
                 rows += [row] * len(new.tags)
         return bank, seen.take(rows)

@@ -35,12 +35,12 @@ from robust_estimation.navigation.integrity.bank import (
     WEIGHT,
     Bank,
 )
-from robust_estimation.navigation.integrity.branches import PROVEN
+from robust_estimation.navigation.integrity.branches import PROVEN, YOUNG
 from robust_estimation.navigation.integrity.weighing import best_believer
 from robust_estimation.navigation.state.gaussians import Mask
+from robust_estimation.navigation.state.layout import DRIVER
 from robust_estimation.navigation.state.model import Part, Quantity
 
-YOUNG = 2.0  # s in which a lie that has just begun need not be distinct
 INDISTINCT = 2.0  # the misfit below which an estimate that coasts is as far off as the lie that it avoids
 DISTINCT = 8.0  # the misfit from which a lie cannot be the error of the estimate
 ADRIFT = 40.0  # the same for a lie that creeps, as real drift can be many times what a filter expects
@@ -62,11 +62,18 @@ class Patience:
         # Peers are the other devices' parts that measure the same. Positions check the motion as well.
         self._peers = alike & ~devices
         self._checks = self._peers | np.outer(~(positions | heights), positions)
+        speeds = np.array([part.quantity is Quantity.VELOCITY for part in parts])
+        self._backers = self._checks | (np.outer(positions, speeds) & ~devices)
 
     def humbled(self, bank: Bank, strain: float) -> Bank:
         """With each hypothesis whose lie could be its own error put behind the best believer."""
         tags = _humbled(bank.tags, bank.faults, self._excuses, self._checks, self.seconds, 1 + strain**2)
         return Bank(bank.belief, tags, bank.faults)
+
+    def backed(self, bank: Bank, row: int, index: int, t: float) -> bool:
+        """Whether a hypothesis knew its motion at t without this part: by an IMU's record, or another sensor."""
+        proven = bank.state.mean[row, DRIVER] > 0 and t - bank.tags[row, IMU_SINCE] > PROVEN
+        return bool(proven or _witnessed(bank.faults[row], index, self._backers))
 
     def wants_follower(self, bank: Bank, index: int) -> bool:
         """Whether the leader may soon have to follow this part, which it leaves out."""
@@ -101,23 +108,22 @@ class Patience:
         """For how long the leader may leave this part out.
 
         It is no longer than the estimate had rested on that part, so a bad start is soon shed, and so is a lie
-        that was let in after coasting. Only an IMU with a record can be set against a lie that creeps.
+        that was let in after coasting. A motion that nothing backs cannot be set against a lie that creeps.
         """
         records = bank.faults[0]
         record, since = records[index], records.item(index, SINCE)
         if since - record[SEASONED] > self.seconds and _witnessed(records, index, self._peers):
             return math.inf
-        proven = bank.state.inertial[0] and since - bank.tags[0, IMU_SINCE] > PROVEN
-        if not proven and _crept(record) and not _witnessed(records, index, self._checks):
+        if _crept(record) and not self.backed(bank, 0, index, since):
             return 0.0
-        let_in = record[LEAPT] < LET_IN**2 * record[REACH]
+        let_in = record[LEAPT] < LET_IN * math.sqrt(record[REACH])
         return min(self.seconds, since - record[BELIEVED if let_in else SEASONED])
 
 
 @kernel
 def _crept(record: Vector) -> bool:
     """Whether most of a lie's offset came smoothly."""
-    return square(triple(record, MODEL + offset.OFFSET)) > 4 * record[LEAPT]
+    return square(triple(record, MODEL + offset.OFFSET)) > 4 * record[LEAPT] ** 2
 
 
 @kernel

@@ -15,6 +15,7 @@ from robust_estimation.filters._jit import kernel
 from robust_estimation.filters._small import transformed
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.correction import whitener
+from robust_estimation.navigation.frames.rotation import square, triple
 from robust_estimation.navigation.integrity import offset
 from robust_estimation.navigation.integrity.bank import (
     BELIEVED,
@@ -45,7 +46,6 @@ from robust_estimation.navigation.integrity.densities import DOF, NEVER, any_siz
 from robust_estimation.navigation.state.gaussians import Mask
 from robust_estimation.navigation.state.sums import write
 
-YOUNG = 2.0  # s in which a lie that has just begun need not be distinct
 REACQUIRED = 150.0  # times the usual variance: a prediction this wide would have let a lie in as well
 WORTH_TRYING = -5.0  # the least weight at which a change of story is followed up beside the likelier one
 NOISY_SHARE = 0.3  # of the faults that begin
@@ -122,6 +122,7 @@ def _stories(
     fit: Vector,
     mimicked: float,
     shared: float,
+    drift: float,
     t: float,
 ) -> tuple[float, float, float]:
     """The log chance of the reading under each status, for one hypothesis, whose `record` takes it in."""
@@ -139,7 +140,8 @@ def _stories(
     noisy = lying = any_size(squared, max(width, usual), size)
     if status == LYING:
         tracked, missed = offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
-        odds, record[LEAPT] = record[MIMICRY], record[LEAPT] + missed
+        odds, speed = record[MIMICRY], math.sqrt(square(triple(record, MODEL + offset.RATE)))
+        record[LEAPT] = math.sqrt(record[LEAPT] ** 2 + missed) + max(speed - drift, 0.0) * dt
         lying = either(tracked, mimicked + odds) - either(0.0, odds)
         record[MIMICRY], record[TRACKED] = min(max(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY), t
         return (
@@ -185,7 +187,7 @@ def _retell(
         record[TRACKED] = t
     if changed:
         if status == LYING:
-            record[MIMICRY], record[LEAPT] = LEAST_MIMICRY, squared * len(residual)
+            record[MIMICRY], record[LEAPT] = LEAST_MIMICRY, math.sqrt(squared * len(residual))
         record[STATUS], record[SINCE], record[EXCESS] = status, t, squared
         record[OUTLASTED] *= status != SOUND
         for other in range(len(faults)):
@@ -207,6 +209,7 @@ def weigh(
     device: Mask,
     fallible: bool,
     lifetime: float,
+    drift: float,
     t: float,
     residuals: Matrix,
     noises: Matrix,
@@ -218,6 +221,7 @@ def weigh(
 
     Gives the row that each comes from, the tags, the faults, the noise and whether each uses the reading, and
     the probability that the part is not lying. One that cannot predict the reading fares as the others do.
+    `drift` is the greatest speed at which the estimate could be parting from the truth.
     """
     count, size = residuals.shape
     faults, scores, widths = faults.copy(), np.full((count, 3), NEVER), np.zeros((count, 2))
@@ -238,6 +242,7 @@ def weigh(
                 fits[row],
                 mimicked,
                 shared,
+                drift,
                 t,
             )
             if liars and not row:  # what the leader leaves out is no witness among those that do so
