@@ -4,7 +4,8 @@
     filter: robust_ekf
     motion:
       no_slip: true
-      # These three matter only where there is no IMU.
+      # These four matter only where there is no IMU.
       sideslip: 0.05
       accel_noise: 1.2
+      climb_noise: 0.3
       turn_noise: 0.05

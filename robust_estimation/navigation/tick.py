@@ -21,7 +21,7 @@ from robust_estimation.navigation.sensors.odom import Odometry
 from robust_estimation.navigation.snapshot import FRESH, UNALIGNED, Work
 from robust_estimation.navigation.start import alignment, heading
 from robust_estimation.navigation.state.gaussians import Mask, State
-from robust_estimation.navigation.state.layout import ATTITUDE, DRIVER, NO_HEADING, VELOCITY, YAW
+from robust_estimation.navigation.state.layout import ATTITUDE, CLIMB, DRIVER, NO_HEADING, VELOCITY, YAW
 
 PERIOD = 0.2  # s; this also bounds the length of a propagation interval
 IMU_TIMEOUT = 1.0  # s of silence after which the kinematic model takes over
@@ -77,6 +77,7 @@ def seek_heading(work: Work, row: int) -> None:
     others = ~_trying(bank) if row else bank.state.headed & (not work.motion.guessed)
     assumed = work.memory.map.assumed_heading
     found = heading.assumed(bank, row, facings) if assumed else heading.sought(bank, row, facings, reach)
+    found = found if driver else work.setup.monitor.widened(found)
     work.bank = found.joined(bank.take(others)).tidied(merging=False)
     if not row:
         work.remember(guessed=False)
@@ -235,6 +236,8 @@ def _constrain(work: Work, feeds: list[Feed]) -> None:
     settings, sensors, state = work.setup.settings, work.setup.vehicle.sensors, work.bank.state
     drivers = state.mean[:, DRIVER].tolist()
     if not all(drivers):
+        if work.on_wheels and max(map(abs, state.mean[:, CLIMB].tolist())) > constraints.ANY_CLIMB:
+            work.fuse(constraints.ON_A_ROAD)
         wheels = sensors.get(work.motion.wheels)
         if isinstance(wheels, Odometry) and work.t - work.motion.forward < FRESH:
             work.fuse(

@@ -57,6 +57,7 @@ YOUNG = 2.0  # s in which it is still open whether a misfit is a lie
 VIOLENT = 3.0  # s of the usual acceleration; a recent change of speed beyond that strains every sensor
 ROUGHER, ROUGHEST = 9.0, 81.0  # factors on the variance of a noise
 ROUGHER_SHARE = 0.3  # of the times that the motion model needs mending
+UNDERSTATED = 0.02  # the share of sensors whose slow error is many times what they state
 CALMING = 300.0  # s for which a raised noise is expected to last
 TROUBLED = 1.8  # the misfit from which other motion models are worth trying
 GIVEN_UP = -2.0  # a standing hypothesis is started anew once it is this much less likely than a new one
@@ -148,6 +149,17 @@ def settled(bank: Bank, usual_acceleration: float) -> bool:
         bank.state.mean[0, DRIVER] > 0 and bank.state.t - story > PERIOD and bank.state.t - since > PROVEN
     )
     return proven and strain(bank, usual_acceleration) < 1 and not troubled(bank)
+
+
+def widened(bank: Bank, bias: slice, gain: int) -> Bank:
+    """With each hypothesis once more, as it would be had this slow error been far wider from the first."""
+    t, mean, cov = bank.state
+    along = cov[:, :, bias]
+    spread = along @ np.linalg.solve(cov[:, bias, bias], along.transpose(0, 2, 1))
+    state = State(t, mean, cov + (ROUGHEST - 1) * spread).having({gain: [ROUGHEST]})
+    tags = bank.tags.copy()
+    tags[:, WEIGHT] += math.log(UNDERSTATED)
+    return bank.joined(Bank(bank.belief.anew(state), tags, bank.faults))
 
 
 def other_gains(bank: Bank, gains: Iterable[int]) -> Bank:

@@ -56,6 +56,7 @@ BIAS_STEP = 3.0  # deviations
 _DISTURBED, _WIDER, _STEPPED, _WRONG = range(4)  # a part's first stories; those of its own jumps follow
 _AXES = {Quantity.HEIGHT: [2], Quantity.POSITION: [0, 1]}
 ANY_SPEED = 50.0  # m/s by which an estimate's velocity may be wrong
+CONFIRMED = 5.0  # the log odds against a scale that is far off, once its variance has been halved
 ANY_SIZE = -2.0  # the log chance that a jump has about the size that the reading shows
 
 
@@ -104,7 +105,7 @@ class Jumps:
         self._bias = layout.slices[part.sensor].get(part.bias, slice(0, 0))
         self._gain = layout.gains.get(self._bias.start, 0)
         self._first_story, unit = len(stories), np.eye(layout.size)
-        self._steps = [(unit[:, layout.slices[part.sensor][jump.block]], jump.rate) for jump in part.jumps]
+        self._steps = [(layout.slices[part.sensor][jump.block], jump.rate) for jump in part.jumps]
         self._estimate = {
             Quantity.POSITION: layout.translation[:, :2],
             Quantity.HEIGHT: layout.translation[:, 2:],
@@ -117,12 +118,14 @@ class Jumps:
         stories.append(Story(part.name, f"the estimate's {part.quantity.value} was wrong, so it is followed"))
         stories += [Story(part.name, jump.cause) for jump in part.jumps]
 
-    def branches(self, bank: Bank, row: int, seen: Innovation, believes: bool, follows: bool, backed: bool) -> Bank | None:
+    def branches(
+        self, bank: Bank, row: int, seen: Innovation, believes: bool, follows: bool, backed: bool
+    ) -> Bank | None:
         """From one hypothesis. If it does not believe the part, they do; with `follows`, wherever it leads."""
         found = list(self._resets(bank, row, seen, follows))
         # A gyro feels every turn, so a heading that steps is a lie, or was wrong all along.
         if believes and self._part.quantity not in (Quantity.TURN, Quantity.ATTITUDE):
-            found += self._disturbances(bank, row)
+            found += self._disturbances(bank, row, backed)
             if backed:  # a motion that is hardly known cannot show a sensor's slow error
                 found += self._of_bias(bank, row, seen)
         if not found:
@@ -144,7 +147,14 @@ class Jumps:
 
     def _resets(self, bank: Bank, row: int, seen: Innovation, follows: bool) -> Iterator[_Jump]:
         choices = [(self._estimate, WRONG_ALL_ALONG * _log_mending(bank, row))]
-        choices += [(basis, ANY_SIZE + math.log(rate)) for basis, rate in self._steps]
+        for entries, rate in self._steps:
+            log_prior, entry = ANY_SIZE + math.log(rate), entries.start
+            if (
+                entry in self._layout.scales
+            ):  # a scale does not step, and what has refined it has confirmed it
+                refined = self._layout.sd[entry] ** 2 / max(bank.state.cov[row, entry, entry], 1e-12)
+                log_prior -= CONFIRMED * max(refined - 1, 0.0)
+            choices.append((np.eye(self._size)[:, entries], log_prior))
         for story, (basis, log_prior) in enumerate(choices, start=_WRONG):
             gain = np.abs(seen.jacobian[row] @ basis).max()
             if gain > 1e-3 and (follows or story != _WRONG):
@@ -183,13 +193,20 @@ class Jumps:
         for steps, wider in enumerate((ROUGHER, ROUGHEST), start=1):
             if gain * wider <= ROUGHEST:
                 yaw = min((wider - 1) * since, max(0.5 * VAGUE_HEADING / cov[YAW, YAW] - 1, 0.0))
-                swung = cov[:, YAW, None] * math.sqrt(yaw / cov[YAW, YAW]) * (self._part.quantity is Quantity.POSITION)
+                swung = (
+                    cov[:, YAW, None]
+                    * math.sqrt(yaw / cov[YAW, YAW])
+                    * (self._part.quantity is Quantity.POSITION)
+                )
                 factor = np.hstack((misled * sd * math.sqrt((wider - 1) * gain * since), swung))
-                yield _Jump(factor, steps * math.log(chance), _WIDER, gain=wider)
-        if sd:
-            yield _Jump(max(BIAS_STEP, gain**0.5) * bias * sd, math.log(STEP_SHARE * chance / gain), _STEPPED)
+                yield _Jump(factor, steps * math.log(chance * max(since, STEP_SHARE)), _WIDER, gain=wider)
+        if sd:  # steps must not add up to more than such an error can be
+            stepped = bank.state.mean[row, self._bias] + np.linalg.pinv(jacobian @ bias) @ seen.residual[row]
+            beyond = max(stepped @ stepped / (gain * sd**2) - BIAS_STEP**2, 0.0)
+            log_prior = math.log(STEP_SHARE * chance / gain) - beyond / 2
+            yield _Jump(max(BIAS_STEP, gain**0.5) * bias * sd, log_prior, _STEPPED)
 
-    def _disturbances(self, bank: Bank, row: int) -> Iterator[_Jump]:
+    def _disturbances(self, bank: Bank, row: int, backed: bool) -> Iterator[_Jump]:
         """A height can show only the vertical ones, and a horizontal position only the others."""
         quantity, biases = self._part.quantity, int(bank.state.mean[row, BIASES])
         axes = _AXES.get(quantity, [0, 1, 2])
@@ -200,9 +217,10 @@ class Jumps:
         # A push moves a position by the square of the time, so one that comes soon after the last shows few.
         share = min((bank.state.t - bank.faults[row, self._index, HEARD]) / QUICK + 1e-3, 1.0)
         first = 2 * math.log(share) if quantity is Quantity.POSITION else 0.0
-        # The kinematic model earns no record, as any vehicle may begin a hard manoeuvre at any time.
-        mending = _log_mending(bank, row) if biases else math.log(MANOEUVRES)
-        for rank, factor in enumerate(self._disturbed[biases][not biases :], start=1):
+        # By itself the kinematic model earns no record, as a vehicle may begin a hard manoeuvre at any time.
+        free = not (biases or backed)
+        mending = math.log(MANOEUVRES) if free else _log_mending(bank, row)
+        for rank, factor in enumerate(self._disturbed[biases][free:], start=1):
             yield _Jump(factor, first + rank * mending, _DISTURBED, RECORD_KEPT ** (rank**3))
         if biases:  # much of what the IMU has lately claimed may be false, or out of step with the reading
             speed, angle = (MISFELT * bank.tags[row, [PUSHED, TURNED]]).tolist()
@@ -227,7 +245,7 @@ def _factor(size: Disturbance, axes: list[int], biases: int, layout: Layout) -> 
             factor[biases + axis, 3 + axis] = size.accel_bias
     if 0 in axes:
         factor[YAW, 6] = size.yaw
-        factor[layout.scales, 12] = size.scale
+        factor[layout.scales, 12] = size.scale * (2 not in axes)  # only positions can teach a scale
         if biases:
             fallen = ONE_G * LAG * size.tilt
             factor[[ATTITUDE, VELOCITY + 1, POSITION + 1], 7] = size.tilt, -fallen, -fallen * LAG / 2

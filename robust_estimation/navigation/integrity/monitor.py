@@ -183,6 +183,17 @@ class Monitor:
             bank = branches.coasting(bank, [suspect, *along], device, self._patience.seconds)
         return branches.other_gains(branches.thinned(bank), self.method.layout.gains.values())
 
+    def widened(self, bank: Bank) -> Bank:
+        """For a search that positions alone must decide, and that they would mislead if they overstate."""
+        layout = self.method.layout
+        for index in self._position_of.values():
+            part, record = self.parts[index], bank.faults[0, index]
+            bias = layout.slices[part.sensor].get(part.bias, slice(0, 0))
+            gain = layout.gains.get(bias.start)
+            if self._fallible[index] and gain and record[HEARD] > -math.inf and bank.state.mean[0, gain] == 1:
+                return branches.widened(bank, bias, gain)
+        return bank
+
     def relent(self, bank: Bank) -> Bank:
         """Give way to the lies that have outlasted our patience, or our means to tell them from the truth."""
         bank = self._patience.humbled(bank, branches.strain(bank, self._acceleration))

@@ -166,9 +166,10 @@ def _humbled(
             for other in range(count):
                 lie = faults[row, other]
                 if excuses[part, other] and lie[STATUS] == LYING:
-                    least = INDISTINCT if excess > 2 * OVERRULED else DISTINCT * strained
-                    if _crept(lie) and not (endless or _witnessed(faults[row], other, checks)):
-                        least = ADRIFT
+                    checked = endless or _witnessed(faults[row], other, checks)
+                    least = max(DISTINCT * strained, 0.0 if checked else ADRIFT)
+                    if excess > 2 * OVERRULED and (checked or not _crept(lie)):
+                        least = INDISTINCT
                     distinct = distinct or lie[MISFIT] >= least
             if record[OUTLASTED] or not distinct:
                 tags[row, WEIGHT], tags[row, FORMER] = tags[row, WEIGHT] - excess, tags[row, FORMER] - excess

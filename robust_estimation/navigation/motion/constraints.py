@@ -14,8 +14,8 @@ from robust_estimation.navigation.frames.rotation import rotate, unit
 from robust_estimation.navigation.measurements import Triple
 from robust_estimation.navigation.parameter import Parameter
 from robust_estimation.navigation.state.gaussians import Mask, State
-from robust_estimation.navigation.state.innovation import Innovation, blank, innovation
-from robust_estimation.navigation.state.layout import DRIVER, VAGUE_HEADING, YAW
+from robust_estimation.navigation.state.innovation import Innovation, blank, innovation, scalar
+from robust_estimation.navigation.state.layout import CLIMB, DRIVER, VAGUE_HEADING, VELOCITY, YAW
 from robust_estimation.navigation.state.model import MeasurementModel
 from robust_estimation.navigation.state.points import along_axes, along_axis, locate
 
@@ -45,6 +45,8 @@ PARAMETERS = [
 FLYING = 8.0  # m/s
 SIDESLIP = 0.15  # rad; wide, as one sideslip lasts for many ticks
 MOST_SIDESLIP = 0.3  # rad, of a vehicle whose odometry measures its forward speed alone
+STEEPEST = 0.4  # the gradient of a road
+ANY_CLIMB = 1.0  # m/s that are allowed on top of that, at any speed
 SKID = 0.05  # m/s that such a vehicle may move sideways at any speed
 
 # A point's velocity through the air or over the ground, the body's attitude, and the point's Jacobian.
@@ -64,6 +66,17 @@ def no_sideslip(relative: Relative) -> MeasurementModel:
 def forward_only(relative: Relative, arm: Triple, sideslip: float) -> MeasurementModel:
     """With no IMU, nothing else ties the path to the heading where odometry gives the forward speed alone."""
     return MeasurementModel(None, None, partial(_across, relative, arm, min(sideslip, MOST_SIDESLIP), False))
+
+
+def _on_a_road(state: State) -> Innovation:
+    climbs = state.mean[:, CLIMB]
+    most = ANY_CLIMB + STEEPEST * np.hypot(state.mean[:, VELOCITY], state.mean[:, VELOCITY + 1])
+    seen = scalar(state, -climbs, {CLIMB: 1.0}, most**2)
+    return seen._replace(valid=~state.inertial & (np.abs(climbs) > most))
+
+
+# With no IMU: wheels cannot climb or fall faster than a steep road lets them.
+ON_A_ROAD = MeasurementModel(None, None, _on_a_road)
 
 
 def _no_slip(sd: float, state: State) -> Innovation:

@@ -21,6 +21,7 @@ from robust_estimation.navigation.motion.inertial import (
 ONE_G = 9.81
 NO_LIMIT = 1e30
 LONGEST_SAMPLE = 0.06  # s; an interval beyond this is a gap
+UNALIASED = 0.01  # s between samples, up to which an IMU's own filter keeps vibration out
 GAP_JERK, GAP_SPIN = 3.0, 0.5  # m/s^3 and rad/s^2 of unseen motion in a gap
 FAULT_TIME = 0.5  # s for which an error of scale, clipping or shock keeps its sign
 SHOCK_WINDOW = 0.1  # s; long enough to average vibration out
@@ -77,8 +78,8 @@ def shown_variances(
         if not held:
             push += FAULT_TIME * scale**2 * (square(force) ** 0.5 - ONE_G) ** 2
             spin += FAULT_TIME * scale**2 * square(rate)
-            # Below the rate of a gap, all vibration is aliased and none of it averages out.
-            share = vibration if interval < LONGEST_SAMPLE or not vibration else max(vibration, 1.0)
+            # The slower the samples, the more of the vibration is aliased, and so does not average out.
+            share = min(vibration * max(interval / UNALIASED, 1.0), max(vibration, 1.0))
             white = share**2 * min(interval, 4 * LONGEST_SAMPLE) / 6  # of a difference, for each axis
             push += white * square(plus(force, force_before, -1.0))
             spin += white * square(plus(rate, rate_before, -1.0))
