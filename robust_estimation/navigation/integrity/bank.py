@@ -42,7 +42,9 @@ SEASONED = 10  # since when its readings have been taken, with no wrong estimate
 LEAPT = 11  # how far its offset has moved, since its lie began, in ways that no drift of ours could
 REACH = 12  # the variance of the prediction when it was last taken up after coasting
 OUTLASTED = 13  # 1 once its lie has outlasted our patience; the hypothesis can then win only by its end
-MODEL = 14  # the model of its offset
+UNDONE = 14  # the log odds that its offset only undoes a false motion of the hypothesis
+LAGGED = 15  # the offset's rate and the velocity, east and north, as they lately were
+MODEL = 19  # the model of its offset
 FIELDS = MODEL + offset.SIZE
 
 MOST = 40  # hypotheses; a search for the heading and the mounting takes 32

@@ -13,13 +13,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.integrity import offset
+from robust_estimation.navigation.integrity import blame, offset
 from robust_estimation.navigation.integrity.bank import (
     BRANCHED,
     CHANGED,
     HEARD,
     IMU_SINCE,
-    LEAPT,
     LYING,
     MIMICRY,
     MISFIT,
@@ -77,7 +76,8 @@ def leave_out(faults: Matrix, parts: Sequence[int], t: float) -> None:
     for part in parts:
         record = faults[part]
         offset.begin(record[MODEL:], np.zeros(3), record[USUAL], False)
-        record[[STATUS, SINCE, TRACKED, MIMICRY, LEAPT]] = LYING, t, t, MOST_MIMICRY, 0.0
+        record[[STATUS, SINCE, TRACKED, MIMICRY]] = LYING, t, t, MOST_MIMICRY
+        blame.begin(record, 0.0)
 
 
 def thinned(bank: Bank) -> Bank:

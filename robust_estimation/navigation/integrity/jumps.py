@@ -50,7 +50,8 @@ LAG = 0.6  # s from a disturbance of the motion to the reading that shows it
 QUICK = 0.19  # s between readings
 MISFELT = 0.1  # the share of a manoeuvre that an IMU may get wrong, or that a reading may be out of step with
 MISFELT_RATE = 0.01  # how often that happens, in 1/s
-MANOEUVRES = 0.03  # how often one is too hard for the kinematic model, in 1/s
+MANOEUVRES = 2.0, 8.0  # m/s of sudden change
+MANOEUVRE_RATE = 0.03  # how often the first comes, in 1/s; the second is rarer by as much again
 STEP_SHARE = 0.03  # how often a slow error steps, for each fault of its sensor
 BIAS_STEP = 3.0  # deviations
 _DISTURBED, _WIDER, _STEPPED, _WRONG = range(4)  # a part's first stories; those of its own jumps follow
@@ -125,9 +126,10 @@ class Jumps:
         found = list(self._resets(bank, row, seen, follows))
         # A gyro feels every turn, so a heading that steps is a lie, or was wrong all along.
         if believes and self._part.quantity not in (Quantity.TURN, Quantity.ATTITUDE):
-            found += self._disturbances(bank, row, backed)
-            if backed:  # a motion that is hardly known cannot show a sensor's slow error
-                found += self._of_bias(bank, row, seen)
+            found += self._disturbances(bank, row)
+            found += self._of_bias(bank, row, seen, backed)
+            if not backed:
+                found += self._manoeuvres(bank, row)
         if not found:
             return None
         factors, log_priors, stories, kept, gains = zip(*found, strict=True)
@@ -178,7 +180,7 @@ class Jumps:
         )
         return np.hstack((self._estimate * size, motion))
 
-    def _of_bias(self, bank: Bank, row: int, seen: Innovation) -> Iterator[_Jump]:
+    def _of_bias(self, bank: Bank, row: int, seen: Innovation, backed: bool) -> Iterator[_Jump]:
         """A slow error may be wider than stated, and so have misled us. A Gauss-Markov one may step."""
         if not self._gain:
             return
@@ -200,13 +202,25 @@ class Jumps:
                 )
                 factor = np.hstack((misled * sd * math.sqrt((wider - 1) * gain * since), swung))
                 yield _Jump(factor, steps * math.log(chance * max(since, STEP_SHARE)), _WIDER, gain=wider)
-        if sd:  # steps must not add up to more than such an error can be
+        if (
+            sd and backed
+        ):  # only a known motion can show a step, and steps must not add up to more than such an error can be
             stepped = bank.state.mean[row, self._bias] + np.linalg.pinv(jacobian @ bias) @ seen.residual[row]
             beyond = max(stepped @ stepped / (gain * sd**2) - BIAS_STEP**2, 0.0)
             log_prior = math.log(STEP_SHARE * chance / gain) - beyond / 2
             yield _Jump(max(BIAS_STEP, gain**0.5) * bias * sd, log_prior, _STEPPED)
 
-    def _disturbances(self, bank: Bank, row: int, backed: bool) -> Iterator[_Jump]:
+    def _manoeuvres(self, bank: Bank, row: int) -> Iterator[_Jump]:
+        """Where nothing backs the motion model, it may miss a hard manoeuvre at any time."""
+        lag, axes = (
+            min(2 * (bank.state.t - bank.faults[row, self._index, HEARD]), LAG),
+            _AXES.get(self._part.quantity, [0, 1, 2]),
+        )
+        for rank, speed in enumerate(MANOEUVRES, start=1):
+            factor = speed * (lag * np.eye(self._size, 3) + np.eye(self._size, 3, -VELOCITY))[:, axes]
+            yield _Jump(factor, rank * math.log(MANOEUVRE_RATE), _DISTURBED, RECORD_KEPT ** (rank**3))
+
+    def _disturbances(self, bank: Bank, row: int) -> Iterator[_Jump]:
         """A height can show only the vertical ones, and a horizontal position only the others."""
         quantity, biases = self._part.quantity, int(bank.state.mean[row, BIASES])
         axes = _AXES.get(quantity, [0, 1, 2])
@@ -217,11 +231,8 @@ class Jumps:
         # A push moves a position by the square of the time, so one that comes soon after the last shows few.
         share = min((bank.state.t - bank.faults[row, self._index, HEARD]) / QUICK + 1e-3, 1.0)
         first = 2 * math.log(share) if quantity is Quantity.POSITION else 0.0
-        # By itself the kinematic model earns no record, as a vehicle may begin a hard manoeuvre at any time.
-        free = not (biases or backed)
-        mending = math.log(MANOEUVRES) if free else _log_mending(bank, row)
-        for rank, factor in enumerate(self._disturbed[biases][free:], start=1):
-            yield _Jump(factor, first + rank * mending, _DISTURBED, RECORD_KEPT ** (rank**3))
+        for rank, factor in enumerate(self._disturbed[biases], start=1):
+            yield _Jump(factor, first + rank * _log_mending(bank, row), _DISTURBED, RECORD_KEPT ** (rank**3))
         if biases:  # much of what the IMU has lately claimed may be false, or out of step with the reading
             speed, angle = (MISFELT * bank.tags[row, [PUSHED, TURNED]]).tolist()
             factor = _factor(

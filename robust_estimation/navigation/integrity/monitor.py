@@ -47,7 +47,6 @@ SURPRISE = 0.005  # the share of sound readings that make us ask whether the sta
 NO_FOLLOWER = -70.0  # the log weight below which the best believer is worse than a new one would be
 DISCOUNTED = 0.15  # a reading that a filter gives less weight than this counts as rejected
 NEGLIGIBLE = 1e-3  # and so does one that keeps less than this, once its noise has been raised
-MOST_DRIFT = 15.0  # m/s by which a velocity may be wrong, beyond the speed that it has
 UNKNOWN_CLIMB = 100.0  # m/s
 _WITH_POSITION = UpdateResult(REJECTED, cause="its position is taken for a fault", sound=0.0)
 _SURPRISING = {size: float(chdtri(size, SURPRISE)) for size in (1, 2, 3)}
@@ -116,7 +115,7 @@ class Monitor:
             device,
             self._fallible[index],
             self._patience.seconds * (part.quantity is Quantity.POSITION),
-            MOST_DRIFT + belief.state.speed(0),
+            belief.state.mean,
             belief.state.t,
             seen.residual,
             seen.noise,

@@ -20,6 +20,7 @@ KINK, KINK_STEP = 3.0, 6.0  # the first, in deviations a second
 KINK_AGE = 0.4  # s by which a kink may precede the reading that shows it
 WALK, RATE_WALK, ACCEL_WALK = 0.5, 0.2, 0.02  # of a smooth offset, in variances a second, s^3 and s^5
 MEMORY = 0.7  # the share of its expectation of each manner that the model keeps at a reading
+SCATTER_MEMORY = 0.85  # the same, of the centre and the width of a scatter
 RARE = 0.01  # the least rate of each manner, in 1/s
 
 # The model is one vector. The offset, its rate and its acceleration have three axes each, and one covariance.
@@ -102,8 +103,8 @@ def follow(model: Vector, residual: Vector, variance: float, dt: float) -> tuple
         model[OFFSET + axis] += pp * miss
         model[RATE + axis] += pv * miss
         model[ACCEL + axis] += pa * miss
-        model[CENTRE + axis] += (1 - MEMORY) * (residual[axis] - model[CENTRE + axis])
-    model[SCATTER] = MEMORY * model[SCATTER] + (1 - MEMORY) * (strayed / size + 9 * variance)
+        model[CENTRE + axis] += (1 - SCATTER_MEMORY) * (residual[axis] - model[CENTRE + axis])
+    model[SCATTER] = SCATTER_MEMORY * model[SCATTER] + (1 - SCATTER_MEMORY) * (strayed / size + 9 * variance)
     model[COV], model[COV + 1], model[COV + 2] = (
         pp * variance / spread,
         pv * variance / spread,

@@ -12,9 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from robust_estimation.filters._jit import kernel
-from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.navigation.frames.rotation import square, triple
-from robust_estimation.navigation.integrity import offset
+from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.integrity.bank import (
     BELIEVED,
     BRANCHED,
@@ -24,7 +22,6 @@ from robust_estimation.navigation.integrity.bank import (
     LEAPT,
     LYING,
     MISFIT,
-    MODEL,
     OUTLASTED,
     REACH,
     SEASONED,
@@ -32,9 +29,11 @@ from robust_estimation.navigation.integrity.bank import (
     SOUND,
     STATUS,
     STORY_TIME,
+    UNDONE,
     WEIGHT,
     Bank,
 )
+from robust_estimation.navigation.integrity.blame import crept
 from robust_estimation.navigation.integrity.branches import PROVEN, YOUNG
 from robust_estimation.navigation.integrity.weighing import best_believer
 from robust_estimation.navigation.state.gaussians import Mask
@@ -44,6 +43,7 @@ from robust_estimation.navigation.state.model import Part, Quantity
 INDISTINCT = 2.0  # the misfit below which an estimate that coasts is as far off as the lie that it avoids
 DISTINCT = 8.0  # the misfit from which a lie cannot be the error of the estimate
 ADRIFT = 40.0  # the same for a lie that creeps, as real drift can be many times what a filter expects
+REFUTED = 1.5  # the log odds from which the motion is taken to be false, and not the position that undoes it
 LET_IN = 5.0  # deviations of the prediction, up to which a lie may have been taken for the truth
 PRESENT = 3.0  # s for which a sensor stays a witness after its last reading
 PROOF = 0.7  # s for which a hypothesis must have gone on with no jump, before it is followed
@@ -60,7 +60,7 @@ class Patience:
         # A position is left out only for what it shows itself. Its sensor's height is then left out with it.
         self._excuses = np.where(positions[:, None], np.eye(len(parts), dtype=bool), devices)
         # Peers are the other devices' parts that measure the same. Positions check the motion as well.
-        self._peers = alike & ~devices
+        self._positions, self._peers = positions, alike & ~devices
         self._checks = self._peers | np.outer(~(positions | heights), positions)
         speeds = np.array([part.quantity is Quantity.VELOCITY for part in parts])
         self._backers = self._checks | (np.outer(positions, speeds) & ~devices)
@@ -79,7 +79,7 @@ class Patience:
         """Whether the leader may soon have to follow this part, which it leaves out."""
         record = bank.faults[0, index]
         lasted = record[HEARD] - record[SINCE]
-        faded = lasted >= YOUNG and record[MISFIT] < (ADRIFT if _crept(record) else INDISTINCT)
+        faded = lasted >= YOUNG and record[MISFIT] < (ADRIFT if crept(record) else INDISTINCT)
         return bool(faded or lasted > self._allowed(bank, index) - 2 * PROOF)
 
     def outlasted(self, bank: Bank, index: int) -> Bank:
@@ -101,6 +101,8 @@ class Patience:
         tags, faults = tags.copy(), bank.faults.copy()
         tags[follower, [WEIGHT, FORMER]] += OVERRULED - tags[follower, WEIGHT]
         faults[follower, index, [BELIEVED, SEASONED]] = t
+        if self._positions[index] and crept(record):  # so the motion was wrong, and has no record left
+            tags[follower, IMU_SINCE] = t
         faults[:, index, OUTLASTED] = status[:, index] != SOUND
         return Bank(bank.belief, tags, faults)
 
@@ -114,16 +116,11 @@ class Patience:
         record, since = records[index], records.item(index, SINCE)
         if since - record[SEASONED] > self.seconds and _witnessed(records, index, self._peers):
             return math.inf
-        if _crept(record) and not self.backed(bank, 0, index, since):
+        refuted = self._positions[index] and record[UNDONE] > REFUTED
+        if crept(record) and (refuted or not self.backed(bank, 0, index, since)):
             return 0.0
         let_in = record[LEAPT] < LET_IN * math.sqrt(record[REACH])
         return min(self.seconds, since - record[BELIEVED if let_in else SEASONED])
-
-
-@kernel
-def _crept(record: Vector) -> bool:
-    """Whether most of a lie's offset came smoothly."""
-    return square(triple(record, MODEL + offset.OFFSET)) > 4 * record[LEAPT] ** 2
 
 
 @kernel
@@ -168,7 +165,7 @@ def _humbled(
                 if excuses[part, other] and lie[STATUS] == LYING:
                     checked = endless or _witnessed(faults[row], other, checks)
                     least = max(DISTINCT * strained, 0.0 if checked else ADRIFT)
-                    if excess > 2 * OVERRULED and (checked or not _crept(lie)):
+                    if excess > 2 * OVERRULED and (checked or not crept(lie)):
                         least = INDISTINCT
                     distinct = distinct or lie[MISFIT] >= least
             if record[OUTLASTED] or not distinct:

@@ -15,8 +15,7 @@ from robust_estimation.filters._jit import kernel
 from robust_estimation.filters._small import transformed
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.filters.correction import whitener
-from robust_estimation.navigation.frames.rotation import square, triple
-from robust_estimation.navigation.integrity import offset
+from robust_estimation.navigation.integrity import blame, offset
 from robust_estimation.navigation.integrity.bank import (
     BELIEVED,
     BRANCHED,
@@ -24,7 +23,6 @@ from robust_estimation.navigation.integrity.bank import (
     EXCESS,
     FORMER,
     HEARD,
-    LEAPT,
     LYING,
     MIMICRY,
     MISFIT,
@@ -49,7 +47,7 @@ from robust_estimation.navigation.state.sums import write
 REACQUIRED = 150.0  # times the usual variance: a prediction this wide would have let a lie in as well
 WORTH_TRYING = -5.0  # the least weight at which a change of story is followed up beside the likelier one
 NOISY_SHARE = 0.3  # of the faults that begin
-LEAST_MIMICRY, MOST_MIMICRY = -7.0, 3.0  # log odds, so that a lie may change its manner at a price
+LEAST_MIMICRY, MOST_MIMICRY = -4.0, 3.0  # log odds, so that a lie may change its manner at a price
 GROSS = 100.0  # times the predicted variance
 RELAPSE = 5.0  # s for which a lie that has paused may go on where it was
 USUAL_TIME, MISFIT_TIME = 10.0, 1.0  # s over which those are averaged
@@ -122,7 +120,7 @@ def _stories(
     fit: Vector,
     mimicked: float,
     shared: float,
-    drift: float,
+    mean: Vector,
     t: float,
 ) -> tuple[float, float, float]:
     """The log chance of the reading under each status, for one hypothesis, whose `record` takes it in."""
@@ -140,8 +138,8 @@ def _stories(
     noisy = lying = any_size(squared, max(width, usual), size)
     if status == LYING:
         tracked, missed = offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
-        odds, speed = record[MIMICRY], math.sqrt(square(triple(record, MODEL + offset.RATE)))
-        record[LEAPT] = math.sqrt(record[LEAPT] ** 2 + missed) + max(speed - drift, 0.0) * dt
+        blame.watch(record, mean, missed, dt)
+        odds = record[MIMICRY]
         lying = either(tracked, mimicked + odds) - either(0.0, odds)
         record[MIMICRY], record[TRACKED] = min(max(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY), t
         return (
@@ -187,7 +185,8 @@ def _retell(
         record[TRACKED] = t
     if changed:
         if status == LYING:
-            record[MIMICRY], record[LEAPT] = LEAST_MIMICRY, math.sqrt(squared * len(residual))
+            record[MIMICRY] = LEAST_MIMICRY
+            blame.begin(record, math.sqrt(squared * len(residual)))
         record[STATUS], record[SINCE], record[EXCESS] = status, t, squared
         record[OUTLASTED] *= status != SOUND
         for other in range(len(faults)):
@@ -209,7 +208,7 @@ def weigh(
     device: Mask,
     fallible: bool,
     lifetime: float,
-    drift: float,
+    means: Matrix,
     t: float,
     residuals: Matrix,
     noises: Matrix,
@@ -221,7 +220,6 @@ def weigh(
 
     Gives the row that each comes from, the tags, the faults, the noise and whether each uses the reading, and
     the probability that the part is not lying. One that cannot predict the reading fares as the others do.
-    `drift` is the greatest speed at which the estimate could be parting from the truth.
     """
     count, size = residuals.shape
     faults, scores, widths = faults.copy(), np.full((count, 3), NEVER), np.zeros((count, 2))
@@ -242,7 +240,7 @@ def weigh(
                 fits[row],
                 mimicked,
                 shared,
-                drift,
+                means[row],
                 t,
             )
             if liars and not row:  # what the leader leaves out is no witness among those that do so
@@ -262,9 +260,7 @@ def weigh(
 
     top, leader = scores.max(), int(np.argmax(scores))
     disputed = faults[0, part, STATUS] == LYING  # and so no witness for or against any hypothesis
-    jumped = (
-        lifetime > 0 and tags[leader // 3, STORY_TIME] == t
-    )  # which may as well have been a lie beginning
+    jumped = lifetime > 0 and tags[-1, STORY_TIME] == t  # which may as well have been a lie beginning
     chosen, total, lying = [leader], 0.0, 0.0
     for row in range(count):
         for new in range(3):

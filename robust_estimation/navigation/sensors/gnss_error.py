@@ -22,6 +22,7 @@ HOLD_TIME = 200.0  # s in which the bias's unit follows the statement
 WORSE_TIME = 1.5  # s for which a worse kind of fix must last, to have a bias of its own
 VELOCITY_LAG, POSITION_LAG = 0.1, 0.05  # the error for each m/s^2 of a manoeuvre, in m/s and in m
 EASY = 5.0  # m/s^2 that a receiver's position keeps up with
+HARDEST = 40.0  # m/s^2; a quicker change of the estimate's velocity is a correction, and no manoeuvre
 RECOVERY_TIME = 1.5  # s
 MEDIAN_LENGTH = {1: 0.6745, 2: 1.1774}  # of a standard normal vector, by its dimension
 
@@ -99,7 +100,7 @@ class Strain(NamedTuple):
     acceleration: float = 0.0  # the recent peak
 
     def after(self, t: float, velocity: Triple) -> Strain:
-        now = math.dist(velocity, self.velocity) / max(t - self.t, VELOCITY_LAG)
+        now = min(math.dist(velocity, self.velocity) / max(t - self.t, VELOCITY_LAG), HARDEST)
         return Strain(t, velocity, max(now, self.acceleration * math.exp((self.t - t) / RECOVERY_TIME)))
 
     @property
