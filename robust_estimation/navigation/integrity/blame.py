@@ -2,6 +2,9 @@
 
 Drift is smooth, so an offset that came in leaps is the sensor's. And a lie adds to the real motion, so the
 sensor's own track is rougher than its offset. If it is smoother, the offset only undoes a false motion.
+
+An offset that leaps and then grows steadily was there before: the estimate had been led astray, and the
+sensor has just returned to the truth.
 """
 
 from __future__ import annotations
@@ -11,18 +14,20 @@ import math
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Vector
 from robust_estimation.navigation.frames.rotation import square, triple
-from robust_estimation.navigation.integrity.bank import LAGGED, LEAPT, MODEL, UNDONE
+from robust_estimation.navigation.integrity.bank import LAGGED, LEAPT, MODEL, ONSET, UNDONE
 from robust_estimation.navigation.integrity.offset import OFFSET, RATE
 from robust_estimation.navigation.state.layout import VELOCITY
 
 MOST_DRIFT = 15.0  # m/s by which a velocity may be wrong, beyond the speed that it has
+STARK = 9.0  # deviations from which a leap is beyond doubt
 LAG = 1.5  # s over which a change of velocity is taken
 STEADY = 1.5  # m/s; a smaller change is lost in the noise
 
 
 @kernel
-def begin(record: Vector, size: float) -> None:
-    """For a lie that starts with an offset of this size."""
+def begin(record: Vector, size: float, variance: float) -> None:
+    """For a lie that starts with an offset of this size, from a prediction with this variance."""
+    record[ONSET] = size if size**2 > STARK**2 * variance else 0.0
     record[LEAPT], record[UNDONE], record[LAGGED] = size, 0.0, math.nan
 
 
@@ -49,3 +54,11 @@ def watch(record: Vector, mean: Vector, missed: float, dt: float) -> None:
 def crept(record: Vector) -> bool:
     """Whether most of the offset came smoothly."""
     return square(triple(record, MODEL + OFFSET)) > 4 * record[LEAPT] ** 2
+
+
+def astray(record: Vector, lasted: float, speed_sd: float) -> float:
+    """For how long the estimate had been parting from the sensor before its one leap. Infinite if it had not."""
+    onset, size = record[ONSET], math.hypot(*record[MODEL + OFFSET : MODEL + RATE].tolist())
+    speed = (size - onset) / max(lasted, 1e-3)
+    steady = record[LEAPT] - max(speed - MOST_DRIFT, 0.0) * lasted < 1.5 * onset
+    return onset / speed if steady and speed > 3 * speed_sd + STEADY / 2 else math.inf

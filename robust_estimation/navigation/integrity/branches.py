@@ -77,7 +77,7 @@ def leave_out(faults: Matrix, parts: Sequence[int], t: float) -> None:
         record = faults[part]
         offset.begin(record[MODEL:], np.zeros(3), record[USUAL], False)
         record[[STATUS, SINCE, TRACKED, MIMICRY]] = LYING, t, t, MOST_MIMICRY
-        blame.begin(record, 0.0)
+        blame.begin(record, 0.0, 0.0)
 
 
 def thinned(bank: Bank) -> Bank:

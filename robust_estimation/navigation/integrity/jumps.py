@@ -29,7 +29,7 @@ from robust_estimation.navigation.integrity.bank import (
     TURNED,
     Bank,
 )
-from robust_estimation.navigation.integrity.branches import ROUGHER, ROUGHEST
+from robust_estimation.navigation.integrity.branches import ROUGHER, ROUGHEST, UNDERSTATED
 from robust_estimation.navigation.integrity.densities import hazard
 from robust_estimation.navigation.motion.imu_noise import ONE_G
 from robust_estimation.navigation.state.gaussians import State
@@ -201,7 +201,12 @@ class Jumps:
                     * (self._part.quantity is Quantity.POSITION)
                 )
                 factor = np.hstack((misled * sd * math.sqrt((wider - 1) * gain * since), swung))
-                yield _Jump(factor, steps * math.log(chance * max(since, STEP_SHARE)), _WIDER, gain=wider)
+                yield _Jump(
+                    factor,
+                    steps * math.log(min(chance, UNDERSTATED) * max(since, STEP_SHARE)),
+                    _WIDER,
+                    gain=wider,
+                )
         if (
             sd and backed
         ):  # only a known motion can show a step, and steps must not add up to more than such an error can be

@@ -22,6 +22,7 @@ from robust_estimation.navigation.integrity.bank import (
     LEAPT,
     LYING,
     MISFIT,
+    ONSET,
     OUTLASTED,
     REACH,
     SEASONED,
@@ -33,7 +34,7 @@ from robust_estimation.navigation.integrity.bank import (
     WEIGHT,
     Bank,
 )
-from robust_estimation.navigation.integrity.blame import crept
+from robust_estimation.navigation.integrity.blame import astray, crept
 from robust_estimation.navigation.integrity.branches import PROVEN, YOUNG
 from robust_estimation.navigation.integrity.weighing import best_believer
 from robust_estimation.navigation.state.gaussians import Mask
@@ -119,6 +120,10 @@ class Patience:
         refuted = self._positions[index] and record[UNDONE] > REFUTED
         if crept(record) and (refuted or not self.backed(bank, 0, index, since)):
             return 0.0
+        lasted = record[HEARD] - since
+        young = self._positions[index] and lasted < 3 * YOUNG
+        if young and PROOF < astray(record, lasted, bank.state.speed_sd(0)) < self.seconds:
+            return YOUNG
         let_in = record[LEAPT] < LET_IN * math.sqrt(record[REACH])
         return min(self.seconds, since - record[BELIEVED if let_in else SEASONED])
 
@@ -165,7 +170,7 @@ def _humbled(
                 if excuses[part, other] and lie[STATUS] == LYING:
                     checked = endless or _witnessed(faults[row], other, checks)
                     least = max(DISTINCT * strained, 0.0 if checked else ADRIFT)
-                    if excess > 2 * OVERRULED and (checked or not crept(lie)):
+                    if (checked and excess > 2 * OVERRULED) or (lie[ONSET] and not crept(lie)):
                         least = INDISTINCT
                     distinct = distinct or lie[MISFIT] >= least
             if record[OUTLASTED] or not distinct:

@@ -186,7 +186,7 @@ def _retell(
     if changed:
         if status == LYING:
             record[MIMICRY] = LEAST_MIMICRY
-            blame.begin(record, math.sqrt(squared * len(residual)))
+            blame.begin(record, math.sqrt(squared * len(residual)), width)
         record[STATUS], record[SINCE], record[EXCESS] = status, t, squared
         record[OUTLASTED] *= status != SOUND
         for other in range(len(faults)):
