@@ -40,7 +40,7 @@ from robust_estimation.navigation.sensors.imu import ORIENTATION_RATE, InertialU
 from robust_estimation.navigation.settings import Settings
 from robust_estimation.navigation.snapshot import Setup
 from robust_estimation.navigation.start import warm_up, without_fix
-from robust_estimation.navigation.state.gaussians import State, difference
+from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.step import Item
 from robust_estimation.navigation.tick import IMU_TIMEOUT
 from robust_estimation.navigation.timeline import Timeline
@@ -169,8 +169,8 @@ class Estimator:
                     estimator.process(reading)
                 estimator.status()
                 estimator.particles()
-                if newest := estimator._timeline.newest:  # only rare steps call this one directly
-                    difference(newest.bank.state.mean[0], newest.bank.state.mean[0])
+                if newest := estimator._timeline.newest:
+                    warm_up.rare_steps(newest.bank)
                 estimator.finish()
 
     def status(self) -> Status:

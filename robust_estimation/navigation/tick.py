@@ -57,7 +57,12 @@ def run(work: Work) -> None:
             work.bank = monitor.branch(work.bank, turn)
         _challenge(work, feeds, ready, not remainder)
         told, events = tell(
-            work.bank, work.motion.told, monitor, setup.vehicle, ready[0] if ready else 0, PERIOD
+            work.bank,
+            work.motion.told,
+            monitor,
+            setup.vehicle,
+            ready[0] if ready and not work.motion.waiting else 0,
+            PERIOD,
         )
         if told is not work.motion.told:
             work.records += events

@@ -45,7 +45,8 @@ OUTLASTED = 13  # 1 once its lie has outlasted our patience; the hypothesis can 
 UNDONE = 14  # the log odds that its offset only undoes a false motion of the hypothesis
 LAGGED = 15  # the offset's rate and the velocity, east and north, as they lately were
 ONSET = 19  # the size of the offset with which its lie began, if that was far beyond doubt; else 0
-MODEL = 20  # the model of its offset
+RETOLD = 20  # when its offset last leapt to another that is nothing like it
+MODEL = 21  # the model of its offset
 FIELDS = MODEL + offset.SIZE
 
 MOST = 40  # hypotheses; a search for the heading and the mounting takes 32

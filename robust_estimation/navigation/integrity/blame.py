@@ -14,7 +14,7 @@ import math
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Vector
 from robust_estimation.navigation.frames.rotation import square, triple
-from robust_estimation.navigation.integrity.bank import LAGGED, LEAPT, MODEL, ONSET, UNDONE
+from robust_estimation.navigation.integrity.bank import HEARD, LAGGED, LEAPT, MODEL, ONSET, RETOLD, UNDONE
 from robust_estimation.navigation.integrity.offset import OFFSET, RATE
 from robust_estimation.navigation.state.layout import VELOCITY
 
@@ -28,7 +28,7 @@ STEADY = 1.5  # m/s; a smaller change is lost in the noise
 def begin(record: Vector, size: float, variance: float) -> None:
     """For a lie that starts with an offset of this size, from a prediction with this variance."""
     record[ONSET] = size if size**2 > STARK**2 * variance else 0.0
-    record[LEAPT], record[UNDONE], record[LAGGED] = size, 0.0, math.nan
+    record[LEAPT], record[UNDONE], record[LAGGED], record[RETOLD] = size, 0.0, math.nan, -math.inf
 
 
 @kernel
@@ -37,6 +37,8 @@ def watch(record: Vector, mean: Vector, missed: float, dt: float) -> None:
     speed = math.sqrt(square(triple(record, MODEL + RATE)))
     drift = MOST_DRIFT + math.hypot(mean[VELOCITY], mean[VELOCITY + 1])
     record[LEAPT] = math.sqrt(record[LEAPT] ** 2 + missed) + max(speed - drift, 0.0) * dt
+    if missed > square(triple(record, MODEL + OFFSET)) / 4:
+        record[RETOLD] = record[HEARD]
     share, first = min(dt / LAG, 1.0), math.isnan(record[LAGGED])
     of_offset = of_track = STEADY**2
     for axis in range(2):

@@ -130,6 +130,9 @@ def mending(bank: Bank, share: float) -> float:
 
 def troubled(bank: Bank, parts: Iterable[int] | None = None) -> bool:
     """Whether one of these parts has lately fitted the leader badly, and is not known for a liar."""
+    story, since = bank.tags.item(0, STORY_TIME), bank.tags.item(0, IMU_SINCE)
+    if bank.state.t - story < PERIOD and story - since < PERIOD:  # it fits only for having just been mended
+        return True
     records = bank.faults[0, :, : MISFIT + 1].tolist()
     for record in records if parts is None else (records[part] for part in parts):
         if record[MISFIT] > TROUBLED and (record[STATUS] != LYING or record[HEARD] - record[SINCE] < YOUNG):

@@ -64,8 +64,14 @@ class Monitor:
         self._level = [index for index, part in enumerate(parts) if part.quantity is not Quantity.HEIGHT]
         self._position_of = {part.sensor: index for index, part in enumerate(parts) if positions[index]}
         self._height_of = {part.device: i for i, part in enumerate(parts) if part.quantity is Quantity.HEIGHT}
-        self._jumps = [Jumps(part, index, method.layout, self.stories) for index, part in enumerate(parts)]
         self._fallible = [self.enabled and method.may_reject(part) for part in parts]
+        # A device's velocity tends to lie along with its position.
+        speeds = np.array([part.quantity is Quantity.VELOCITY for part in parts]) & self._fallible
+        self._along = [np.flatnonzero(row).tolist() for row in self._devices & np.outer(positions, speeds)]
+        self._jumps = [
+            Jumps(part, index, self._along[index], method.layout, self.stories)
+            for index, part in enumerate(parts)
+        ]
         self._witness = Witness(parts, self._fallible)
 
     def troubled(self, bank: Bank) -> bool:
@@ -148,16 +154,17 @@ class Monitor:
         )
 
     def _with_jumps(self, bank: Bank, seen: Innovation, index: int, believer: int) -> tuple[Bank, Innovation]:
-        rows, before = list(range(len(bank.tags))), bank
+        rows = list(range(len(bank.tags)))
         if math.isnan(bank.faults[0, index, HEARD]):
             return bank, seen
-        for row in {believer, 0} - {-1}:
-            believes = row == believer
-            disputed = not believes and before.faults[0, index, STATUS] == LYING
-            follows = disputed and self._patience.wants_follower(before, index)
-            wanted = (believes or disputed) and seen.valid[row]
-            proven = self._patience.backed(before, row, index, before.state.t)
-            if wanted and (new := self._jumps[index].branches(before, row, seen, believes, follows, proven)):
+        jumps, found = self._jumps[index], {}
+        if believer >= 0:
+            backed = self._patience.backed(bank, believer, index, bank.state.t)
+            found[believer] = jumps.of_believer(bank, believer, seen, backed)
+        if bank.faults[0, index, STATUS] == LYING and seen.valid[0]:
+            found[0] = jumps.of_leader(bank, seen, self._patience.wants_follower(bank, index))
+        for row, new in found.items():
+            if new:
                 bank = bank.joined(new)
                 rows += [row] * len(new.tags)
         return bank, seen.take(rows)
@@ -177,8 +184,7 @@ class Monitor:
         suspects = [index for index in live if self.parts[index].quantity is Quantity.POSITION]
         if suspects and branches.settled(bank, self._acceleration):
             suspect = suspects[turn % len(suspects)]
-            device = self._devices[suspect]
-            along = [i for i in live if device[i] and self.parts[i].quantity is Quantity.VELOCITY]
+            device, along = self._devices[suspect], [i for i in self._along[suspect] if i in live]
             bank = branches.coasting(bank, [suspect, *along], device, self._patience.seconds)
         return branches.other_gains(branches.thinned(bank), self.method.layout.gains.values())
 

@@ -25,6 +25,7 @@ from robust_estimation.navigation.integrity.bank import (
     ONSET,
     OUTLASTED,
     REACH,
+    RETOLD,
     SEASONED,
     SINCE,
     SOUND,
@@ -125,7 +126,7 @@ class Patience:
         if young and PROOF < astray(record, lasted, bank.state.speed_sd(0)) < self.seconds:
             return YOUNG
         let_in = record[LEAPT] < LET_IN * math.sqrt(record[REACH])
-        return min(self.seconds, since - record[BELIEVED if let_in else SEASONED])
+        return min(self.seconds, max(since, record[RETOLD]) - record[BELIEVED if let_in else SEASONED])
 
 
 @kernel

@@ -131,6 +131,8 @@ def _stories(
         record[HEARD] = record[CHANGED] = record[SINCE] = record[BELIEVED] = record[SEASONED] = t - 1.0
         record[USUAL], record[TRACKED] = least, -math.inf
     dt, usual = min(t - record[HEARD], 1.0) + 1e-6, max(record[USUAL], least)
+    if status != LYING:  # a silence earns it nothing
+        record[SEASONED] += max(t - record[HEARD] - dt, 0.0)
     change, record[HEARD] = hazard(dt, max(t - record[CHANGED] - dt, 0.0)), t
     record[MISFIT] += min(dt / MISFIT_TIME, 1.0) * (min(fit[0] / size, 100.0) - record[MISFIT])
 
@@ -184,6 +186,8 @@ def _retell(
             offset.begin(record[MODEL:], residual, usual, True)
         record[TRACKED] = t
     if changed:
+        if record[STATUS] == LYING:
+            record[SEASONED] += t - record[SINCE]
         if status == LYING:
             record[MIMICRY] = LEAST_MIMICRY
             blame.begin(record, math.sqrt(squared * len(residual)), width)

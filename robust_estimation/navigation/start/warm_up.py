@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from robust_estimation.navigation.integrity.bank import Bank
+from robust_estimation.navigation.integrity.branches import leave_out
 from robust_estimation.navigation.measurements import (
     Fix,
     GnssVelocity,
@@ -15,8 +17,18 @@ from robust_estimation.navigation.measurements import (
     SourcePrediction,
     Twist,
 )
+from robust_estimation.navigation.state.gaussians import difference
+from robust_estimation.navigation.state.points import turn_rate
 
 _COV = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
+
+
+def rare_steps(bank: Bank) -> None:
+    """Call the kernels that only a long run or a fault would."""
+    mean = bank.state.mean[0]
+    difference(mean, mean)
+    turn_rate(mean)
+    leave_out(bank.faults[0].copy(), [0], bank.state.t)
 
 
 def readings() -> Iterator[Reading]:
