@@ -28,7 +28,8 @@ IMU_TIMEOUT = 1.0  # s of silence after which the kinematic model takes over
 HAND_OVER = 0.1  # s by which a second IMU's newest reading must be later than the first's, to take over
 PARKED = 3.0  # s at rest after which the search for the heading is put off
 UNKNOWN_SPEED = 1.0  # m/s; the deviation beyond which a speed of zero says nothing of rest
-NO_IMU_SHARE, OTHER_IMU_SHARE = 0.01, 0.3  # of the times that the motion model needs mending
+OTHER_IMU_SHARE = 0.3  # of the times that the motion model needs mending
+NO_IMU_SHARE = 0.7  # the same, for each of the three mendings that it takes to give up on the IMU
 SECOND_TRY = -6.0  # the log weight with which an IMU that was set aside is tried again
 _TILTED = (
     "{name} is tilted by {degrees:.0f} degrees and has no transform, so its mounting was found from gravity: "
@@ -227,7 +228,7 @@ def _challenge(work: Work, feeds: list[Feed], ready: list[int], renewing: bool) 
                 else _to_kinematic(work, leader)
             )
             bank = branches.standing(
-                bank, other, DRIVER, branches.mending(bank, OTHER_IMU_SHARE if number else NO_IMU_SHARE)
+                bank, other, DRIVER, branches.mending(bank, OTHER_IMU_SHARE) if number else branches.mending(bank, NO_IMU_SHARE) ** 3
             )
         work.bank = bank
     elif renewing and ready:

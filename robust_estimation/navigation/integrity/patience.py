@@ -146,17 +146,17 @@ def _humbled(
     """`excuses` says for each part which others' lies are reason enough to leave it out.
 
     One that is still behind when our patience ends is dropped. It takes a more distinct lie to gain a clear
-    lead than to keep one.
+    lead than to keep one, and a stark leap keeps it against a believer that has only just come round.
     """
     tags, count = tags.copy(), faults.shape[1]
     for part in range(count):
-        believed, newest = -1e30, -math.inf
+        believed, newest, taken_up = -1e30, -math.inf, 0.0
         for row in range(len(tags)):
             newest = faults[row, part, HEARD] if faults[row, part, HEARD] > newest else newest
         for row in range(len(tags)):
             record = faults[row, part]
-            if record[STATUS] != LYING and not record[OUTLASTED] and record[HEARD] == newest:
-                believed = max(believed, tags[row, WEIGHT])
+            if record[STATUS] != LYING and not record[OUTLASTED] and record[HEARD] == newest and tags[row, WEIGHT] > believed:
+                believed, taken_up = tags[row, WEIGHT], record[SINCE]
         for row in range(len(tags)):
             record, excess = faults[row, part], tags[row, WEIGHT] - believed + OVERRULED
             lasted, endless = record[HEARD] - record[SINCE], tags[row, BRANCHED] == -math.inf
@@ -171,7 +171,8 @@ def _humbled(
                 if excuses[part, other] and lie[STATUS] == LYING:
                     checked = endless or _witnessed(faults[row], other, checks)
                     least = max(DISTINCT * strained, 0.0 if checked else ADRIFT)
-                    if (checked and excess > 2 * OVERRULED) or (lie[ONSET] and not crept(lie)):
+                    leading = excess > 2 * OVERRULED or (lie[ONSET] > 0 and taken_up > lie[SINCE] + YOUNG)
+                    if leading and (checked or not crept(lie)):
                         least = INDISTINCT
                     distinct = distinct or lie[MISFIT] >= least
             if record[OUTLASTED] or not distinct:
