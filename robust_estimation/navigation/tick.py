@@ -228,7 +228,12 @@ def _challenge(work: Work, feeds: list[Feed], ready: list[int], renewing: bool) 
                 else _to_kinematic(work, leader)
             )
             bank = branches.standing(
-                bank, other, DRIVER, branches.mending(bank, OTHER_IMU_SHARE) if number else branches.mending(bank, NO_IMU_SHARE) ** 3
+                bank,
+                other,
+                DRIVER,
+                branches.mending(bank, OTHER_IMU_SHARE)
+                if number
+                else branches.mending(bank, NO_IMU_SHARE) ** 3,
             )
         work.bank = bank
     elif renewing and ready:

@@ -155,7 +155,12 @@ def _humbled(
             newest = faults[row, part, HEARD] if faults[row, part, HEARD] > newest else newest
         for row in range(len(tags)):
             record = faults[row, part]
-            if record[STATUS] != LYING and not record[OUTLASTED] and record[HEARD] == newest and tags[row, WEIGHT] > believed:
+            if (
+                record[STATUS] != LYING
+                and not record[OUTLASTED]
+                and record[HEARD] == newest
+                and tags[row, WEIGHT] > believed
+            ):
                 believed, taken_up = tags[row, WEIGHT], record[SINCE]
         for row in range(len(tags)):
             record, excess = faults[row, part], tags[row, WEIGHT] - believed + OVERRULED

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, ClassVar
 
 from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.measurements import Lost, Pressure
 from robust_estimation.navigation.parameter import Parameter
 from robust_estimation.navigation.sensors import px4
-from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Rig, Sensor, max_rate
+from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, max_rate
 from robust_estimation.navigation.sensors.messages import Encoded, stamp
+from robust_estimation.navigation.sensors.strain import Strain
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation, scalar
-from robust_estimation.navigation.state.layout import HEIGHT, UNKNOWN_M, Block
-from robust_estimation.navigation.state.model import Jump, Quantity
+from robust_estimation.navigation.state.layout import CLIMB, HEIGHT, UNKNOWN_M, VELOCITY, Block
+from robust_estimation.navigation.state.model import Jump, MeasurementModel, Quantity
 
 SEA_LEVEL, LAPSE, EXPONENT = 101325.0, 2.25577e-5, 5.25588  # the standard atmosphere
 _LOWEST, _HIGHEST = 2e3, 1.2e5  # Pa: from 26 km up to the bottom of a mine
@@ -79,10 +81,18 @@ class Barometer(Sensor[Pressure]):
                 )
         return self.report.refuse(t, [pressure], f"a pressure of {pressure:.3g} Pa")
 
-    def innovation(self, reading: Pressure, state: State) -> Innovation:
+    def measure(self, reading: Pressure, state: State, memory: Memory) -> list[MeasurementModel]:
+        east, north = state.mean[0, VELOCITY:CLIMB].tolist()
+        strain = memory.recall(self, Strain()).after(reading.t, (east, north, 0.0))
+        memory.keep(self, strain)
+        return [
+            MeasurementModel(self.part, reading, partial(self.innovation, reading, wash=strain.wash_variance))
+        ]
+
+    def innovation(self, reading: Pressure, state: State, wash: float = 0.0) -> Innovation:
         cooling = (reading.pressure / SEA_LEVEL) ** (1 / EXPONENT)
         metres_per_pascal = cooling / (LAPSE * EXPONENT * reading.pressure)
         variance = reading.variance * metres_per_pascal**2 if reading.variance else self.settings["sd"] ** 2
         bias = self.entry("bias")
         residual = (1 - cooling) / LAPSE - state.height - state.mean[:, bias]
-        return scalar(state, residual, {HEIGHT: 1.0, bias: 1.0}, variance)
+        return scalar(state, residual, {HEIGHT: 1.0, bias: 1.0}, variance + wash)

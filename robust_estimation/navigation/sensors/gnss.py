@@ -21,9 +21,10 @@ from robust_estimation.navigation.measurements import Fix, Lost, Triple
 from robust_estimation.navigation.parameter import Parameter, Values
 from robust_estimation.navigation.sensors import px4
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, lever_arm, max_rate
-from robust_estimation.navigation.sensors.gnss_error import Split, Strain, Trail
+from robust_estimation.navigation.sensors.gnss_error import Split, Trail
 from robust_estimation.navigation.sensors.messages import NO_READING, Encoded, as_nine, stamp
 from robust_estimation.navigation.sensors.rows import Row, deviations, diagonal, row_of, variances
+from robust_estimation.navigation.sensors.strain import Strain
 from robust_estimation.navigation.state.gaussians import Change, State
 from robust_estimation.navigation.state.innovation import Innovation, blank
 from robust_estimation.navigation.state.layout import HEIGHT, POSITION, VAGUE_HEADING, VELOCITY, YAW, Block

@@ -20,10 +20,6 @@ BIAS_CHANGE = 0.01  # the most that the bias's share moves at one fix, lest that
 ONE_KIND = 3.0  # the factor within which stated deviations are those of one kind of fix
 HOLD_TIME = 200.0  # s in which the bias's unit follows the statement
 WORSE_TIME = 1.5  # s for which a worse kind of fix must last, to have a bias of its own
-VELOCITY_LAG, POSITION_LAG = 0.1, 0.05  # the error for each m/s^2 of a manoeuvre, in m/s and in m
-EASY = 5.0  # m/s^2 that a receiver's position keeps up with
-HARDEST = 40.0  # m/s^2; a quicker change of the estimate's velocity is a correction, and no manoeuvre
-RECOVERY_TIME = 1.5  # s
 MEDIAN_LENGTH = {1: 0.6745, 2: 1.1774}  # of a standard normal vector, by its dimension
 
 
@@ -90,23 +86,3 @@ class Trail(NamedTuple):
         (a, b, c), (x, y, z) = self.step, step
         bend, lift = math.hypot(x - ratio * a, y - ratio * b), abs(z - ratio * c)
         return trail, bend / gain / MEDIAN_LENGTH[2], lift / gain / MEDIAN_LENGTH[1]
-
-
-class Strain(NamedTuple):
-    """How hard the vehicle has lately manoeuvred. A receiver's own filter then lags, and recovers slowly."""
-
-    t: float = -math.inf
-    velocity: Triple = (0.0, 0.0, 0.0)
-    acceleration: float = 0.0  # the recent peak
-
-    def after(self, t: float, velocity: Triple) -> Strain:
-        now = min(math.dist(velocity, self.velocity) / max(t - self.t, VELOCITY_LAG), HARDEST)
-        return Strain(t, velocity, max(now, self.acceleration * math.exp((self.t - t) / RECOVERY_TIME)))
-
-    @property
-    def velocity_variance(self) -> float:
-        return (VELOCITY_LAG * self.acceleration) ** 2
-
-    @property
-    def position_variance(self) -> float:
-        return (POSITION_LAG * max(self.acceleration - EASY, 0.0)) ** 2

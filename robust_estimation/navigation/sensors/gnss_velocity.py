@@ -18,7 +18,6 @@ from robust_estimation.navigation.parameter import Parameter
 from robust_estimation.navigation.sensors import px4
 from robust_estimation.navigation.sensors.base import DELAY, UPDATE, Memory, Rig, Sensor, max_rate, stated
 from robust_estimation.navigation.sensors.gnss import UNHEARD, Gnss
-from robust_estimation.navigation.sensors.gnss_error import Strain
 from robust_estimation.navigation.sensors.messages import (
     NO_READING,
     Encoded,
@@ -29,6 +28,7 @@ from robust_estimation.navigation.sensors.messages import (
     xyz,
 )
 from robust_estimation.navigation.sensors.rows import Row, diagonal, row_of
+from robust_estimation.navigation.sensors.strain import Strain
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation, innovation
 from robust_estimation.navigation.state.layout import VELOCITY, Block
