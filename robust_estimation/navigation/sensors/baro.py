@@ -85,14 +85,16 @@ class Barometer(Sensor[Pressure]):
         east, north = state.mean[0, VELOCITY:CLIMB].tolist()
         strain = memory.recall(self, Strain()).after(reading.t, (east, north, 0.0))
         memory.keep(self, strain)
-        return [
-            MeasurementModel(self.part, reading, partial(self.innovation, reading, wash=strain.wash_variance))
-        ]
+        return [MeasurementModel(self.part, reading, partial(self._washed, reading, strain))]
 
-    def innovation(self, reading: Pressure, state: State, wash: float = 0.0) -> Innovation:
+    def _washed(self, reading: Pressure, strain: Strain, state: State) -> Innovation:
+        seen = self.innovation(reading, state)
+        return seen._replace(noise=seen.noise + strain.wash_variance)
+
+    def innovation(self, reading: Pressure, state: State) -> Innovation:
         cooling = (reading.pressure / SEA_LEVEL) ** (1 / EXPONENT)
         metres_per_pascal = cooling / (LAPSE * EXPONENT * reading.pressure)
         variance = reading.variance * metres_per_pascal**2 if reading.variance else self.settings["sd"] ** 2
         bias = self.entry("bias")
         residual = (1 - cooling) / LAPSE - state.height - state.mean[:, bias]
-        return scalar(state, residual, {HEIGHT: 1.0, bias: 1.0}, variance + wash)
+        return scalar(state, residual, {HEIGHT: 1.0, bias: 1.0}, variance)
