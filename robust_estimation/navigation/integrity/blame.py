@@ -9,12 +9,22 @@ sensor has just returned to the truth.
 
 from __future__ import annotations
 
+import cmath
 import math
 
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Vector
 from robust_estimation.navigation.frames.rotation import square, triple
-from robust_estimation.navigation.integrity.bank import HEARD, LAGGED, LEAPT, MODEL, ONSET, RETOLD, UNDONE
+from robust_estimation.navigation.integrity.bank import (
+    HEARD,
+    LAGGED,
+    LEAPT,
+    MODEL,
+    ONSET,
+    RETOLD,
+    UNDONE,
+    USUAL,
+)
 from robust_estimation.navigation.integrity.offset import OFFSET, RATE
 from robust_estimation.navigation.state.layout import VELOCITY
 
@@ -37,7 +47,7 @@ def watch(record: Vector, mean: Vector, missed: float, dt: float) -> None:
     speed = math.sqrt(square(triple(record, MODEL + RATE)))
     drift = MOST_DRIFT + math.hypot(mean[VELOCITY], mean[VELOCITY + 1])
     record[LEAPT] = math.sqrt(record[LEAPT] ** 2 + missed) + max(speed - drift, 0.0) * dt
-    if missed > square(triple(record, MODEL + OFFSET)) / 4:
+    if missed > max(square(triple(record, MODEL + OFFSET)) / 4, STARK**2 * record[USUAL]):
         record[RETOLD] = record[HEARD]
     share, first = min(dt / LAG, 1.0), math.isnan(record[LAGGED])
     of_offset = of_track = STEADY**2
@@ -64,3 +74,11 @@ def astray(record: Vector, lasted: float, speed_sd: float) -> float:
     speed = (size - onset) / max(lasted, 1e-3)
     steady = record[LEAPT] - max(speed - MOST_DRIFT, 0.0) * lasted < 1.5 * onset
     return onset / speed if steady and speed > 3 * speed_sd + STEADY / 2 else math.inf
+
+
+def misheaded(record: Vector, mean: Vector) -> float:
+    """The turn from a hypothesis's course to the sensor's own, if they agree on the speed. Otherwise 0."""
+    ours = complex(mean[VELOCITY], mean[VELOCITY + 1])
+    theirs = ours + complex(record[MODEL + RATE], record[MODEL + RATE + 1])
+    agreed = abs(ours) > STEADY and abs(abs(theirs) - abs(ours)) < abs(theirs - ours) / 2
+    return cmath.phase(theirs / ours) if agreed else 0.0

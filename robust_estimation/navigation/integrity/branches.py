@@ -37,6 +37,7 @@ from robust_estimation.navigation.integrity.bank import (
 from robust_estimation.navigation.integrity.densities import hazard
 from robust_estimation.navigation.integrity.weighing import MOST_MIMICRY
 from robust_estimation.navigation.state.gaussians import Mask, State
+from robust_estimation.navigation.state.innovation import innovation, updated
 from robust_estimation.navigation.state.layout import (
     ATTITUDE,
     DRIVER,
@@ -44,6 +45,7 @@ from robust_estimation.navigation.state.layout import (
     VAGUE_HEADING,
     VELOCITY,
     YAW,
+    Layout,
 )
 
 PERIOD = 2.0  # s between branchings
@@ -165,14 +167,25 @@ def widened(bank: Bank, bias: slice, gain: int) -> Bank:
     return bank.joined(Bank(bank.belief.anew(state), tags, bank.faults))
 
 
-def other_gains(bank: Bank, gains: Iterable[int]) -> Bank:
+def other_gains(bank: Bank, layout: Layout) -> Bank:
     """With the leader's motion taken for a step rougher, and each raised noise a step smoother."""
     leader = bank.state.take([0])
     mean = leader.mean[0].tolist()
     if mean[ROUGHNESS] < ROUGHEST and troubled(bank):
         rougher = leader.having({ROUGHNESS: [mean[ROUGHNESS] * ROUGHER]})
         bank = standing(bank, rougher, ROUGHNESS, mending(bank, ROUGHER_SHARE))
-    for gain in (ROUGHNESS, *gains):
+    for gain in (ROUGHNESS, *layout.gains.values()):
         if mean[gain] > 1:
-            bank = standing(bank, leader.having({gain: [mean[gain] / ROUGHER]}), gain, PERIOD / CALMING)
+            bank = standing(bank, _narrowed(leader, gain, layout), gain, PERIOD / CALMING)
     return bank
+
+
+def _narrowed(state: State, gain: int, layout: Layout) -> State:
+    """With a gain a step lower. A Gauss-Markov error that it scales is then known to be so much smaller."""
+    walk, _, decay, gains = layout.noise
+    entries, before = np.flatnonzero((gains == gain) & (decay > 0)), state.mean.item(0, gain)
+    if len(entries):
+        variances = walk[entries] / (2 * decay[entries]) * before / (ROUGHER - 1) + 1e-12
+        seen = innovation(-state.mean[:, entries], np.eye(layout.size)[None, entries], np.diag(variances))
+        state = updated(state, seen, seen.noise, seen.valid)
+    return state.having({gain: [before / ROUGHER]})

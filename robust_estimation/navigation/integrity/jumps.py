@@ -28,9 +28,11 @@ from robust_estimation.navigation.integrity.bank import (
     STORY_TIME,
     Bank,
 )
+from robust_estimation.navigation.integrity.blame import misheaded
 from robust_estimation.navigation.integrity.branches import PERIOD, ROUGHER, ROUGHEST, UNDERSTATED, leave_out
 from robust_estimation.navigation.integrity.densities import hazard
 from robust_estimation.navigation.integrity.disturbances import Disturbances, log_mending
+from robust_estimation.navigation.start.placing import turned
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation
 from robust_estimation.navigation.state.layout import ATTITUDE, TURN, VAGUE_HEADING, VELOCITY, YAW, Layout
@@ -52,6 +54,7 @@ class _Jump(NamedTuple):
     story: int = _DISTURBED
     gain: float = 1.0  # on the variance of the part's slow error
     blamed: Sequence[int] = ()  # the other parts that it takes for liars
+    turn: float = 0.0  # rad by which the heading and the course were wrong
 
 
 class Story(NamedTuple):
@@ -106,6 +109,10 @@ class Jumps:
             lasted = bank.state.t - bank.faults[0, self._index, SINCE]
             factor = np.hstack((self._estimate * size, self._disturbances.drifted(bank, 0, size, lasted)))
             found.append(_Jump(factor, WRONG_ALL_ALONG * log_mending(bank, 0), story=_WRONG))
+            if self._part.quantity is Quantity.POSITION and bank.state.has_heading(0):
+                found[-1] = found[-1]._replace(
+                    turn=misheaded(bank.faults[0, self._index], bank.state.mean[0])
+                )
         return self._branches(bank, 0, found)
 
     def _branches(self, bank: Bank, row: int, jumps: list[_Jump]) -> Bank | None:
@@ -114,6 +121,8 @@ class Jumps:
         t, mean, cov = bank.state
         covs = np.array([cov[row] + jump.factor @ jump.factor.T for jump in jumps])
         state = State(t, mean[[row] * len(jumps)], covs)
+        if jumps[-1].turn:
+            state = turned(np.array([jump.turn for jump in jumps]), True, state)
         new = bank.branch(row, state, np.array([jump.log_prior for jump in jumps]), 0.0)
         for jump, tags, faults, values in zip(jumps, new.tags, new.faults, state.mean, strict=True):
             tags[STORY], tags[STORY_TIME] = self._first_story + jump.story, t

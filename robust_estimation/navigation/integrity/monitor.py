@@ -186,7 +186,7 @@ class Monitor:
             suspect = suspects[turn % len(suspects)]
             device, along = self._devices[suspect], [i for i in self._along[suspect] if i in live]
             bank = branches.coasting(bank, [suspect, *along], device, self._patience.seconds)
-        return branches.other_gains(branches.thinned(bank), self.method.layout.gains.values())
+        return branches.other_gains(branches.thinned(bank), self.method.layout)
 
     def widened(self, bank: Bank) -> Bank:
         """For a search that positions alone must decide, and that they would mislead if they overstate."""

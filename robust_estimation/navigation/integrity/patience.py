@@ -64,6 +64,8 @@ class Patience:
         # Peers are the other devices' parts that measure the same. Positions check the motion as well.
         self._positions, self._peers = positions, alike & ~devices
         self._checks = self._peers | np.outer(~(positions | heights), positions)
+        placed = {part.sensor for part in parts if part.quantity is Quantity.POSITION}
+        self._absolute = (positions | heights) & [part.sensor in placed for part in parts]
         speeds = np.array([part.quantity is Quantity.VELOCITY for part in parts])
         self._backers = self._checks | (np.outer(positions, speeds) & ~devices)
 
@@ -93,10 +95,15 @@ class Patience:
         lasted, allowed = record[HEARD] - record[SINCE], self._allowed(bank, index)
         if lasted <= allowed:
             return bank
-        recent = tags[:, WEIGHT] - tags[:, FORMER]
-        unopposed = (status <= status[0]).all(axis=1, where=~self._devices[index])
-        unopposed &= (recent > recent[0] - CONTRADICTED) & (bank.faults[:, index, HEARD] >= record[HEARD])
-        if lasted < 2 * max(allowed, PROOF):  # later on, a follower that needs mending is better than none
+        recent, overdue = tags[:, WEIGHT] - tags[:, FORMER], lasted > 2 * max(allowed, PROOF)
+        unopposed = bank.faults[:, index, HEARD] >= record[HEARD]
+        # Relative sensors speak against a position only by way of an estimate, which must have proved itself.
+        if not (
+            overdue and self._absolute[index] and record[SINCE] - record[SEASONED] < min(self.seconds, PROVEN)
+        ):
+            unopposed &= (status <= status[0]).all(axis=1, where=~self._devices[index])
+            unopposed &= recent > recent[0] - CONTRADICTED
+        if not overdue:  # later on, a follower that needs mending is better than none
             unopposed &= (tags[:, STORY_TIME] < t - PROOF) | (tags[:, STORY_TIME] == tags[0, STORY_TIME])
         if (follower := best_believer(tags, bank.faults, unopposed, index)) < 0:
             return bank
@@ -167,7 +174,7 @@ def _humbled(
             lasted, endless = record[HEARD] - record[SINCE], tags[row, BRANCHED] == -math.inf
             if record[STATUS] == LYING and lasted > patience and excess < OVERRULED and not endless:
                 tags[row, WEIGHT] = -math.inf
-            judged = record[OUTLASTED] or (record[STATUS] == LYING and lasted >= YOUNG)
+            judged = record[OUTLASTED] or (record[STATUS] == LYING and lasted >= PROOF)
             if not (judged and 0 < excess < 1e20):
                 continue
             distinct = False
@@ -177,7 +184,7 @@ def _humbled(
                     checked = endless or _witnessed(faults[row], other, checks)
                     least = max(DISTINCT * strained, 0.0 if checked else ADRIFT)
                     leading = excess > 2 * OVERRULED or (lie[ONSET] > 0 and taken_up > lie[SINCE] + YOUNG)
-                    if leading and (checked or not crept(lie)):
+                    if lasted < YOUNG or (leading and (checked or not crept(lie))):
                         least = INDISTINCT
                     distinct = distinct or lie[MISFIT] >= least
             if record[OUTLASTED] or not distinct:
