@@ -59,6 +59,7 @@ VIOLENT = 3.0  # s of the usual acceleration; a recent change of speed beyond th
 ROUGHER, ROUGHEST = 9.0, 81.0  # factors on the variance of a noise
 ROUGHER_SHARE = 0.3  # of the times that the motion model needs mending
 UNDERSTATED = 0.02  # the share of sensors whose slow error is many times what they state
+WIDEST = 3.0  # deviations that a slow error can reach
 CALMING = 300.0  # s for which a raised noise is expected to last
 TROUBLED = 1.8  # the misfit from which other motion models are worth trying
 GIVEN_UP = -2.0  # a standing hypothesis is started anew once it is this much less likely than a new one
@@ -178,6 +179,18 @@ def other_gains(bank: Bank, layout: Layout) -> Bank:
         if mean[gain] > 1:
             bank = standing(bank, _narrowed(leader, gain, layout), gain, PERIOD / CALMING)
     return bank
+
+
+def confined(layout: Layout, state: State) -> State:
+    """What has seeped into a Gauss-Markov error beyond all that it can be goes back to where it came from."""
+    walk, _, decay, gains = layout.noise
+    entries = np.flatnonzero((gains != 0) & (decay > 0) & (walk > 0))
+    variances = walk[entries] / (2 * decay[entries]) * state.mean[:, gains[entries].astype(int)]
+    values, most = state.mean[:, entries], WIDEST * np.sqrt(variances)
+    if not (beyond := values - values.clip(-most, most)).any():
+        return state
+    columns = state.cov[:, :, entries]
+    return state.shifted(-(columns @ np.linalg.solve(columns[:, entries], beyond[:, :, None]))[:, :, 0])
 
 
 def _narrowed(state: State, gain: int, layout: Layout) -> State:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.special import chdtri
@@ -171,6 +172,7 @@ class Monitor:
 
     def branch(self, bank: Bank, turn: int) -> Bank:
         """Start the hypotheses of one `branches.PERIOD`. The sensors of position are left out in turn."""
+        bank = self.edit(bank, partial(branches.confined, self.method.layout))
         if reach := self.method.map_reach(bank.belief):
             bank = self._witness.tended(bank, reach)
         t, records = bank.state.t, bank.faults[0, :, : HEARD + 1].tolist()

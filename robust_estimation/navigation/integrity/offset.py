@@ -81,7 +81,7 @@ def follow(model: Vector, residual: Vector, variance: float, dt: float) -> tuple
         chances[level] = -(missed / spread + size * math.log(2 * math.pi * spread)) / 2
     chances[JUMPS] = any_size(missed, pp + variance, size)
     chances[SCATTERS] = round_student(strayed, model[SCATTER], size)
-    best, rare, total = chances.max(), RARE * min(dt, 1.0), 0.0
+    best, rare, total = chances.max(), RARE * min(dt + 1e-3, 1.0), 0.0
     for manner in range(KINKS + 2):
         expected = (1 - (KINKS + 2) * rare) * model[MANNERS + manner] + rare
         chances[manner] = expected * math.exp(chances[manner] - best)
