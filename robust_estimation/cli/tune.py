@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         storage.check_url(args.storage)
     warnings: list[str] = []
     task = _task(args, warnings)
-    study = storage.study_name(task.recordings, task.settings, task.space)
+    study = storage.study_name(task.recordings, task.settings, [*task.fitted, *task.space])
     prepare(wait_for="compiler")
     # The workers start first, so that they do not inherit the folder's lock.
     with workers(args.jobs, take_task, task) as pool, results_folder(args.out) as folder:
@@ -71,7 +71,12 @@ def run(args: argparse.Namespace) -> int:
             raise
         results.write_results(folder, task, outcome, study, warnings)
 
-    table = results.changes(task, outcome).lines() if outcome.values else []
+    made = [
+        each
+        for each in (*outcome.calibration.changes, *outcome.search.changes)
+        if each.name in outcome.values
+    ]
+    table = results.changes(task, made).lines() if made else []
     for line in (results.headline(outcome), *results.findings(task, outcome), *table):
         print(printable(line))
     print(printable(f"The parameters are in {args.out / 'params.yaml'}, and the report is beside them."))
@@ -81,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
 def _task(args: argparse.Namespace, warnings: list[str]) -> Task:
     from robust_estimation.evaluation.tuning.objective import load
     from robust_estimation.evaluation.tuning.search import Task
-    from robust_estimation.evaluation.tuning.space import axes
+    from robust_estimation.evaluation.tuning.space import axes, calibrated
     from robust_estimation.logs.reading import open_log
     from robust_estimation.logs.tracks import read_track
     from robust_estimation.navigation.measurements import Transform
@@ -104,20 +109,26 @@ def _task(args: argparse.Namespace, warnings: list[str]) -> Task:
     absent = settings.kinds.keys() - set(map(sensor_of, readings))
     placed = len(readings) < len(measurements)
     space = axes(settings, args.only, args.keep, absent, blind=not args.truth, placed=placed)
-    return Task(recordings, settings, space)
+    fitted = calibrated(space, settings)
+    return Task(recordings, settings, [axis for axis in space if axis not in fitted], fitted)
 
 
 def _tune(args: argparse.Namespace, task: Task, name: str, pool: Executor) -> Outcome:
-    from robust_estimation.evaluation.tuning.outcome import judge
+    from robust_estimation.evaluation.tuning.outcome import Outcome, Verdict, judge_calibration, judge_search
     from robust_estimation.evaluation.tuning.search import divide_log, search
     from robust_estimation.evaluation.tuning.storage import LOCAL_FILE, open_study, shown
 
-    tuned, held_out = zip(*pool.map(divide_log, range(len(task.recordings))), strict=True)
+    spans = list(pool.map(divide_log, range(len(task.recordings))))
+    if not task.space:
+        return Outcome(judge_calibration(task, spans, pool), Verdict())
     with open_study(args.storage, args.out, name, task.space) as study, _progress(args.trials) as show:
         where = shown(args.storage) if args.storage else args.out / LOCAL_FILE
         print(printable(f"The study is {name} in {where}"), file=sys.stderr)
-        trials = search(study, task.space, tuned, pool, args.jobs, args.trials, show)
-    return judge(task, trials, held_out, pool)
+        if task.fitted:
+            print("Fitting lever arms, mountings and delays comes first.", file=sys.stderr)
+        calibration, tuned = judge_calibration(task, spans, pool), [each.tuned for each in spans]
+        trials = search(study, task.space, calibration.values, tuned, pool, args.jobs, args.trials, show)
+    return judge_search(task, calibration, trials, spans, pool)
 
 
 @contextmanager

@@ -24,7 +24,7 @@ __all__ = ["BlindScore", "probe"]
 
 AFTER_OUTAGE = "after_outage"
 NIS_CAP = 10.0  # in a mean, so that one outlier cannot decide it
-_FREEDOM = 4.0
+FREEDOM = 4.0  # of the Student's t by which forecasts are scored
 _SCALE = (
     0.8310  # makes the expected cost of Gaussian errors least when their stated deviation is the true one
 )
@@ -73,7 +73,7 @@ def surprise(residual: Iterable[float], sd: Iterable[float]) -> float:
     A wider forecast pays through log(sd), and an outlier counts only by its logarithm.
     """
     costs = [
-        math.log(s) + (_FREEDOM + 1) * math.log(math.hypot(1, r / (_SCALE * s * math.sqrt(_FREEDOM))))
+        math.log(s) + (FREEDOM + 1) * math.log(math.hypot(1, r / (_SCALE * s * math.sqrt(FREEDOM))))
         if 0 < s < math.inf and math.isfinite(r)
         else UNSCORED
         for r, s in zip(residual, sd, strict=True)
@@ -93,7 +93,7 @@ def hidden_sensors(settings: Settings) -> list[str]:
     ]
 
 
-def _with_outages(records: Iterable[Record], names: Collection[str], outages: Outages) -> Iterator[Record]:
+def with_outages(records: Iterable[Record], names: Collection[str], outages: Outages) -> Iterator[Record]:
     begin = math.nan
     for arrival, measurement in records:
         if not isinstance(measurement, Transform):
@@ -107,7 +107,7 @@ def _with_outages(records: Iterable[Record], names: Collection[str], outages: Ou
 def forecast(records: Iterable[Record], settings: Settings, outages: Outages) -> dict[str, Matrix]:
     """Run the estimator with fixes hidden, and return the tables of `Forecasts`."""
     hidden = hidden_sensors(settings)
-    forecasts, records = Forecasts(outages.length, hidden), _with_outages(records, hidden, outages)
+    forecasts, records = Forecasts(outages.length, hidden), with_outages(records, hidden, outages)
     for _ in play(records, Estimator(settings.replace({"output.rate": 0.1}), forecasts)):
         pass
     return forecasts.tables()

@@ -18,18 +18,20 @@ import pytest
 from robust_estimation.cli.main import main
 from robust_estimation.configuration import load_settings
 from robust_estimation.evaluation.metrics import score
-from robust_estimation.evaluation.simulation import simulate
+from robust_estimation.evaluation.simulation import Noise, simulate
 from robust_estimation.evaluation.tracks import track_of_estimates
 from robust_estimation.logs.playback import play
 from robust_estimation.logs.writing import write_log
 from robust_estimation.navigation.estimator import Estimator
+from robust_estimation.navigation.measurements import Transform
 
 PASSWORD = "Tr0ub4dor"
 TRUE = {"imu.accel_noise": 0.02, "imu.gyro_noise": 0.001, "gnss.sd": 1.0, "gnss.sd_height": 2.0}
 
 
-def drive(*faults):
-    return simulate("car", 100, 3, faults, ("imu", "gnss"), 25, rates={"gnss": 2}, state_covariance=False)
+def drive(*faults, duration=100, seed=3, parked=0):
+    options = {"rates": {"gnss": 2}, "state_covariance": False, "parked": parked}
+    return simulate("car", duration, seed, faults, ("imu", "gnss"), 25, **options)
 
 
 @pytest.fixture(scope="module")
@@ -84,13 +86,16 @@ def wait_for(condition):
 
 
 @pytest.mark.parametrize("factor", [0.1, 10])
-def test_noise_that_starts_ten_times_off_is_found_with_no_truth(logs, tmp_path, factor):
+def test_noise_that_starts_ten_times_off_is_found_with_no_truth(tmp_path, factor):
+    run = drive(duration=400)  # an IMU's noise takes minutes to show clearly
+    write_log(tmp_path / "log", run.records(), run.truth)
     summary, tuned = tune(
-        logs / "clean", tmp_path, *overrides(factor), "--only", ",".join(TRUE), "--trials", 20
+        tmp_path / "log", tmp_path / "out", *overrides(factor), "--only", ",".join(TRUE), "--trials", 20
     )
     assert summary["accepted"]
     assert 1 / 3 < tuned["gnss.sd"] < 3  # with no truth, the slow part of its error hardly shows
-    run = drive("outage:start=50,duration=15")
+    # The error of one outage is mostly luck, and so is that of a start under way.
+    run = drive("outage:start=50,duration=15,every=45", duration=600, seed=4, parked=5)
     errors = [
         score(
             track_of_estimates(play(run.records(), Estimator(each.replace({"output.rate": 2})))), run.truth
@@ -108,6 +113,18 @@ def test_it_finds_the_delay_of_late_fixes(logs, tmp_path, truth):
     assert tuned["gnss.delay"] == pytest.approx(0.25, abs=0.05)
     assert (summary["held_out"][0]["after"]["score"] is None) == (not truth)
     assert "gnss.delay" in (tmp_path / "report.html").read_text()
+
+
+def test_a_lever_arm_that_is_found_goes_into_the_file_and_the_report(tmp_path):
+    options = {"rates": {"gnss": 2}, "noise": Noise(gnss=0.03), "lever_arms": {"gnss": (0.0, 0.0, 0.6)}}
+    run = simulate("multirotor", 50, 1, (), ("imu", "gnss"), 25, **options)
+    write_log(tmp_path / "log", (each for each in run.records() if type(each[1]) is not Transform), run.truth)
+    summary, tuned = tune(
+        tmp_path / "log", tmp_path / "out", "-p", "motion.no_slip:=false", "--only", "*_arm.z"
+    )
+    assert tuned["gnss.lever_arm"] == pytest.approx((0.0, 0.0, 0.6), abs=0.1)
+    assert (summary["accepted"], summary["trials"]) == (True, 0)
+    assert "gnss.lever_arm.z" in (tmp_path / "out/report.html").read_text()
 
 
 def test_right_values_are_kept_and_the_node_starts_from_the_file(logs, tmp_path, capsys):

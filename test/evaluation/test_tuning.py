@@ -1,5 +1,4 @@
 import math
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import optuna
@@ -12,9 +11,10 @@ from robust_estimation.evaluation.metrics import score
 from robust_estimation.evaluation.probe import BlindScore, probe, surprise
 from robust_estimation.evaluation.simulation import simulate
 from robust_estimation.evaluation.tuning.objective import Assessment, Recording, assess, divide
-from robust_estimation.evaluation.tuning.outcome import Change, Outcome, without_harm
+from robust_estimation.evaluation.tuning.outcome import refusal, supported, widened
 from robust_estimation.evaluation.tuning.sampler import ParabolaSampler, read_history
-from robust_estimation.evaluation.tuning.space import Axis, applied, axes, pull
+from robust_estimation.evaluation.tuning.space import Axis, applied, axes, calibrated, pull
+from robust_estimation.evaluation.tuning.steady import find_lies, without
 from robust_estimation.navigation.measurements import Fix
 
 TRUE = load_settings("default", ["gnss.sd:=1", "gnss.sd_height:=2"])
@@ -61,12 +61,22 @@ def test_the_drift_of_a_filter_that_coasts_is_half_a_t_squared():
     ids=str,
 )
 def test_the_cost_cannot_be_won_by_cheating(recording, cheat):
-    span, _ = divide(recording, TRUE)
+    span = divide(recording, TRUE).tuned
     assert assess(recording, span, TRUE.replace(cheat)).cost > assess(recording, span, TRUE).cost + 0.1
 
 
+@pytest.mark.parametrize("sd", [1.0, 0.1])
+def test_a_plain_lie_is_taken_out_and_sound_fixes_stay_however_low_their_noise_is_set(sd):
+    options = {"rates": {"gnss": 2}, "state_covariance": False, "parked": 5}
+    run = simulate("car", 50, 3, ["jump:start=30,duration=5"], ("imu", "gnss"), 25, **options)
+    records = list(run.records())
+    kept = without(find_lies(records, TRUE.replace({"gnss.sd": sd})), records)
+    gone = {fix.t for _, fix in records if type(fix) is Fix} - {fix.t for _, fix in kept if type(fix) is Fix}
+    assert len(gone) == 10 and all(30 <= t <= 35 for t in gone)
+
+
 def test_the_search_sees_nothing_of_the_held_out_part(recording):
-    tuned, held_out = divide(recording, TRUE)
+    tuned, held_out, _ = divide(recording, TRUE)
     assert (tuned.end, held_out.start) == pytest.approx((70, 70), abs=1)
     cut = Recording("cut", recording.records[: recording.tuned], recording.tuned, None)
     assert assess(cut, tuned, TRUE) == assess(recording, tuned, TRUE)
@@ -117,6 +127,19 @@ def test_what_only_a_sensor_of_motion_can_show_is_left_alone_without_one():
     assert "motion.accel_noise" in names and not names & {"gnss.delay", "gnss.lever_arm"}
 
 
+def test_a_delay_is_fitted_beside_the_mountings_and_searched_where_only_a_truth_can_show_it():
+    fitted = {axis.name for axis in calibrated(axes(TRUE), TRUE)}
+    assert {"gnss.delay", "gnss_velocity.delay", "gnss.lever_arm.x"} <= fitted
+    space = axes(TRUE, absent=("imu", "odom"))
+    assert "gnss.delay" in [axis.name for axis in space] and not calibrated(space, TRUE)
+
+
+def test_base_link_is_moved_only_on_request():
+    car = load_settings("car")
+    assert "imu.lever_arm" not in [axis.parameter for axis in axes(car)]
+    assert [axis.name for axis in axes(car, ["imu.lever_arm"])] == ["imu.lever_arm.x"]
+
+
 def test_a_lever_arm_is_tuned_by_its_parts_unless_transforms_give_it():
     assert "gnss.lever_arm.y" in [axis.name for axis in axes(TRUE)]
     assert "gnss.lever_arm" not in [axis.parameter for axis in axes(TRUE, placed=True)]
@@ -124,22 +147,25 @@ def test_a_lever_arm_is_tuned_by_its_parts_unless_transforms_give_it():
     assert applied(start, {"gnss.lever_arm.y": -0.5})["gnss.lever_arm"] == (1, -0.5, 3)
 
 
-@pytest.mark.parametrize(("drift", "values"), [(4.0, {"baro.sd": 1.0}), (6.0, {})])
-def test_with_no_truth_a_trial_that_drifts_further_is_refused(drift, values):
+def test_with_no_truth_fixes_are_not_taken_to_be_early_nor_any_reading_to_be_better_than_is_set():
+    space = {axis.name: axis for axis in axes(TRUE, blind=True)}
+    assert space["gnss.delay"].low == 0
+    assert all(space[name].low == space[name].start for name in ("gnss_velocity.sd", "baro.sd", "odom.sd"))
+
+
+@pytest.mark.parametrize(("drift", "refused"), [(4.0, False), (6.0, True)])
+def test_with_no_truth_a_trial_that_drifts_further_is_refused(drift, refused):
     before, after = (
-        [Assessment(c, BlindScore(8, 3, d, d, 1.0, {}), None)] for c, d in ((1, 5.0), (0.5, drift))
+        [Assessment(c, BlindScore(8, 3, d, d, 1.0, {}), None, d)] for c, d in ((1, 5.0), (0.5, drift))
     )
-    assert Outcome(["log"], [Change("baro.sd", 0.5, 1.0, 0.5)], [], before, after, []).values == values
+    assert bool(refusal(before, after)) == refused
 
 
 @pytest.mark.parametrize(
     ("cost", "error", "kept"), [(0.5, 1.0, False), (1.2, 1.0, True), (0.999, 1.0, True), (0.5, 2.1, True)]
 )
 def test_the_starting_values_stay_unless_beaten_on_the_held_out_data(cost, error, kept):
-    outcome = Outcome(
-        ["log"], [Change("gnss.sd", 1.5, 3.0, 0.0)], [], assessed(1.0, 2.0), assessed(cost, error), []
-    )
-    assert outcome.values == ({} if kept else {"gnss.sd": 3.0})
+    assert bool(refusal(assessed(1.0, 2.0), assessed(cost, error))) == kept
 
 
 def assessed(cost, error):
@@ -151,9 +177,21 @@ def assessed(cost, error):
     ]
 
 
-@pytest.mark.parametrize(("cost", "values"), [(0.5, {"gnss.sd": 3.0}), (1.1, {})])
-def test_a_harmful_change_is_undone_but_that_cannot_save_a_trial_that_failed(cost, values):
-    changes = [Change("gnss.sd", 1.5, 3.0, 0.7), Change("baro.sd", 0.5, 0.1, -0.2)]
-    outcome = Outcome(["log"], changes, [], assessed(1.0, 1.0), assessed(cost, 1.0), [])
-    with ThreadPoolExecutor(1) as pool:
-        assert without_harm(outcome, lambda _: pool.submit(assessed, cost - 0.2, 1.0)).values == values
+def test_a_change_is_undone_if_it_harms_or_gains_in_one_stretch_alone():
+    gains = {"harmful": [-0.2] * 6, "lucky": [3.0, 0, 0, 0, 0, 0], "sound": [0.1, 0.2, 0.3] * 2}
+
+    def by_blocks(values):
+        costs = -sum((np.array(gains[name]) for name in values), np.zeros(6))
+        return [Assessment(costs.mean(), None, None, None, tuple((costs.sum() - costs) / 5))]
+
+    assert supported(dict.fromkeys(gains, 1.0), by_blocks) == {"sound": pytest.approx(0.2)}
+
+
+def test_a_noise_is_widened_until_the_log_speaks_against_it():
+    def flat_up_to_one(values):
+        return [Assessment(max(math.log(values["gnss.sd"]), 0.0), None, None)]
+
+    for start in (0.1, 10.0):
+        assert widened({"gnss.sd": 0.25}, [Axis("gnss.sd", start, 0.05, 30)], flat_up_to_one) == {
+            "gnss.sd": 1.0
+        }

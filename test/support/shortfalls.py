@@ -46,19 +46,8 @@ SHORTFALLS = {
     "test_city_driving_is_closer_to_the_truth_than_its_fixes[berlin-False-25.0]": "33 m RMS",
     "test_a_drone_whose_receiver_fails_keeps_its_height_and_a_possible_speed": "the height is 9 m off",
     "test_an_imu_alone_carries_it_through_banked_turns": "it strays by 88 m, against a limit of 50 m",
-    "test_the_cost_cannot_be_won_by_cheating"
-    "[{'imu.accel_noise': 0.1, 'imu.gyro_noise': 0.005, 'gnss.sd': 5.0, 'gnss.sd_height': 10.0}]": (
-        "five times every noise does not cost clearly more than the true values"
-    ),
     "test_a_good_source_cuts_the_error_by_a_quarter[paper]": "it cuts 8 %",
     "test_the_offset_between_the_antennas_is_allowed_for[transform]": "0.65 m is left, against 0.5 m",
-    "test_right_values_are_kept_and_the_node_starts_from_the_file": "the tuner changes a right gnss.sd_scale",
-    **{
-        f"test_noise_that_starts_ten_times_off_is_found_with_no_truth[{factor}]": (
-            "the error is 1.12 to 1.24 times that of the true values, against a limit of 1.1"
-        )
-        for factor in (0.1, 10)
-    },
     **{
         f"test_a_steady_flight_counts_no_reset[{kind}]": "the estimate steps once in its first seconds"
         for kind in ("SensorGps", "VehicleGnss")

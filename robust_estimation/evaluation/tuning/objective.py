@@ -8,26 +8,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from robust_estimation.errors import InputError
 from robust_estimation.evaluation.metrics import Score, score_pairs
-from robust_estimation.evaluation.pairing import Track, pair
+from robust_estimation.evaluation.pairing import Pairs, Track, pair
 from robust_estimation.evaluation.probe import (
     AFTER_OUTAGE,
     UNSCORED,
     BlindScore,
+    Forecasts,
     Outages,
     forecast,
     hidden_sensors,
     summarise,
     surprise,
+    with_outages,
 )
 from robust_estimation.evaluation.tracks import track_of_estimates
-from robust_estimation.filters.arrays import Matrix
+from robust_estimation.evaluation.tuning.steady import Lies, find_lies, play_gently, settled, steady, without
+from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.logs.log import Log, Record
 from robust_estimation.logs.playback import play
 from robust_estimation.navigation.estimator import Estimator
@@ -38,12 +41,16 @@ from robust_estimation.navigation.settings import Settings
 TUNED_SHARE = 0.7  # of each log's fixes; the rest is held out
 OUTAGE = 8.0  # s; long enough for the drift to stand out from a fix's own scatter
 _PASSES = [Outages(OUTAGE, 3 * OUTAGE, first) for first in (14.0, 26.0)]  # staggered, for twice the outages
-_SAME_DRIFT = 0.01  # m; a smaller drift is no better
-_SETTLE = 10.0  # s at the start that are not scored
+_BLOCK = 1.5 * OUTAGE  # s from one outage to the next, in either pass
+_FEWEST_BLOCKS = 5
+_SAME_DRIFT, _SAME_ERROR = 0.01, 0.001  # m; a smaller one is no better
+_SHORTEST = 30.0  # s of fixes
+_ALIGNING = 10.0  # s at the start that no truth judges
 _FEWEST = 10  # readings of a sensor that make a term
 _FIX_WEIGHT, _HEIGHT_WEIGHT, _OTHER_WEIGHT = 1.0, 0.25, 0.5  # of the surprise at each sensor
 _BOUND_WEIGHT = 0.3  # of the surprise after an outage, which keeps the stated drift honest
 _DRIFT_WEIGHT = 1.0  # of the logarithm of the RMS drift
+_MANY_OUTAGES = 30  # fewer weigh less: their drift is mostly luck, which a search would chase
 _BLIND_WEIGHT = 0.25  # of the cost with no truth, beside a truth
 
 
@@ -60,12 +67,27 @@ class Recording:
 
 @dataclass(frozen=True)
 class Span:
-    """A stretch of a recording, and how many readings of each sensor the starting values foretold in it."""
+    """A stretch of a recording, and how many readings of each sensor the starting values foretold in it.
+
+    One that ends is searched on, with the steady filter. One that does not judges the filter as it is set.
+    """
 
     start: float
     end: float
     counts: dict[str, int]
-    held_out: bool
+    blocks: Vector  # the times that part it into blocks, for the jackknife
+    truth_start: float  # a truth counts sooner, since the fixes' slow error needs time to average out
+    lies: Lies  # in the whole recording
+
+    @property
+    def judges(self) -> bool:
+        return self.end == math.inf
+
+
+class Spans(NamedTuple):
+    tuned: Span
+    held_out: Span
+    whole: Span
 
 
 @dataclass(frozen=True)
@@ -73,6 +95,8 @@ class Assessment:
     cost: float
     blind: BlindScore
     score: Score | None
+    drift: float | None = None  # m; the geometric mean of all outages in the replay, as a span has too few
+    jackknife: tuple[float, ...] = ()  # the cost with each block left out
 
 
 def load(log: Log, settings: Settings, truth: Track | None, align: str, longest: float) -> Recording:
@@ -96,78 +120,101 @@ def load(log: Log, settings: Settings, truth: Track | None, align: str, longest:
     return Recording(str(log.path), records, fixes[int(TUNED_SHARE * len(fixes))], truth, align)
 
 
-def divide(recording: Recording, settings: Settings) -> tuple[Span, Span]:
-    """The span to tune on, and the span to judge on."""
-    early, whole = (_forecast(recording, settings, held_out) for held_out in (False, True))
-    hidden = hidden_sensors(settings)
-    times = sorted(t for name in hidden if name in early for t in early[name][:, 0]) or [math.inf]
+def divide(recording: Recording, settings: Settings) -> Spans:
+    lies, hidden = find_lies(recording.records, settings), hidden_sensors(settings)
+    tables = _forecast(without(lies, recording.records), settings, judging=False)
+    times = sorted(t for name in hidden if name in tables for t in tables[name][:, 0].tolist()) or [0.0]
+    first, middle = settled(times[0], times[-1]), recording.records[recording.tuned - 1][1].t
     spans = []
-    for tables, start, end in ((early, times[0] + _SETTLE, times[-1]), (whole, times[-1], math.inf)):
+    for start, end in ((first, middle), (middle, math.inf), (first, math.inf)):
         counts = {name: len(rows) for name, rows in _within(tables, start, end).items()}
         counts = {
             name: count for name, count in counts.items() if count >= (2 if name == AFTER_OUTAGE else _FEWEST)
         }
-        if not counts.keys() & hidden:
+        if not counts.keys() & hidden or times[-1] - times[0] < _SHORTEST:
             raise InputError(
                 f"{recording.name} has too few usable fixes to tune on: give a minute's log or more"
             )
-        spans.append(Span(float(start), float(end), counts, tables is whole))
-    return spans[0], spans[1]
+        last = min(end, times[-1])
+        blocks = np.linspace(start, last, max(round((last - start) / _BLOCK), _FEWEST_BLOCKS) + 1)[1:-1]
+        spans.append(
+            Span(start, end, counts, blocks, times[0] + _ALIGNING if start == first else start, lies)
+        )
+    return Spans(*spans)
 
 
 def assess(recording: Recording, span: Span, settings: Settings) -> Assessment:
-    tables = _within(_forecast(recording, settings, span.held_out), span.start, span.end)
-    cost, weights = 0.0, _weights(settings)
+    records = recording.records if span.judges else without(span.lies, recording.records[: recording.tuned])
+    tables = _forecast(records, settings, judging=span.judges)
+    drift, tables = _usual_drift(tables), _within(tables, span.start, span.end)
+    costs, weights = np.zeros(len(span.blocks) + 2), _weights(settings)
     for name, count in span.counts.items():
-        costs = tables[name][:, 1] if name in tables else np.empty(0)
+        rows = tables.get(name, np.empty((0, 4)))
         # Nothing is gained by leaving readings out. A few may cross the span's ends when a delay changes.
-        absent = max(math.floor(0.95 * count) - len(costs), 0)
-        cost += weights.get(name, _OTHER_WEIGHT) * (costs.sum() + absent * UNSCORED) / (len(costs) + absent)
-    blind = summarise(tables, OUTAGE)
-    if AFTER_OUTAGE in span.counts:
-        cost += _DRIFT_WEIGHT * _drift_cost(
-            tables.get(AFTER_OUTAGE, np.empty((0, 4))), span.counts[AFTER_OUTAGE]
-        )
-    if recording.truth is None:
-        return Assessment(float(cost), blind, None)
-    truth_cost, score = _against_truth(recording, recording.truth, span, settings)
-    return Assessment(truth_cost + _BLIND_WEIGHT * float(cost), blind, score)
+        absent = max(math.floor(0.95 * count) - len(rows), 0) / count if len(rows) else 1.0
+        surprises = (1 - absent) * _means(span, rows[:, 0], rows[:, 1]) + absent * UNSCORED
+        if name == AFTER_OUTAGE:
+            rows = rows[np.isfinite(rows[:, 3])]
+            drifts = (
+                _log_rms(span, rows[:, 0], rows[:, 3], _SAME_DRIFT) if len(rows) >= count / 2 else UNSCORED
+            )
+            costs += min(count / _MANY_OUTAGES, 1.0) ** 2 * (
+                _BOUND_WEIGHT * surprises + _DRIFT_WEIGHT * drifts
+            )
+        else:
+            costs += weights.get(name, _OTHER_WEIGHT) * surprises
+    score = None
+    if recording.truth is not None:
+        estimator = Estimator((settings if span.judges else steady(settings)).replace({"output.rate": 10.0}))
+        estimate = track_of_estimates((play if span.judges else play_gently)(records, estimator))
+        pairs = pair(estimate, recording.truth, span.truth_start - estimate["t"][0], recording.align)
+        costs, score = _against_truth(span, pairs) + _BLIND_WEIGHT * costs, score_pairs(pairs)
+    return Assessment(costs.item(0), summarise(tables, OUTAGE), score, drift, tuple(costs[1:].tolist()))
+
+
+def _usual_drift(tables: dict[str, Matrix]) -> float | None:
+    drifts = tables.get(AFTER_OUTAGE, np.empty((0, 4)))[:, 3]
+    drifts = drifts[np.isfinite(drifts)]
+    return math.exp(np.log(np.maximum(drifts, _SAME_DRIFT)).mean()) if len(drifts) else None
 
 
 def _weights(settings: Settings) -> dict[str, float]:
     hidden = hidden_sensors(settings)
     heights = {f"{name}_height": _HEIGHT_WEIGHT for name in hidden}
-    return {**dict.fromkeys(hidden, _FIX_WEIGHT), **heights, AFTER_OUTAGE: _BOUND_WEIGHT}
+    return {**dict.fromkeys(hidden, _FIX_WEIGHT), **heights}
 
 
-def _drift_cost(rows: Matrix, expected: int) -> float:
-    drifts = rows[np.isfinite(rows[:, 3]), 3]
-    if len(drifts) < expected / 2:
-        return UNSCORED
-    return math.log(math.sqrt(np.mean(drifts**2)) + _SAME_DRIFT)
+def _means(span: Span, times: Vector, values: Vector) -> Vector:
+    """The mean of all, and then with each block left out."""
+    blocks, size = np.searchsorted(span.blocks, times), len(span.blocks) + 1
+    others = len(values) - np.bincount(blocks, minlength=size)
+    mean = values.sum() / max(len(values), 1)
+    return mean - np.r_[0.0, np.bincount(blocks, values - mean, size) / np.maximum(others, 1)]
 
 
-def _against_truth(recording: Recording, truth: Track, span: Span, settings: Settings) -> tuple[float, Score]:
+def _log_rms(span: Span, times: Vector, values: Vector, floor: float) -> Vector:
+    return np.log(np.sqrt(np.abs(_means(span, times, values**2))) + floor)
+
+
+def _against_truth(span: Span, pairs: Pairs) -> Vector:
     """The logarithm of the RMS error, and the surprise at the truth, which keeps the covariance honest."""
-    estimator = Estimator(settings.replace({"output.rate": 10.0}))
-    estimate = track_of_estimates(play(_records(recording, span.held_out), estimator))
-    pairs = pair(estimate, truth, span.start - estimate["t"][0], recording.align)
-    score = score_pairs(pairs)
-    errors, sds = (
-        pairs.error.tolist(),
-        np.column_stack([pairs.estimate[f"sd_{axis}"] for axis in "enu"]).tolist(),
-    )
-    honesty = np.mean([surprise(error[:2], sd[:2]) for error, sd in zip(errors, sds, strict=True)])
-    height = math.log(max(score.rmse_height, 1e-3)) if score.rmse_height is not None else 0.0
-    return 2 * math.log(max(score.rmse, 1e-3)) + 0.25 * height + 0.5 * float(honesty), score
+    span = replace(span, blocks=np.linspace(pairs.t[0], pairs.t[-1], len(span.blocks) + 2)[1:-1])
+    errors, sds = pairs.error[:, :2], np.column_stack([pairs.estimate["sd_e"], pairs.estimate["sd_n"]])
+    surprises = np.array(list(map(surprise, errors.tolist(), sds.tolist())))
+    level = _log_rms(span, pairs.t, np.hypot(*errors.T), _SAME_ERROR)
+    height = _log_rms(span, pairs.t, pairs.error[:, 2], _SAME_ERROR) if pairs.has_height else 0.0
+    return 2 * level + 0.25 * height + 0.5 * _means(span, pairs.t, surprises)
 
 
-def _records(recording: Recording, held_out: bool) -> islice[Record]:
-    return islice(recording.records, None if held_out else recording.tuned)
+def _steady_forecast(records: Sequence[Record], settings: Settings, outages: Outages) -> dict[str, Matrix]:
+    hidden = hidden_sensors(settings)
+    forecasts = Forecasts(outages.length, hidden)
+    play_gently(with_outages(records, hidden, outages), Estimator(steady(settings), forecasts))
+    return forecasts.tables()
 
 
-def _forecast(recording: Recording, settings: Settings, held_out: bool) -> dict[str, Matrix]:
-    passes = [forecast(_records(recording, held_out), settings, outages) for outages in _PASSES]
+def _forecast(records: Sequence[Record], settings: Settings, judging: bool) -> dict[str, Matrix]:
+    passes = [(forecast if judging else _steady_forecast)(records, settings, outages) for outages in _PASSES]
     names = dict.fromkeys(name for tables in passes for name in tables)
     return {name: np.vstack([tables[name] for tables in passes if name in tables]) for name in names}
 

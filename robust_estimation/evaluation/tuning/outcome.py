@@ -1,20 +1,29 @@
-"""Judge the best trial against the starting values, on data that the search never saw."""
+"""Keep a change only where the logs clearly support it, and the filter as it is set gains by it."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future
-from dataclasses import dataclass, replace
+from concurrent.futures import Executor
+from dataclasses import dataclass
 from functools import partial
 from statistics import fmean, geometric_mean
 
+import numpy as np
 from optuna.trial import FrozenTrial
 
-from robust_estimation.evaluation.tuning.objective import Assessment, Span
+from robust_estimation.evaluation.probe import hidden_sensors
+from robust_estimation.evaluation.tuning.calibration import calibrate
+from robust_estimation.evaluation.tuning.objective import Assessment, Spans
 from robust_estimation.evaluation.tuning.sampler import read_history
-from robust_estimation.evaluation.tuning.search import Task, assess_logs
+from robust_estimation.evaluation.tuning.search import Task, assess_logs, replay_logs
+from robust_estimation.evaluation.tuning.space import Axis
 
-MARGIN = 0.02  # a smaller gain in cost is taken for chance
+MARGIN = 0.02  # a smaller change in cost, or share of an error, is not worth heeding
+CHANCE = 2.0  # standard errors of a gain, within which it is taken for chance
+CAUTION = 0.1  # the cost that is paid, with no truth, for a wider bound
+
+Assess = Callable[[dict[str, float]], Sequence[Assessment]]
 
 
 @dataclass(frozen=True)
@@ -22,39 +31,21 @@ class Change:
     name: str
     start: float
     found: float
-    gain: float  # by which the held-out cost rises when this change alone is undone
+    gain: float | None = None  # by which the cost rises when this change alone is undone, if it was searched
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """`before` and `after` hold one assessment of each log's held-out part."""
+class Verdict:
+    """`before` and `after` hold one assessment of each log."""
 
-    logs: Sequence[str]
-    changes: Sequence[Change]
-    idle: Sequence[str]  # parameters that do nothing on these logs
-    before: Sequence[Assessment]
-    after: Sequence[Assessment]
-    trials: Sequence[FrozenTrial]
-    undone: Sequence[str] = ()  # changes of the best trial that the held-out data did not bear out
+    changes: Sequence[Change] = ()
+    before: Sequence[Assessment] = ()
+    after: Sequence[Assessment] = ()
+    refusal: str | None = None  # why the changes are not made
 
     @property
     def gain(self) -> float:
-        return _cost(self.before) - _cost(self.after)
-
-    @property
-    def refusal(self) -> str | None:
-        """Why the starting values are kept, if they are."""
-        if not self.changes:
-            return "no trial beat them"
-        if not self.gain > MARGIN:
-            return "the best trial did not beat them on the held-out data"
-        before, after = error(self.before), error(self.after)
-        if before is not None and after is not None and after > before:
-            return "the best trial was further from the truth on the held-out data"
-        before, after = (None, None) if before else (drift(self.before), drift(self.after))
-        if before is not None and after is not None and after > before * (1 + MARGIN):
-            return "the best trial drifted further on the held-out data"
-        return None
+        return _cost(self.before) - _cost(self.after) if self.before else 0.0
 
     @property
     def values(self) -> dict[str, float]:
@@ -62,35 +53,106 @@ class Outcome:
         return {} if self.refusal else {change.name: change.found for change in self.changes}
 
 
-def judge(task: Task, trials: Sequence[FrozenTrial], held_out: Sequence[Span], pool: Executor) -> Outcome:
-    best = min(trials, key=lambda trial: trial.values[0]).params
+@dataclass(frozen=True)
+class Outcome:
+    calibration: Verdict  # on the whole of each log
+    search: Verdict  # on the held-out part, with the calibration made both before and after
+    trials: Sequence[FrozenTrial] = ()
+    idle: Sequence[str] = ()  # parameters that do nothing on these logs
+    undone: Sequence[str] = ()  # changes of the best trial that may have gained by chance
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.calibration.values | self.search.values
+
+    @property
+    def refusal(self) -> str | None:
+        """Why the starting values are kept, if they are."""
+        return None if self.values else self.search.refusal or self.calibration.refusal
+
+
+def judge_calibration(task: Task, spans: Sequence[Spans], pool: Executor) -> Verdict:
+    """Its standard errors are its proof, so it stands unless it makes the filter worse."""
+    whole = [each.whole for each in spans]
+    found = calibrate(task.fitted, partial(pool.map, partial(replay_logs, whole))) if task.fitted else {}
+    if not found:
+        return Verdict(refusal="the motion shows no lever arm, mounting or delay to be wrong")
+    changes = [Change(axis.name, axis.start, found[axis.name]) for axis in task.fitted if axis.name in found]
+    before, after = pool.map(partial(assess_logs, whole), [{}, found])
+    worse = _cost(after) > _cost(before) + MARGIN or _rose(error(before), error(after), MARGIN)
+    return Verdict(changes, before, after, "the calibration made the filter worse" if worse else None)
+
+
+def judge_search(
+    task: Task, calibration: Verdict, trials: Sequence[FrozenTrial], spans: Sequence[Spans], pool: Executor
+) -> Outcome:
+    best, base = min(trials, key=lambda trial: trial.values[0]).params, calibration.values
     idle = read_history(task.space, trials).idle
-    found = {
-        axis.name: best[axis.name]
-        for axis in task.space
-        if best[axis.name] != axis.start and axis.name not in idle
-    }
-    starts = {axis.name: axis.start for axis in task.space}
-    all_but_one = [{other: value for other, value in found.items() if other != name} for name in found]
-    before, after, *without = pool.map(partial(assess_logs, held_out), [{}, found, *all_but_one])
+    moved = [axis for axis in task.space if best[axis.name] != axis.start and axis.name not in idle]
+    moved.sort(key=lambda axis: abs(axis.position(best[axis.name])))
+    tuned, held_out = [each.tuned for each in spans], [each.held_out for each in spans]
+
+    def assess(values: dict[str, float]) -> list[Assessment]:
+        return pool.submit(assess_logs, tuned, base | values).result()
+
+    best = {axis.name: best[axis.name] for axis in moved}
+    if task.recordings[0].truth is None:
+        bounds = [f"{name}.{noise}" for name in hidden_sensors(task.settings) for noise in ("sd", "sd_scale")]
+        free = [axis for axis in moved if axis.name in bounds and axis.low < axis.start]  # to fall
+        best = widened(best, free, assess)
+    gains = supported(best, assess)
     changes = [
-        Change(name, starts[name], found[name], _cost(assessments) - _cost(after))
-        for name, assessments in zip(found, without, strict=True)
+        Change(axis.name, axis.start, best[axis.name], gains[axis.name])
+        for axis in moved
+        if axis.name in gains
     ]
-    changes.sort(key=lambda change: -change.gain)
-    outcome = Outcome([log.name for log in task.recordings], changes, sorted(idle), before, after, trials)
-    return without_harm(outcome, lambda values: pool.submit(assess_logs, held_out, values))
+    changes.sort(key=lambda change: -gains[change.name])
+    candidates = [base, base | {name: best[name] for name in gains}] if gains else [base]
+    assessments = list(pool.map(partial(assess_logs, held_out), candidates))
+    before, after = assessments[0], assessments[-1]
+    verdict = Verdict(
+        changes, before, after, refusal(before, after) if gains else "no trial clearly beat them"
+    )
+    undone = [axis.name for axis in moved if axis.name not in gains]
+    return Outcome(calibration, verdict, trials, sorted(idle), undone)
 
 
-def without_harm(outcome: Outcome, assess: Callable[[dict[str, float]], Future]) -> Outcome:
-    """Undo the changes that gain nothing on the held-out data, but only in a trial that passes as a whole."""
-    unproven = [change.name for change in outcome.changes if change.gain < MARGIN]
-    kept = [change for change in outcome.changes if change.name not in unproven]
-    if outcome.refusal or not unproven or not kept:
-        return outcome
-    after = assess({change.name: change.found for change in kept}).result()
-    trimmed = replace(outcome, changes=kept, after=after, undone=unproven)
-    return trimmed if not trimmed.refusal and trimmed.gain > outcome.gain - MARGIN else outcome
+def widened(values: dict[str, float], noises: Sequence[Axis], assess: Assess) -> dict[str, float]:
+    """Double each noise for as long as the log allows, since the slow error of a fix hardly shows in it."""
+    for axis in noises:
+        limit = _cost(assess(values)) + CAUTION
+        while (wider := 2 * values[axis.name]) < (
+            axis.start if values[axis.name] < axis.start else axis.high
+        ):
+            if _cost(assess(values | {axis.name: wider})) > limit:
+                break
+            values = values | {axis.name: wider}
+    return values
+
+
+def supported(values: dict[str, float], assess: Assess) -> dict[str, float]:
+    """Undo in turn each change whose gain may be chance. Gives the gains of those that are left."""
+    gains, kept = {}, assess(values) if values else []
+    for name in list(values):
+        others = {other: value for other, value in values.items() if other != name}
+        without = assess(others)
+        gain = _cost(without) - _cost(kept)
+        if gain > max(MARGIN, CHANCE * _standard_error(without, kept)):
+            gains[name] = gain
+        else:
+            values, kept = others, without
+    return gains
+
+
+def refusal(before: Sequence[Assessment], after: Sequence[Assessment]) -> str | None:
+    """What the filter as it is set has against the best trial."""
+    if not _cost(before) - _cost(after) > MARGIN:
+        return "the best trial did not beat them on the held-out data"
+    if _rose(error(before), error(after), 0.0):
+        return "the best trial was further from the truth on the held-out data"
+    if error(before) is None and _rose(drift(before), drift(after), MARGIN):
+        return "the best trial drifted further in the outages"
+    return None
 
 
 def error(assessments: Sequence[Assessment]) -> float | None:
@@ -100,12 +162,20 @@ def error(assessments: Sequence[Assessment]) -> float | None:
 
 
 def drift(assessments: Sequence[Assessment]) -> float | None:
-    """The median drift across the hidden fixes, likewise."""
-    drifts = [
-        max(each.blind.drift_median, 1e-9) for each in assessments if each.blind.drift_median is not None
-    ]
+    """The usual drift across the hidden fixes, likewise."""
+    drifts = [each.drift for each in assessments if each.drift]
     return geometric_mean(drifts) if drifts else None
 
 
 def _cost(assessments: Sequence[Assessment]) -> float:
     return fmean(each.cost for each in assessments)
+
+
+def _rose(before: float | None, after: float | None, share: float) -> bool:
+    return before is not None and after is not None and after > before * (1 + share)
+
+
+def _standard_error(before: Sequence[Assessment], after: Sequence[Assessment]) -> float:
+    """Of the gain in cost, by the jackknife over each log's blocks."""
+    gains = [np.subtract(one.jackknife, other.jackknife) for one, other in zip(before, after, strict=True)]
+    return math.sqrt(sum((len(each) - 1) * each.var() for each in gains)) / len(gains)

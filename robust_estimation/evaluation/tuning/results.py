@@ -16,7 +16,7 @@ from robust_estimation.evaluation.report.chart import BLUE, GREY, Chart
 from robust_estimation.evaluation.report.page import DOUBTFUL, GOOD, Page
 from robust_estimation.evaluation.tables import Table
 from robust_estimation.evaluation.tuning.objective import OUTAGE, TUNED_SHARE, Assessment
-from robust_estimation.evaluation.tuning.outcome import Outcome, drift, error
+from robust_estimation.evaluation.tuning.outcome import Change, Outcome, Verdict, drift, error
 from robust_estimation.evaluation.tuning.search import FAILED, Task
 from robust_estimation.evaluation.tuning.space import applied
 
@@ -34,37 +34,61 @@ def write_results(folder: Path, task: Task, outcome: Outcome, study: str, warnin
         "trials": len(outcome.trials),
         "accepted": outcome.refusal is None,
         "refusal": outcome.refusal,
-        "gain": outcome.gain,
-        "changes": [asdict(change) for change in outcome.changes],
+        "gain": outcome.search.gain,
+        "changes": [asdict(change) for change in outcome.search.changes],
+        "search_refusal": outcome.search.refusal,
         "undone": outcome.undone,
         "idle": outcome.idle,
-        "held_out": [
-            {"log": log, "before": asdict(before), "after": asdict(after)}
-            for log, before, after in zip(outcome.logs, outcome.before, outcome.after, strict=True)
-        ],
+        "held_out": _by_log(task, outcome.search),
+        "calibration": {
+            "refusal": outcome.calibration.refusal,
+            "changes": [asdict(change) for change in outcome.calibration.changes],
+            "whole": _by_log(task, outcome.calibration),
+        },
         "warnings": warnings,
     }
     (folder / "summary.json").write_text(json.dumps(summary, indent=1) + "\n")
     _page(task, outcome, warnings).save(folder / "report.html")
 
 
+def _by_log(task: Task, verdict: Verdict) -> list[dict[str, object]]:
+    def figures(assessment: Assessment) -> dict[str, object]:
+        return {name: value for name, value in asdict(assessment).items() if name != "jackknife"}
+
+    return [
+        {"log": log.name, "before": figures(before), "after": figures(after)}
+        for log, before, after in zip(task.recordings, verdict.before, verdict.after, strict=False)
+    ]
+
+
 def headline(outcome: Outcome) -> str:
     if outcome.refusal:
         return f"The starting values are kept: {outcome.refusal}."
-    return "The tuned values beat the starting ones on data that they were not tuned on."
+    if outcome.search.values:
+        return "The tuned values beat the starting ones on data that they were not tuned on."
+    return f"The motion shows {', '.join(outcome.values)} to be wrong. The other values are kept."
 
 
 def findings(task: Task, outcome: Outcome) -> Iterator[str]:
-    if outcome.changes:
-        on = f"On the last {100 * (1 - TUNED_SHARE):.0f} % of each log, the best trial"
-        yield f"{on} {'lowers' if outcome.gain > 0 else 'raises'} the cost by {abs(outcome.gain):.2f}."
-        for what, measure in (("RMS error", error), (f"Drift after {OUTAGE:g} s with no fix", drift)):
-            before, after = measure(outcome.before), measure(outcome.after)
-            if before is not None and after is not None:
-                yield f"{what} goes from {before:.2f} m to {after:.2f} m."
+    for subject, verdict in (
+        ("On the whole of each log, the calibration", outcome.calibration),
+        (f"On the last {100 * (1 - TUNED_SHARE):.0f} % of each log, the best trial", outcome.search),
+    ):
+        if verdict.changes:
+            verb = "lowers" if verdict.gain > 0 else "raises"
+            yield f"{subject} {verb} the cost by {abs(verdict.gain):.2f}."
+            for what, measure in (
+                ("RMS error", error),
+                (f"Over the whole log, drift after {OUTAGE:g} s with no fix", drift),
+            ):
+                before, after = measure(verdict.before), measure(verdict.after)
+                if before is not None and after is not None:
+                    yield f"{what} goes from {before:.2f} m to {after:.2f} m."
+            if verdict.refusal and verdict.refusal != outcome.refusal:
+                yield f"Those changes are not made: {verdict.refusal}."
     if outcome.undone:
-        yield f"That is with its change to {', '.join(outcome.undone)} undone, which gained nothing there."
-    if outcome.values and error(outcome.before) is None:
+        yield f"The best trial's change to {', '.join(outcome.undone)} is undone, as its gain may be chance."
+    if outcome.values and task.recordings[0].truth is None:
         yield "With no truth, an error that all fixes share cannot be seen."
         hidden = hidden_sensors(task.settings)
         for axis in task.space:
@@ -79,42 +103,54 @@ def findings(task: Task, outcome: Outcome) -> Iterator[str]:
             yield f"{axis.name} is at the end of its tuning range: check that this is plausible."
 
 
-def changes(task: Task, outcome: Outcome) -> Table:
-    units = {axis.name: task.settings.parameters[axis.parameter].unit for axis in task.space}
+def changes(task: Task, made: Sequence[Change], heading: str = "tuned") -> Table:
+    units = {axis.name: task.settings.parameters[axis.parameter].unit for axis in (*task.fitted, *task.space)}
     rows = [
-        [each.name, f"{each.start:g}", f"{each.found:g}", units[each.name], f"{each.gain:.3f}"]
-        for each in outcome.changes
+        [
+            each.name,
+            f"{each.start:g}",
+            f"{each.found:g}",
+            units[each.name],
+            f"{each.gain:.3f}" if each.gain else "",
+        ]
+        for each in made
     ]
-    return Table(["parameter", "start", "best trial" if outcome.refusal else "tuned", "unit", "gain"], rows)
+    return Table(["parameter", "start", heading, "unit", "gain"], rows)
 
 
 def _page(task: Task, outcome: Outcome, warnings: Sequence[str]) -> Page:
-    page = Page(f"Tuning on {outcome.logs[0] if len(outcome.logs) == 1 else f'{len(outcome.logs)} logs'}")
+    logs = [log.name for log in task.recordings]
+    page = Page(f"Tuning on {logs[0] if len(logs) == 1 else f'{len(logs)} logs'}")
     page.verdict(
         DOUBTFUL if outcome.refusal else GOOD, headline(outcome), [*findings(task, outcome), *warnings]
     )
-    if outcome.changes:
-        page.section(
-            "What the best trial would have changed" if outcome.refusal else "What changed",
-            "A gain is how much the held-out cost rises when that change alone is undone. One of 0.1 is like "
-            "a tenth less drift, or foretelling each fix a tenth more sharply."
-            + f" These do nothing on your logs: {', '.join(outcome.idle)}."
-            * bool(outcome.idle),
-        )
-        page.table(*changes(task, outcome))
-    page.section("On the held-out data", "NIS and NEES are near 1 where the stated uncertainty is right.")
-    rows = []
-    for log, *both in zip(outcome.logs, outcome.before, outcome.after, strict=True):
-        before, after = map(_figures, both)
-        rows += [[log, name, before[name], after.get(name)] for name in before if before[name] is not None]
-    page.table(["log", "", "start", "best trial"], rows)
+    searched = (
+        "The figures are from the held-out data. A gain is how much the cost rises when that change alone is "
+        "undone. One of 0.1 is like a tenth less drift, or foretelling each fix a tenth more sharply."
+    ) + f" These do nothing on your logs: {', '.join(outcome.idle)}." * bool(outcome.idle)
+    for title, text, verdict in (
+        ("The calibration", "The figures are from the whole of each log.", outcome.calibration),
+        ("The best trial", searched, outcome.search),
+    ):
+        if not verdict.before:
+            continue
+        page.section(title, f"{text} NIS and NEES are near 1 where the stated uncertainty is right.")
+        if verdict.changes:
+            page.table(*changes(task, verdict.changes, "refused" if verdict.refusal else "tuned"))
+        rows = []
+        for log, *both in zip(logs, verdict.before, verdict.after, strict=True):
+            before, after = map(_figures, both)
+            rows += [
+                [log, name, before[name], after.get(name)] for name in before if before[name] is not None
+            ]
+        page.table(["log", "", "before", "after"], rows)
 
-    page.section(
-        "The search",
-        "The cost on the part that was tuned on. The very worst trials may be off the scale.",
-    )
     trials = [trial for trial in outcome.trials if trial.values[0] < FAILED]
     if trials:
+        page.section(
+            "The search",
+            "The cost on the part that was tuned on. The very worst trials may be off the scale.",
+        )
         numbers, costs = np.array([(trial.number, trial.values[0]) for trial in trials]).T
         chart = Chart("Cost of each trial", "cost", "trial", height=300)
         chart.dots("trial", (numbers, costs), GREY, 6)

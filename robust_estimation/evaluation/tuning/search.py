@@ -11,8 +11,10 @@ from statistics import fmean, median
 from optuna import Study, Trial
 from optuna.trial import FrozenTrial, TrialState
 
-from robust_estimation.evaluation.tuning.objective import Assessment, Recording, Span, assess, divide
+from robust_estimation.evaluation.tuning.calibration import Replay, replay
+from robust_estimation.evaluation.tuning.objective import Assessment, Recording, Span, Spans, assess, divide
 from robust_estimation.evaluation.tuning.space import Axis, applied, pull
+from robust_estimation.evaluation.tuning.steady import without
 from robust_estimation.navigation.settings import Settings
 
 FAILED = 100.0  # the value of a trial in which the estimator broke down
@@ -24,7 +26,8 @@ _PATIENCE = 10.0  # s, and as many times a usual trial, after which a running tr
 class Task:
     recordings: Sequence[Recording]
     settings: Settings
-    space: Sequence[Axis]
+    space: Sequence[Axis]  # what is searched
+    fitted: Sequence[Axis] = ()  # what is calibrated before that
 
 
 _task: Task  # in a worker process, which is sent the logs only once
@@ -35,8 +38,13 @@ def take_task(task: Task) -> None:
     _task = task
 
 
-def divide_log(log: int) -> tuple[Span, Span]:
+def divide_log(log: int) -> Spans:
     return divide(_task.recordings[log], _task.settings)
+
+
+def replay_logs(spans: Sequence[Span], values: Mapping[str, float]) -> list[Replay]:
+    settings, logs = applied(_task.settings, values), zip(_task.recordings, spans, strict=True)
+    return [replay(without(span.lies, log.records), settings) for log, span in logs]
 
 
 def assess_logs(spans: Sequence[Span], values: Mapping[str, float]) -> list[Assessment]:
@@ -55,6 +63,7 @@ def _trial_value(spans: Sequence[Span], values: Mapping[str, float]) -> float:
 def search(
     study: Study,
     space: Sequence[Axis],
+    calibration: dict[str, float],
     spans: Sequence[Span],
     pool: Executor,
     jobs: int,
@@ -80,7 +89,7 @@ def search(
                     study.tell(number, state=TrialState.FAIL, skip_if_finished=True)
             for _ in range(min(jobs - len(ours), trials - len(done) - len(running))):
                 trial = study.ask({axis.name: axis.distribution for axis in space})
-                ours[pool.submit(_trial_value, spans, trial.params)] = trial
+                ours[pool.submit(_trial_value, spans, calibration | trial.params)] = trial
             if not ours:
                 time.sleep(_POLL)
             for future in wait(ours, _POLL, FIRST_COMPLETED).done:

@@ -27,7 +27,7 @@ from robust_estimation.evaluation.tuning.sampler import ParabolaSampler
 from robust_estimation.evaluation.tuning.space import Axis
 from robust_estimation.navigation.settings import Settings
 
-FORMAT_VERSION = 2  # raise it when a stored trial's value would mean something else
+FORMAT_VERSION = 3  # raise it when a stored trial's value would mean something else
 LOCAL_FILE = "study.db"
 _TRIES = 5
 _PREFIX = "robust-estimation-v"
