@@ -69,7 +69,7 @@ def crept(record: Vector) -> bool:
 
 
 def astray(record: Vector, lasted: float, speed_sd: float) -> float:
-    """For how long the estimate had been parting from the sensor before its one leap. Infinite if it had not."""
+    """For how long the estimate had been parting from the sensor before its one leap, or infinity."""
     onset, size = record[ONSET], math.hypot(*record[MODEL + OFFSET : MODEL + RATE].tolist())
     speed = (size - onset) / max(lasted, 1e-3)
     steady = record[LEAPT] - max(speed - MOST_DRIFT, 0.0) * lasted < 1.5 * onset

@@ -91,7 +91,7 @@ class Jumps:
         stories += [Story(part.name, jump.cause) for jump in part.jumps]
 
     def of_believer(self, bank: Bank, row: int, seen: Innovation, backed: bool) -> Bank | None:
-        """From a hypothesis that takes the part in. `backed` says that it knows its motion without the part."""
+        """From a hypothesis that takes the part in. With `backed`, it knows its motion without the part."""
         found = list(self._own(bank, row, seen))
         # A gyro feels every turn, so a heading that steps is a lie, or was wrong all along.
         if self._part.quantity not in (Quantity.TURN, Quantity.ATTITUDE):
@@ -147,7 +147,7 @@ class Jumps:
             yield _Jump(factor, math.log(hazard(1.0, t - records[self._index, CHANGED])), blamed=read)
 
     def _own(self, bank: Bank, row: int, seen: Innovation) -> Iterator[_Jump]:
-        """The steps that the sensor declares. A scale does not step: it was far off, unless it has settled."""
+        """The steps that the sensor declares. A scale does not step, but may have been far off."""
         layout = self._layout
         for story, jump in enumerate(self._part.jumps, start=_WRONG + 1):
             entries, log_prior = layout.slices[self._part.sensor][jump.block], ANY_SIZE + math.log(jump.rate)
@@ -158,7 +158,7 @@ class Jumps:
                 yield _Jump(self._unit[:, entries] * size, log_prior, story=story)
 
     def _wider(self, bank: Bank, row: int, seen: Innovation) -> Iterator[_Jump]:
-        """The slow error is wider than stated. As far as the sensor is new, it has misled us from the first."""
+        """The slow error is wider than stated. If the sensor is new, it has misled us from the first."""
         t, record, jacobian = bank.state.t, bank.faults[row, self._index], seen.jacobian[row]
         bias, gain, cov = self._unit[:, self._bias], bank.state.mean[row, self._gain], bank.state.cov[row]
         misled = bias - self._estimate @ np.linalg.pinv(jacobian @ self._estimate, 1e-3) @ jacobian @ bias

@@ -46,8 +46,8 @@ def begin(model: Vector, residual: Vector, variance: float, sudden: bool) -> Non
 def follow(model: Vector, residual: Vector, variance: float, dt: float) -> tuple[float, float]:
     """Take in the residual that comes `dt` after the last, in place.
 
-    Gives the log density that it had, and the square of the distance by which the model missed it. The density
-    is never above that of a usual fit, as real errors are correlated, and the model would gain by that alone.
+    Gives the log density that it had, and the square of the distance by which the model missed it. The
+    density is at most that of a usual fit, as real errors are correlated, and the model would gain by that.
     """
     size, half = len(residual), dt * dt / 2
     pp, pv, pa, vv, va, aa = (

@@ -75,7 +75,7 @@ class Patience:
         return Bank(bank.belief, tags, bank.faults)
 
     def backed(self, bank: Bank, row: int, index: int, t: float) -> bool:
-        """Whether a hypothesis knew its motion at t without this part: by an IMU's record, or another sensor."""
+        """Whether a hypothesis knew its motion at t without this part, by a proven IMU or another sensor."""
         proven = bank.state.mean[row, DRIVER] > 0 and t - bank.tags[row, IMU_SINCE] > PROVEN
         return bool(proven or _witnessed(bank.faults[row], index, self._backers))
 
@@ -118,8 +118,8 @@ class Patience:
     def _allowed(self, bank: Bank, index: int) -> float:
         """For how long the leader may leave this part out.
 
-        It is no longer than the estimate had rested on that part, so a bad start is soon shed, and so is a lie
-        that was let in after coasting. A motion that nothing backs cannot be set against a lie that creeps.
+        It is no longer than the estimate had rested on that part, so a bad start is soon shed, and so is a
+        lie that was let in after coasting. A motion that nothing backs cannot be set against a lie that creeps.
         """
         records = bank.faults[0]
         record, since = records[index], records.item(index, SINCE)
