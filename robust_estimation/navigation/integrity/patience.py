@@ -119,7 +119,7 @@ class Patience:
         """For how long the leader may leave this part out.
 
         It is no longer than the estimate had rested on that part, so a bad start is soon shed, and so is a
-        lie that was let in after coasting. A motion that nothing backs cannot be set against a lie that creeps.
+        lie that was let in after coasting. A motion that nothing backs cannot oppose a lie that creeps.
         """
         records = bank.faults[0]
         record, since = records[index], records.item(index, SINCE)
