@@ -42,13 +42,13 @@ def begin(record: Vector, size: float, variance: float) -> None:
 
 
 @kernel
-def watch(record: Vector, mean: Vector, missed: float, dt: float) -> None:
+def watch(record: Vector, mean: Vector, missed: float, nis: float, dt: float) -> None:
     """After a reading that the model of the offset has missed by the square root of `missed`."""
     speed = math.sqrt(square(triple(record, MODEL + RATE)))
     drift = MOST_DRIFT + math.hypot(mean[VELOCITY], mean[VELOCITY + 1])
     record[LEAPT] = math.sqrt(record[LEAPT] ** 2 + missed) + max(speed - drift, 0.0) * dt
     if missed > max(square(triple(record, MODEL + OFFSET)) / 4, STARK**2 * record[USUAL]):
-        record[RETOLD] = record[HEARD]
+        record[RETOLD], record[ONSET] = record[HEARD], record[ONSET] * (nis > STARK**2)
     share, first = min(dt / LAG, 1.0), math.isnan(record[LAGGED])
     of_offset = of_track = STEADY**2
     for axis in range(2):
