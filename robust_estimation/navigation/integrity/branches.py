@@ -60,6 +60,7 @@ ROUGHER, ROUGHEST = 9.0, 81.0  # factors on the variance of a noise
 ROUGHER_SHARE = 0.3  # of the times that the motion model needs mending
 UNDERSTATED = 0.02  # the share of sensors whose slow error is many times what they state
 WIDEST = 3.0  # deviations that a slow error can reach
+LEAST_SCALE = 0.25  # of a speed; a filter cannot find its way back from a scale that has changed sign
 CALMING = 300.0  # s for which a raised noise is expected to last
 TROUBLED = 1.8  # the misfit from which other motion models are worth trying
 GIVEN_UP = -2.0  # a standing hypothesis is started anew once it is this much less likely than a new one
@@ -182,13 +183,16 @@ def other_gains(bank: Bank, layout: Layout) -> Bank:
 
 
 def confined(layout: Layout, state: State) -> State:
-    """What has seeped into a Gauss-Markov error beyond all that it can be goes back to where it came from."""
+    """What has seeped into a slow error or a scale, beyond all that it can be, goes back to its source."""
     walk, _, decay, gains = layout.noise
     entries = np.flatnonzero((gains != 0) & (decay > 0) & (walk > 0))
     variances = walk[entries] / (2 * decay[entries]) * state.mean[:, gains[entries].astype(int)]
-    values, most = state.mean[:, entries], WIDEST * np.sqrt(variances)
-    if not (beyond := values - values.clip(-most, most)).any():
+    values, most, scales = state.mean[:, entries], WIDEST * np.sqrt(variances), state.mean[:, layout.scales]
+    beyond = np.hstack((values - values.clip(-most, most), np.minimum(1 + scales - LEAST_SCALE, 0.0)))
+    if not beyond.any():
         return state
+    entries = np.append(entries, layout.scales)[shown := beyond.any(axis=0)]
+    beyond = beyond[:, shown]
     columns = state.cov[:, :, entries]
     return state.shifted(-(columns @ np.linalg.solve(columns[:, entries], beyond[:, :, None]))[:, :, 0])
 

@@ -91,7 +91,8 @@ class Disturbances:
             return np.zeros((self._layout.size, 0))
         speed = min(distance / lasted, ANY_SPEED)
         tilt = min(speed / lasted / ONE_G, DISTURBANCES[-1].tilt)
-        size = Disturbance(speed, tilt, tilt, ONE_G * tilt / 4, scale=tilt)
+        learnt = float(np.abs(bank.state.mean[row, self._layout.scales]).max(initial=0.0))
+        size = Disturbance(speed, tilt, tilt, ONE_G * tilt / 4, scale=max(tilt, learnt))
         return self._factor(size, int(bank.state.mean[row, BIASES]))
 
     def _ranked(self, biases: int, moving: bool) -> list[Matrix]:
