@@ -121,10 +121,9 @@ def test_a_ulog_with_no_fix_gives_attitude_and_height_with_no_flag(shared, tmp_p
     assert run("replay", path, "--out", tmp_path) == 0
     estimate, _ = results(tmp_path)
     assert np.isnan(estimate["lat"]).all() and not (tmp_path / "estimate.gpx").exists()
+    assert np.isfinite(estimate["u"]).all() and np.ptp(estimate["u"]) > 1
 
-    topics = ["vehicle_attitude", "vehicle_air_data", "vehicle_local_position"]
-    theirs = ULog(str(path), topics)
-    attitude, air, local = (theirs.get_dataset(name).data for name in topics)
+    attitude = ULog(str(path), ["vehicle_attitude"]).get_dataset("vehicle_attitude").data
     _, pitch, roll = (
         Rotation.from_quat(np.c_[tuple(attitude[f"q[{k}]"] for k in (1, 2, 3, 0))]).as_euler("ZYX").T
     )
@@ -132,7 +131,13 @@ def test_a_ulog_with_no_fix_gives_attitude_and_height_with_no_flag(shared, tmp_p
         miss = np.interp(estimate["t"], attitude["timestamp"] / 1e6, angle) - estimate[name]
         assert np.sqrt(np.mean(miss**2)) < np.radians(2)
 
-    # The rotors' wash puts this barometer metres off, and the autopilot had a better source of height.
+
+def test_with_no_fix_the_height_is_closer_to_the_autopilots_than_the_barometer_is(shared, tmp_path):
+    """The rotors' wash puts this barometer metres off, and the autopilot had a better source of height."""
+    path, topics = shared / "data/other/px4_indoor.ulg", ["vehicle_air_data", "vehicle_local_position"]
+    assert run("replay", path, "--out", tmp_path) == 0
+    estimate, _ = results(tmp_path)
+    air, local = (ULog(str(path), topics).get_dataset(name).data for name in topics)
     height = np.interp(estimate["t"], local["timestamp"] / 1e6, local["z"][0] - local["z"])
     barometer = np.interp(
         estimate["t"], air["timestamp"] / 1e6, air["baro_alt_meter"] - air["baro_alt_meter"][0]

@@ -27,18 +27,6 @@ RIGS = {
     "compass": ("imu", "gnss", "mag", "heading", "vio:pose"),
     "indoor": ("imu", "odom", "vio:pose", "mocap:map_pose", "mag", "heading"),
 }
-# Known faults, by filter and seed: the metres by which the estimate is still off when it should be back.
-FAR_OFF = {
-    ("robust_ekf", 41): 121,
-    ("robust_ekf", 42): 1199,
-    ("robust_ekf", 201): 408,
-    ("conv_ekf", 1): 146,
-    ("ua_imm", 1): 135,
-    ("conv_ekf", 0): 69,
-    ("ua_imm", 0): 69,
-    ("student_t", 0): 461,
-    ("beta_pf", 0): 1151,
-}
 
 
 def attacked(run, sensors, seed, after, **options):
@@ -52,31 +40,29 @@ def attacked(run, sensors, seed, after, **options):
     return simulation, result
 
 
-def assert_recovers(run, sensors, seed, request):
+def assert_recovers(run, sensors, seed):
     """Plain ekf has no protection, so it need only stay sound."""
     protected = run.filter != "ekf"
     simulation, result = attacked(run, sensors, seed, RECOVERY + 2 if protected else 2)
     assert result.stamps_increase
-    if far := FAR_OFF.get((run.filter, seed)):  # marked only now, so that it excuses nothing above
-        request.applymarker(pytest.mark.xfail(strict=True, reason=f"{far} m off, 30 s after the attack"))
     if protected:
         errors = result.errors(simulation, since=ATTACK[1] + RECOVERY)
         assert np.hypot(*errors[:, :2].T).max() < 5
         assert np.abs(errors[:, 2]).max() < 10
 
 
-def test_every_filter_comes_back_after_hostile_messages(run_each, request):
-    assert_recovers(run_each, SENSORS, 0, request)
+def test_every_filter_comes_back_after_hostile_messages(run_each):
+    assert_recovers(run_each, SENSORS, 0)
 
 
 @pytest.mark.parametrize("seed", range(1, 60) if SOAK else (1, *HARD))
-def test_good_messages_bring_the_estimate_back_after_the_worst(run, seed, request):
-    assert_recovers(run, SENSORS, seed, request)
+def test_good_messages_bring_the_estimate_back_after_the_worst(run, seed):
+    assert_recovers(run, SENSORS, seed)
 
 
 @pytest.mark.parametrize("seed", range(200, 220 if SOAK else 202))
-def test_good_messages_bring_the_estimate_back_with_a_compass_and_a_pose(run, seed, request):
-    assert_recovers(run, RIGS["compass"], seed, request)
+def test_good_messages_bring_the_estimate_back_with_a_compass_and_a_pose(run, seed):
+    assert_recovers(run, RIGS["compass"], seed)
 
 
 @pytest.mark.parametrize("seed", range(300, 310 if SOAK else 301))

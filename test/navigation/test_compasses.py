@@ -24,7 +24,6 @@ def test_two_antennas_give_a_parked_vehicle_its_heading():
     assert run.status.heading_known
 
 
-@pytest.mark.xfail(strict=True, reason="a step of the heading is taken for a disturbance of the motion")
 def test_a_false_heading_that_the_gyro_does_not_bear_out_is_left_out():
     run = parked(52, "heading", ["wrong_heading:start=40,duration=10"])
     assert run.peak(run.yaw_error, since=1) < 2

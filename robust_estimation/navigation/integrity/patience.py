@@ -68,6 +68,9 @@ class Patience:
         self._absolute = (positions | heights) & [part.sensor in placed for part in parts]
         speeds = np.array([part.quantity is Quantity.VELOCITY for part in parts])
         self._backers = self._checks | (np.outer(positions, speeds) & ~devices)
+        self._settlers = np.outer(
+            speeds, positions
+        )  # positions show a velocity, whatever was believed before
 
     def humbled(self, bank: Bank, strain: float) -> Bank:
         """With each hypothesis whose lie could be its own error put behind the best believer."""
@@ -123,7 +126,8 @@ class Patience:
         """
         records = bank.faults[0]
         record, since = records[index], records.item(index, SINCE)
-        if since - record[SEASONED] > self.seconds and _witnessed(records, index, self._peers):
+        seasoned = since - record[SEASONED] > self.seconds
+        if _witnessed(records, index, self._settlers | self._peers if seasoned else self._settlers):
             return math.inf
         refuted = self._positions[index] and record[UNDONE] > REFUTED
         if crept(record) and (refuted or not self.backed(bank, 0, index, since)):
