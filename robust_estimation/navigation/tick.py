@@ -12,12 +12,13 @@ from robust_estimation.navigation.integrity import branches
 from robust_estimation.navigation.integrity.bank import BRANCHED, IMU_SINCE, WEIGHT, Bank
 from robust_estimation.navigation.integrity.plausibility import aged
 from robust_estimation.navigation.integrity.reporting import tell
+from robust_estimation.navigation.integrity.standing import count_turns
 from robust_estimation.navigation.motion import constraints, rest
 from robust_estimation.navigation.motion.inertial import average, first_after
 from robust_estimation.navigation.motion.propagation import Feed
 from robust_estimation.navigation.output.status import RECOVERY, RESET
 from robust_estimation.navigation.sensors.imu import Mount
-from robust_estimation.navigation.sensors.odom import Odometry
+from robust_estimation.navigation.sensors.odom import NO_TURN, Odometry
 from robust_estimation.navigation.snapshot import FRESH, UNALIGNED, Work
 from robust_estimation.navigation.start import alignment, heading
 from robust_estimation.navigation.state.gaussians import Mask, State
@@ -50,6 +51,9 @@ def run(work: Work) -> None:
         )
         usual = setup.settings["motion.accel_noise"], setup.settings["motion.climb_noise"]
         tags = aged(bank.tags, bank.state.mean, forces, *usual, PERIOD)
+        count_turns(
+            tags, bank.state.mean, bank.faults, monitor.positions, forces, _wheel_turn(work), work.t, PERIOD
+        )
         bank = monitor.relent(Bank(bank.belief, tags, bank.faults))
     work.bank = bank.tidied()
     if monitor.enabled:
@@ -87,6 +91,12 @@ def seek_heading(work: Work, row: int) -> None:
     work.bank = found.joined(bank.take(others)).tidied(merging=False)
     if not row:
         work.remember(guessed=False)
+
+
+def _wheel_turn(work: Work) -> float:
+    wheels = work.setup.vehicle.sensors.get(work.motion.wheels)
+    turn = work.memory.recall(wheels, NO_TURN) if wheels else NO_TURN
+    return turn.rate if work.t - turn.t < FRESH else math.nan
 
 
 def _follow_arms(work: Work) -> None:

@@ -24,7 +24,9 @@ BRANCHED = 3  # when it left a sensor out with no sign of a fault; NaN for any o
 IMU_SINCE = 4  # since when its motion model has needed no mending
 STORY, STORY_TIME = 5, 6  # the last jump in its state that it supposes, and when
 PUSHED, TURNED = 7, 8  # the speed and the angle by which its IMU has lately moved it
-TAGS = 9
+TESTED, UNTESTED = 9, 10  # the angle that its gyro has turned it with positions believed, and since then
+PARTED = 11  # the angle by which the wheels have lately turned further than its gyro
+TAGS = 12
 
 # The last axis of `faults`, which has an entry for each hypothesis and part.
 STATUS = 0

@@ -35,6 +35,7 @@ from robust_estimation.navigation.integrity.bank import (
     Bank,
 )
 from robust_estimation.navigation.integrity.densities import hazard
+from robust_estimation.navigation.integrity.standing import PROVEN
 from robust_estimation.navigation.integrity.weighing import MOST_MIMICRY
 from robust_estimation.navigation.state.gaussians import Mask, State
 from robust_estimation.navigation.state.innovation import innovation, updated
@@ -53,7 +54,6 @@ COASTING = 4  # hypotheses that leave a sensor out; the older they are, the furt
 GENTLE_RATE = (
     5e-5  # how often a lie starts from nothing, in 1/s; below a sudden lie's, which could stand in for it
 )
-PROVEN = 15.0  # s for which a motion model must have needed no mending, to be set against a gentle lie
 YOUNG = 2.0  # s in which it is still open whether a misfit is a lie
 VIOLENT = 3.0  # s of the usual acceleration; a recent change of speed beyond that strains every sensor
 ROUGHER, ROUGHEST = 9.0, 81.0  # factors on the variance of a noise

@@ -21,6 +21,7 @@ from robust_estimation.navigation.integrity.bank import (
     IMU_SINCE,
     LYING,
     OUTLASTED,
+    PARTED,
     SINCE,
     SOUND,
     STATUS,
@@ -32,6 +33,7 @@ from robust_estimation.navigation.integrity.blame import misheaded
 from robust_estimation.navigation.integrity.branches import PERIOD, ROUGHER, ROUGHEST, UNDERSTATED, leave_out
 from robust_estimation.navigation.integrity.densities import hazard
 from robust_estimation.navigation.integrity.disturbances import Disturbances, log_mending
+from robust_estimation.navigation.integrity.standing import SLIGHT_TURN
 from robust_estimation.navigation.start.placing import turned
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation
@@ -97,7 +99,7 @@ class Jumps:
         if self._part.quantity not in (Quantity.TURN, Quantity.ATTITUDE):
             found += self._of_motion(bank, row, backed)
             if self._gain:
-                found += self._wider(bank, row, seen)
+                found += self._wider(bank, row, seen, backed or not bank.state.inertial[row])
                 if backed:  # only a known motion can show a step
                     found += self._stepped(bank, row, seen)
         return self._branches(bank, row, found)
@@ -121,12 +123,13 @@ class Jumps:
         t, mean, cov = bank.state
         covs = np.array([cov[row] + jump.factor @ jump.factor.T for jump in jumps])
         state = State(t, mean[[row] * len(jumps)], covs)
-        if jumps[-1].turn:
+        if any(jump.turn for jump in jumps):
             state = turned(np.array([jump.turn for jump in jumps]), True, state)
         new = bank.branch(row, state, np.array([jump.log_prior for jump in jumps]), 0.0)
         for jump, tags, faults, values in zip(jumps, new.tags, new.faults, state.mean, strict=True):
             tags[STORY], tags[STORY_TIME] = self._first_story + jump.story, t
             tags[IMU_SINCE] = t - jump.kept * (t - tags[IMU_SINCE])
+            tags[PARTED] *= not jump.turn
             values[self._gain] *= jump.gain
             leave_out(faults, jump.blamed, t)
             if jump.story == _WRONG:
@@ -139,6 +142,11 @@ class Jumps:
         t, records = bank.state.t, bank.faults[row]
         dt = t - records[self._index, HEARD]
         yield from (_Jump(*each) for each in self._disturbances.of_model(bank, row, dt))
+        if (
+            abs(parted := bank.tags.item(row, PARTED)) > SLIGHT_TURN / 2
+            and self._part.quantity is not Quantity.HEIGHT
+        ):
+            yield _Jump(*self._disturbances.misturned(bank, row), turn=parted)
         if not backed:
             yield from (_Jump(*each) for each in self._disturbances.manoeuvres(dt))
         read = [i for i in self._velocities if t - records[i, HEARD] < PERIOD and records[i, STATUS] != LYING]
@@ -157,13 +165,15 @@ class Jumps:
             if size := _size(self._unit[:, entries], seen, row):
                 yield _Jump(self._unit[:, entries] * size, log_prior, story=story)
 
-    def _wider(self, bank: Bank, row: int, seen: Innovation) -> Iterator[_Jump]:
+    def _wider(self, bank: Bank, row: int, seen: Innovation, steady: bool) -> Iterator[_Jump]:
         """The slow error is wider than stated. If the sensor is new, it has misled us from the first."""
         t, record, jacobian = bank.state.t, bank.faults[row, self._index], seen.jacobian[row]
         bias, gain, cov = self._unit[:, self._bias], bank.state.mean[row, self._gain], bank.state.cov[row]
         misled = bias - self._estimate @ np.linalg.pinv(jacobian @ self._estimate, 1e-3) @ jacobian @ bias
         (sd, decay), age, yaw = self._slow_error(), t - record[BELIEVED], cov[YAW, YAW]
-        chance = min(hazard(1.0, t - record[CHANGED]), UNDERSTATED) * max(math.exp(-age / NEW), STEP_SHARE)
+        chance = min(hazard(1.0, t - record[CHANGED]), UNDERSTATED) * max(
+            math.exp(-age / NEW), STEP_SHARE if steady else STEP_SHARE**3
+        )
         # A heading that was found from positions loses as much, while it stays fit to linearise about.
         room = max(VAGUE_HEADING / 2 / yaw - 1, 0.0) * (self._part.quantity is Quantity.POSITION)
         for rank, wider in enumerate((ROUGHER, ROUGHEST), start=1):

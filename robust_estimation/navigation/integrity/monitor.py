@@ -62,6 +62,7 @@ class Monitor:
         self._devices = np.array([[other.device == part.device for other in parts] for part in parts])
         self._patience = Patience(parts, self._devices, settings["integrity.patience"])
         positions = [part.quantity is Quantity.POSITION for part in parts]
+        self.positions = np.array(positions)
         self._level = [index for index, part in enumerate(parts) if part.quantity is not Quantity.HEIGHT]
         self._position_of = {part.sensor: index for index, part in enumerate(parts) if positions[index]}
         self._height_of = {part.device: i for i, part in enumerate(parts) if part.quantity is Quantity.HEIGHT}

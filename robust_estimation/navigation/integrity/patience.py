@@ -31,23 +31,20 @@ from robust_estimation.navigation.integrity.bank import (
     SOUND,
     STATUS,
     STORY_TIME,
-    UNDONE,
     WEIGHT,
     Bank,
 )
 from robust_estimation.navigation.integrity.blame import astray, crept
-from robust_estimation.navigation.integrity.branches import PROVEN, YOUNG
+from robust_estimation.navigation.integrity.branches import YOUNG
+from robust_estimation.navigation.integrity.standing import PROVEN, backed, unfounded, witnessed
 from robust_estimation.navigation.integrity.weighing import best_believer
 from robust_estimation.navigation.state.gaussians import Mask
-from robust_estimation.navigation.state.layout import DRIVER
 from robust_estimation.navigation.state.model import Part, Quantity
 
 INDISTINCT = 2.0  # the misfit below which an estimate that coasts is as far off as the lie that it avoids
 DISTINCT = 8.0  # the misfit from which a lie cannot be the error of the estimate
 ADRIFT = 40.0  # the same for a lie that creeps, as real drift can be many times what a filter expects
-REFUTED = 1.5  # the log odds from which the motion is taken to be false, and not the position that undoes it
 LET_IN = 5.0  # deviations of the prediction, up to which a lie may have been taken for the truth
-PRESENT = 3.0  # s for which a sensor stays a witness after its last reading
 PROOF = 0.7  # s for which a hypothesis must have gone on with no jump, before it is followed
 CONTRADICTED = 3.0  # the recent loss of log weight that shows another sensor to be against a hypothesis
 OVERRULED = 5.0  # the log weight by which a hypothesis is put behind the one that is followed
@@ -74,13 +71,18 @@ class Patience:
 
     def humbled(self, bank: Bank, strain: float) -> Bank:
         """With each hypothesis whose lie could be its own error put behind the best believer."""
-        tags = _humbled(bank.tags, bank.faults, self._excuses, self._checks, self.seconds, 1 + strain**2)
+        relations = self._excuses, self._checks, self._peers, self._backers
+        tags = _humbled(
+            bank.tags, bank.state.mean, bank.faults, self._positions, *relations, self.seconds, 1 + strain**2
+        )
         return Bank(bank.belief, tags, bank.faults)
 
     def backed(self, bank: Bank, row: int, index: int, t: float) -> bool:
         """Whether a hypothesis knew its motion at t without this part, by a proven IMU or another sensor."""
-        proven = bank.state.mean[row, DRIVER] > 0 and t - bank.tags[row, IMU_SINCE] > PROVEN
-        return bool(proven or _witnessed(bank.faults[row], index, self._backers))
+        story = bank.tags[row], bank.state.mean[row], bank.faults[row]
+        return backed(
+            *story, index, self._peers if self._positions[index] else self._backers, self._backers, t
+        )
 
     def wants_follower(self, bank: Bank, index: int) -> bool:
         """Whether the leader may soon have to follow this part, which it leaves out."""
@@ -127,10 +129,12 @@ class Patience:
         records = bank.faults[0]
         record, since = records[index], records.item(index, SINCE)
         seasoned = since - record[SEASONED] > self.seconds
-        if _witnessed(records, index, self._settlers | self._peers if seasoned else self._settlers):
+        if witnessed(records, index, self._settlers | self._peers if seasoned else self._settlers):
             return math.inf
-        refuted = self._positions[index] and record[UNDONE] > REFUTED
-        if crept(record) and (refuted or not self.backed(bank, 0, index, since)):
+        if self._positions[index]:
+            if unfounded(bank.tags[0], bank.state.mean[0], records, index, self._peers, self._backers):
+                return 0.0
+        elif crept(record) and not self.backed(bank, 0, index, since):
             return 0.0
         lasted = record[HEARD] - since
         young = self._positions[index] and lasted < 3 * YOUNG
@@ -141,18 +145,17 @@ class Patience:
 
 
 @kernel
-def _witnessed(records: Matrix, part: int, witnesses: Mask) -> bool:
-    """Whether one hypothesis believes a part that is being read, and could speak against this one."""
-    for other in range(len(records)):
-        present = records[part, HEARD] - records[other, HEARD] < PRESENT
-        if witnesses[part, other] and present and records[other, STATUS] != LYING:
-            return True
-    return False
-
-
-@kernel
 def _humbled(
-    tags: Matrix, faults: Matrix, excuses: Mask, checks: Mask, patience: float, strained: float
+    tags: Matrix,
+    means: Matrix,
+    faults: Matrix,
+    positions: Mask,
+    excuses: Mask,
+    checks: Mask,
+    peers: Mask,
+    backers: Mask,
+    patience: float,
+    strained: float,
 ) -> Matrix:
     """`excuses` says for each part which others' lies are reason enough to leave it out.
 
@@ -185,12 +188,14 @@ def _humbled(
             for other in range(count):
                 lie = faults[row, other]
                 if excuses[part, other] and lie[STATUS] == LYING:
-                    checked = endless or _witnessed(faults[row], other, checks)
+                    checked = endless or witnessed(faults[row], other, checks)
                     least = max(DISTINCT * strained, 0.0 if checked else ADRIFT)
                     leading = excess > 2 * OVERRULED or (lie[ONSET] > 0 and taken_up > lie[SINCE] + YOUNG)
                     if lasted < YOUNG or (leading and (checked or not crept(lie))):
                         least = INDISTINCT
                     distinct = distinct or lie[MISFIT] >= least
+            if distinct and positions[part] and not endless:
+                distinct = not unfounded(tags[row], means[row], faults[row], part, peers, backers)
             if record[OUTLASTED] or not distinct:
                 tags[row, WEIGHT], tags[row, FORMER] = tags[row, WEIGHT] - excess, tags[row, FORMER] - excess
     return tags

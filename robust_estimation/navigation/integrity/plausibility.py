@@ -38,9 +38,9 @@ def aged(tags: Matrix, means: Matrix, forces: Matrix, accel: float, climb: float
                 -1.0,
             )
             east, north, up = rotate(attitude(means[row]), force)
-            kept, rate = 1 - dt / RECENT, math.sqrt(square(triple(forces[int(means[row, DRIVER]) - 1], 3)))
+            kept, rate = 1 - dt / RECENT, triple(forces[int(means[row, DRIVER]) - 1], 3)
             tags[row, PUSHED] = kept * tags[row, PUSHED] + dt * math.sqrt(square((east, north, up - ONE_G)))
-            tags[row, TURNED] = kept * tags[row, TURNED] + dt * rate
+            tags[row, TURNED] = kept * tags[row, TURNED] + dt * math.sqrt(square(rate))
             squared = (east**2 + north**2) / accel**2 + (up - ONE_G) ** 2 / climb**2
             costs[row] = (ACCEL_DOF + 3) / 2 * math.log1p(squared / ACCEL_DOF)
     least = costs.min()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.conversions import to_matrix
@@ -61,10 +61,20 @@ def _decode_odometry(message: Any) -> Twist:
     return _decode_with_cov(message)._replace(frame=message.child_frame_id)
 
 
+class Turn(NamedTuple):
+    """The last yaw rate, against which a gyro is checked."""
+
+    t: float
+    rate: float
+
+
+NO_TURN = Turn(-math.inf, math.nan)
+
+
 class Odometry(Sensor[Twist]):
     """A point's velocity through the air or water, or over the ground, times a scale: z = (1 + s) (v - w).
 
-    Its yaw rate is the vehicle's plus a bias. That drives the kinematic model; a gyro does better.
+    Its yaw rate is the vehicle's plus a bias. That drives the kinematic model, and checks a gyro.
     """
 
     READING, TOPIC, QUANTITY = Twist, "odom", Quantity.VELOCITY
@@ -181,10 +191,12 @@ class Odometry(Sensor[Twist]):
         ]
         rotation = None if reading.world else self.rig.mounting.rotation(self.name)
         upright = rotate(rotation, (0.0, 0.0, 1.0))[2] if rotation else 1.0
-        if math.isfinite(reading.yaw_rate) and abs(upright) > UPRIGHT and not state.inertial.all():
-            variance = reading.yaw_rate_variance or self.settings["yaw_rate_sd"] ** 2
-            turn = partial(self._yaw_rate, reading.yaw_rate / upright, variance)
-            models.append(MeasurementModel(self._turn, reading, turn))
+        if math.isfinite(reading.yaw_rate) and abs(upright) > UPRIGHT:
+            memory.keep(self, Turn(reading.t, reading.yaw_rate / upright))
+            if not state.inertial.all():
+                variance = reading.yaw_rate_variance or self.settings["yaw_rate_sd"] ** 2
+                turn = partial(self._yaw_rate, reading.yaw_rate / upright, variance)
+                models.append(MeasurementModel(self._turn, reading, turn))
         return models
 
     def relative_velocity(

@@ -1,0 +1,97 @@
+"""Whether a hypothesis's motion may be set against a position that creeps away from it.
+
+It takes a record. Straight travel does not try a gyro, so a record holds only for as much turning as it has
+had, and not while the wheels tell of other turns.
+"""
+
+from __future__ import annotations
+
+import math
+
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.navigation.frames.rotation import plus, rotate, triple
+from robust_estimation.navigation.integrity.bank import (
+    HEARD,
+    IMU_SINCE,
+    LYING,
+    PARTED,
+    SINCE,
+    STATUS,
+    TESTED,
+    UNDONE,
+    UNTESTED,
+)
+from robust_estimation.navigation.integrity.blame import crept
+from robust_estimation.navigation.integrity.densities import LONGEST_RECORD
+from robust_estimation.navigation.state.gaussians import Mask, attitude
+from robust_estimation.navigation.state.layout import BIASES, DRIVER
+
+PROVEN = 15.0  # s for which a motion model must have needed no mending, to be set against a gentle lie
+PRESENT = 3.0  # s for which a sensor stays a witness after its last reading
+REFUTED = 1.5  # the log odds from which a motion that is only just proven is taken to be false
+SLIGHT_TURN = 0.2  # rad
+BRISK = 1.0  # rad/s; no record holds more turning than this rate gives
+PARTING_TIME = 10.0  # s for which a disagreement of the gyro and the wheels counts
+
+
+@kernel
+def count_turns(
+    tags: Matrix,
+    means: Matrix,
+    faults: Matrix,
+    positions: Mask,
+    forces: Matrix,
+    wheels: float,
+    t: float,
+    dt: float,
+) -> None:
+    """Writes into `tags` how each gyro has turned in dt. `wheels` is the rate that they give, or NaN."""
+    for row in range(len(tags)):
+        rate = parting = 0.0
+        if means[row, DRIVER]:
+            read, bias = (
+                triple(forces[int(means[row, DRIVER]) - 1], 3),
+                triple(means[row], int(means[row, BIASES]) + 3),
+            )
+            rate = rotate(attitude(means[row]), plus(read, bias, -1.0))[2]
+            parting = 0.0 if math.isnan(wheels) else wheels - rate
+        coasting = False
+        for part in range(len(positions)):
+            coasting = coasting or (positions[part] and faults[row, part, STATUS] == LYING)
+        tested = tags[row, TESTED] + (0.0 if coasting else dt * abs(rate))
+        tags[row, TESTED] = min(tested, BRISK * (t - tags[row, IMU_SINCE]))
+        tags[row, UNTESTED] = tags[row, UNTESTED] + dt * abs(rate) if coasting else 0.0
+        tags[row, PARTED] += dt * (parting - tags[row, PARTED] / PARTING_TIME)
+
+
+@kernel
+def witnessed(records: Matrix, part: int, witnesses: Mask) -> bool:
+    """Whether one hypothesis believes a part that is being read, and could speak against this one."""
+    for other in range(len(records)):
+        present = records[part, HEARD] - records[other, HEARD] < PRESENT
+        if witnesses[part, other] and present and records[other, STATUS] != LYING:
+            return True
+    return False
+
+
+@kernel
+def backed(
+    tags: Vector, mean: Vector, records: Matrix, part: int, peers: Mask, backers: Mask, t: float
+) -> bool:
+    """Whether a hypothesis knew its motion at t without this part, by a proven IMU or by other sensors."""
+    if not mean[DRIVER]:
+        return witnessed(records, part, backers)
+    tried = tags[UNTESTED] < tags[TESTED] + SLIGHT_TURN and abs(tags[PARTED]) < SLIGHT_TURN
+    return (tried and t - tags[IMU_SINCE] > PROVEN) or witnessed(records, part, peers)
+
+
+@kernel
+def unfounded(tags: Vector, mean: Vector, records: Matrix, part: int, peers: Mask, backers: Mask) -> bool:
+    """Whether a part's offset has crept, and the hypothesis's own motion is the likelier cause of that."""
+    record = records[part]
+    if not crept(record) or witnessed(records, part, peers):
+        return False
+    proven = min(max(record[SINCE] - tags[IMU_SINCE], PROVEN), LONGEST_RECORD)
+    refuted = record[UNDONE] > REFUTED + math.log(proven / PROVEN)
+    return refuted or not backed(tags, mean, records, part, peers, backers, record[SINCE])
