@@ -24,7 +24,7 @@ BRANCHED = 3  # when it left a sensor out with no sign of a fault; NaN for any o
 IMU_SINCE = 4  # since when its motion model has needed no mending
 STORY, STORY_TIME = 5, 6  # the last jump in its state that it supposes, and when
 PUSHED, TURNED = 7, 8  # the speed and the angle by which its IMU has lately moved it
-TESTED, UNTESTED = 9, 10  # the angle that its gyro has turned it with positions believed, and since then
+TESTED, UNTESTED = 9, 10  # the angles of its gyro's turns that positions have borne out, and have yet to
 PARTED = 11  # the angle by which the wheels have lately turned further than its gyro
 TAGS = 12
 
@@ -48,7 +48,8 @@ UNDONE = 14  # the log odds that its offset only undoes a false motion of the hy
 LAGGED = 15  # the offset's rate and the velocity, east and north, as they lately were
 ONSET = 19  # the size of the offset with which its lie began, if that is far beyond doubt; else 0
 RETOLD = 20  # when its offset last leapt to another that is nothing like it
-MODEL = 21  # the model of its offset
+SWUNG = 21  # the log odds that its offset comes of a wrong heading of the hypothesis
+MODEL = 22  # the model of its offset
 FIELDS = MODEL + offset.SIZE
 
 MOST = 40  # hypotheses; a search for the heading and the mounting takes 32

@@ -1,7 +1,8 @@
 """Whether a lie's offset could be the estimate's own drift, going by the way in which it has grown.
 
 Drift is smooth, so an offset that came in leaps is the sensor's. And a lie adds to the real motion, so the
-sensor's own track is rougher than its offset. If it is smoother, the offset only undoes a false motion.
+sensor's own track is rougher than its offset. If it is smoother, the offset only undoes a false motion. A
+lie changes the speed too, whereas a wrong heading keeps it.
 
 An offset that leaps and then grows steadily was there before: the estimate had been led astray, and the
 sensor has just returned to the truth.
@@ -22,6 +23,7 @@ from robust_estimation.navigation.integrity.bank import (
     MODEL,
     ONSET,
     RETOLD,
+    SWUNG,
     UNDONE,
     USUAL,
 )
@@ -31,6 +33,7 @@ from robust_estimation.navigation.state.layout import VELOCITY
 MOST_DRIFT = 15.0  # m/s by which a velocity may be wrong, beyond the speed that it has
 STARK = 9.0  # deviations from which a leap is beyond doubt
 LAG = 1.5  # s over which a change of velocity is taken
+SAME_SPEED, SAME_SHARE = 0.2, 0.05  # m/s, and the share of the offset's rate, within which two speeds agree
 STEADY = 1.5  # m/s; a smaller change is lost in the noise
 
 
@@ -39,6 +42,7 @@ def begin(record: Vector, size: float, variance: float) -> None:
     """For a lie that starts with an offset of this size, from a prediction with this variance."""
     record[ONSET] = size if size**2 > STARK**2 * variance else 0.0
     record[LEAPT], record[UNDONE], record[LAGGED], record[RETOLD] = size, 0.0, math.nan, -math.inf
+    record[SWUNG] = 0.0
 
 
 @kernel
@@ -60,6 +64,10 @@ def watch(record: Vector, mean: Vector, missed: float, nis: float, dt: float) ->
         record[LAGGED + axis] += share * parted
         record[LAGGED + 2 + axis] += share * pushed
     record[UNDONE] += dt * math.log(of_offset / of_track)
+    east, north = mean[VELOCITY] + record[MODEL + RATE], mean[VELOCITY + 1] + record[MODEL + RATE + 1]
+    sd = SAME_SPEED + SAME_SHARE * speed
+    apart = (math.hypot(east, north) - math.hypot(mean[VELOCITY], mean[VELOCITY + 1])) / sd
+    record[SWUNG] = max(record[SWUNG] + dt * (math.log(speed / sd / 2 + 1e-9) - min(apart**2, 9.0) / 2), 0.0)
 
 
 @kernel

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.integrity.bank import IMU_SINCE, PARTED, PUSHED, STORY_TIME, TURNED, Bank
+from robust_estimation.navigation.integrity.bank import IMU_SINCE, PUSHED, STORY_TIME, TURNED, Bank
 from robust_estimation.navigation.integrity.densities import hazard
 from robust_estimation.navigation.integrity.standing import PARTING_TIME
 from robust_estimation.navigation.motion.imu_noise import ONE_G
@@ -25,7 +25,7 @@ MISFELT = 0.1  # the share of a manoeuvre that an IMU may get wrong, or that a r
 MISFELT_RATE = 0.01  # how often that happens, in 1/s
 MANOEUVRES = 2.0, 8.0  # m/s of sudden change
 MANOEUVRE_RATE = 0.03  # how often the first comes, in 1/s; the second is rarer by as much again
-WHEELS_RIGHT = 0.05  # the chance of that, when they part from the gyro and a reading surprises
+MISTURNED = 0.05  # the chance that a turn which nothing has borne out was false, if a reading surprises
 RECORD_KEPT = 0.7  # the share of the time without mending that the mildest leaves; the next leaves far less
 ANY_SPEED = 50.0  # m/s by which an estimate's velocity may be wrong
 AT_REST = 1.0  # m/s of speed and recent push together, below which the heading shows in no position
@@ -87,13 +87,13 @@ class Disturbances:
             log_prior = rank * math.log(MANOEUVRE_RATE) + math.log(lag / LAG + 1e-6)
             yield Mending(speed * unit, log_prior, RECORD_KEPT ** (rank**3))
 
-    def misturned(self, bank: Bank, row: int) -> Mending:
-        """The wheels were right about the turn, and the gyro was not."""
-        angle = min(abs(bank.tags.item(row, PARTED)), 1.0)
+    def misturned(self, bank: Bank, row: int, angle: float) -> Mending:
+        """The gyro was wrong about a turn of this angle, which nothing has borne out."""
+        angle = min(angle, 1.0)
         size = Disturbance(0.0, yaw=angle / 2, position=angle * bank.state.speed(row))
         factor = self._factor(size, int(bank.state.mean[row, BIASES]))
         factor[int(bank.state.mean[row, BIASES]) + 5, 15] = angle / PARTING_TIME
-        return Mending(factor, math.log(WHEELS_RIGHT), RECORD_KEPT**8)
+        return Mending(factor, math.log(MISTURNED), RECORD_KEPT**8)
 
     def drifted(self, bank: Bank, row: int, distance: float, lasted: float) -> Matrix:
         """What may be wrong with the motion of an estimate that has gone so far astray in this time."""

@@ -27,6 +27,8 @@ from robust_estimation.navigation.integrity.bank import (
     STATUS,
     STORY,
     STORY_TIME,
+    TESTED,
+    UNTESTED,
     Bank,
 )
 from robust_estimation.navigation.integrity.blame import misheaded
@@ -99,7 +101,7 @@ class Jumps:
         if self._part.quantity not in (Quantity.TURN, Quantity.ATTITUDE):
             found += self._of_motion(bank, row, backed)
             if self._gain:
-                found += self._wider(bank, row, seen, backed or not bank.state.inertial[row])
+                found += self._wider(bank, row, seen, backed)
                 if backed:  # only a known motion can show a step
                     found += self._stepped(bank, row, seen)
         return self._branches(bank, row, found)
@@ -142,11 +144,12 @@ class Jumps:
         t, records = bank.state.t, bank.faults[row]
         dt = t - records[self._index, HEARD]
         yield from (_Jump(*each) for each in self._disturbances.of_model(bank, row, dt))
-        if (
-            abs(parted := bank.tags.item(row, PARTED)) > SLIGHT_TURN / 2
-            and self._part.quantity is not Quantity.HEIGHT
-        ):
-            yield _Jump(*self._disturbances.misturned(bank, row), turn=parted)
+        if self._part.quantity is not Quantity.HEIGHT and bank.state.inertial[row]:
+            tested, untested, parted = bank.tags[row, [TESTED, UNTESTED, PARTED]].tolist()
+            if abs(parted) > SLIGHT_TURN / 2:  # the wheels may be right
+                yield _Jump(*self._disturbances.misturned(bank, row, abs(parted)), turn=parted)
+            elif untested > tested + SLIGHT_TURN:
+                yield _Jump(*self._disturbances.misturned(bank, row, untested))
         if not backed:
             yield from (_Jump(*each) for each in self._disturbances.manoeuvres(dt))
         read = [i for i in self._velocities if t - records[i, HEARD] < PERIOD and records[i, STATUS] != LYING]
@@ -165,15 +168,16 @@ class Jumps:
             if size := _size(self._unit[:, entries], seen, row):
                 yield _Jump(self._unit[:, entries] * size, log_prior, story=story)
 
-    def _wider(self, bank: Bank, row: int, seen: Innovation, steady: bool) -> Iterator[_Jump]:
+    def _wider(self, bank: Bank, row: int, seen: Innovation, backed: bool) -> Iterator[_Jump]:
         """The slow error is wider than stated. If the sensor is new, it has misled us from the first."""
         t, record, jacobian = bank.state.t, bank.faults[row, self._index], seen.jacobian[row]
         bias, gain, cov = self._unit[:, self._bias], bank.state.mean[row, self._gain], bank.state.cov[row]
         misled = bias - self._estimate @ np.linalg.pinv(jacobian @ self._estimate, 1e-3) @ jacobian @ bias
         (sd, decay), age, yaw = self._slow_error(), t - record[BELIEVED], cov[YAW, YAW]
-        chance = min(hazard(1.0, t - record[CHANGED]), UNDERSTATED) * max(
-            math.exp(-age / NEW), STEP_SHARE if steady else STEP_SHARE**3
-        )
+        later = STEP_SHARE ** (
+            3 - backed if bank.state.inertial[row] else 1
+        )  # an IMU's drift looks much the same
+        chance = min(hazard(1.0, t - record[CHANGED]), UNDERSTATED) * max(math.exp(-age / NEW), later)
         # A heading that was found from positions loses as much, while it stays fit to linearise about.
         room = max(VAGUE_HEADING / 2 / yaw - 1, 0.0) * (self._part.quantity is Quantity.POSITION)
         for rank, wider in enumerate((ROUGHER, ROUGHEST), start=1):

@@ -18,6 +18,7 @@ from robust_estimation.navigation.integrity.bank import (
     PARTED,
     SINCE,
     STATUS,
+    SWUNG,
     TESTED,
     UNDONE,
     UNTESTED,
@@ -32,6 +33,7 @@ PRESENT = 3.0  # s for which a sensor stays a witness after its last reading
 REFUTED = 1.5  # the log odds from which a motion that is only just proven is taken to be false
 SLIGHT_TURN = 0.2  # rad
 BRISK = 1.0  # rad/s; no record holds more turning than this rate gives
+SHOWING_TIME = 8.0  # s in which a false turn shows in the positions
 PARTING_TIME = 10.0  # s for which a disagreement of the gyro and the wheels counts
 
 
@@ -59,9 +61,9 @@ def count_turns(
         coasting = False
         for part in range(len(positions)):
             coasting = coasting or (positions[part] and faults[row, part, STATUS] == LYING)
-        tested = tags[row, TESTED] + (0.0 if coasting else dt * abs(rate))
-        tags[row, TESTED] = min(tested, BRISK * (t - tags[row, IMU_SINCE]))
-        tags[row, UNTESTED] = tags[row, UNTESTED] + dt * abs(rate) if coasting else 0.0
+        borne_out = 0.0 if coasting else tags[row, UNTESTED] * dt / SHOWING_TIME
+        tags[row, TESTED] = min(tags[row, TESTED] + borne_out, BRISK * (t - tags[row, IMU_SINCE]))
+        tags[row, UNTESTED] += dt * abs(rate) - borne_out
         tags[row, PARTED] += dt * (parting - tags[row, PARTED] / PARTING_TIME)
 
 
@@ -93,5 +95,5 @@ def unfounded(tags: Vector, mean: Vector, records: Matrix, part: int, peers: Mas
     if not crept(record) or witnessed(records, part, peers):
         return False
     proven = min(max(record[SINCE] - tags[IMU_SINCE], PROVEN), LONGEST_RECORD)
-    refuted = record[UNDONE] > REFUTED + math.log(proven / PROVEN)
+    refuted = max(record[UNDONE], record[SWUNG]) > REFUTED + math.log(proven / PROVEN)
     return refuted or not backed(tags, mean, records, part, peers, backers, record[SINCE])
