@@ -12,7 +12,6 @@ from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.rotation import plus, rotate, triple
 from robust_estimation.navigation.integrity.bank import (
-    HEARD,
     IMU_SINCE,
     LYING,
     PARTED,
@@ -25,11 +24,11 @@ from robust_estimation.navigation.integrity.bank import (
 )
 from robust_estimation.navigation.integrity.blame import crept
 from robust_estimation.navigation.integrity.densities import LONGEST_RECORD
+from robust_estimation.navigation.integrity.ties import BACKS, CHECKS, PEER, witnessed
 from robust_estimation.navigation.state.gaussians import Mask, attitude
 from robust_estimation.navigation.state.layout import BIASES, DRIVER
 
 PROVEN = 15.0  # s for which a motion model must have needed no mending, to be set against a gentle lie
-PRESENT = 3.0  # s for which a sensor stays a witness after its last reading
 REFUTED = 1.5  # the log odds from which a motion that is only just proven is taken to be false
 SLIGHT_TURN = 0.2  # rad
 BRISK = 1.0  # rad/s; no record holds more turning than this rate gives
@@ -68,32 +67,22 @@ def count_turns(
 
 
 @kernel
-def witnessed(records: Matrix, part: int, witnesses: Mask) -> bool:
-    """Whether one hypothesis believes a part that is being read, and could speak against this one."""
-    for other in range(len(records)):
-        present = records[part, HEARD] - records[other, HEARD] < PRESENT
-        if witnesses[part, other] and present and records[other, STATUS] != LYING:
-            return True
-    return False
-
-
-@kernel
-def backed(
-    tags: Vector, mean: Vector, records: Matrix, part: int, peers: Mask, backers: Mask, t: float
-) -> bool:
+def backed(tags: Vector, mean: Vector, records: Matrix, part: int, ties: Mask, t: float) -> bool:
     """Whether a hypothesis knew its motion at t without this part, by a proven IMU or by other sensors."""
+    if witnessed(records, part, ties[CHECKS]):
+        return True
     if not mean[DRIVER]:
-        return witnessed(records, part, backers)
+        return witnessed(records, part, ties[BACKS])
     tried = tags[UNTESTED] < tags[TESTED] + SLIGHT_TURN and abs(tags[PARTED]) < SLIGHT_TURN
-    return (tried and t - tags[IMU_SINCE] > PROVEN) or witnessed(records, part, peers)
+    return tried and t - tags[IMU_SINCE] > PROVEN
 
 
 @kernel
-def unfounded(tags: Vector, mean: Vector, records: Matrix, part: int, peers: Mask, backers: Mask) -> bool:
+def unfounded(tags: Vector, mean: Vector, records: Matrix, part: int, ties: Mask) -> bool:
     """Whether a part's offset has crept, and the hypothesis's own motion is the likelier cause of that."""
     record = records[part]
-    if not crept(record) or witnessed(records, part, peers):
+    if not crept(record) or witnessed(records, part, ties[PEER]):
         return False
     proven = min(max(record[SINCE] - tags[IMU_SINCE], PROVEN), LONGEST_RECORD)
     refuted = max(record[UNDONE], record[SWUNG]) > REFUTED + math.log(proven / PROVEN)
-    return refuted or not backed(tags, mean, records, part, peers, backers, record[SINCE])
+    return refuted or not mean[DRIVER] or not backed(tags, mean, records, part, ties, record[SINCE])

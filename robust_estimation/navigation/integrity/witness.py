@@ -27,7 +27,7 @@ from robust_estimation.navigation.integrity.bank import (
     Bank,
 )
 from robust_estimation.navigation.integrity.branches import PERIOD, leave_out
-from robust_estimation.navigation.integrity.patience import DISTINCT
+from robust_estimation.navigation.integrity.distinctness import DISTINCT
 from robust_estimation.navigation.integrity.weighing import best_believer
 from robust_estimation.navigation.state.layout import POSITION
 from robust_estimation.navigation.state.model import Part, Quantity

@@ -1,0 +1,102 @@
+"""A hypothesis may lead by leaving a sensor out only while the lie is distinct from its own error."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters.arrays import Matrix
+from robust_estimation.navigation.integrity.bank import (
+    BRANCHED,
+    FORMER,
+    HEARD,
+    LYING,
+    MISFIT,
+    ONSET,
+    OUTLASTED,
+    SINCE,
+    STATUS,
+    WEIGHT,
+)
+from robust_estimation.navigation.integrity.blame import crept
+from robust_estimation.navigation.integrity.branches import YOUNG
+from robust_estimation.navigation.integrity.densities import NEVER
+from robust_estimation.navigation.integrity.standing import unfounded
+from robust_estimation.navigation.integrity.ties import CHECKS, EXCUSES, witnessed
+from robust_estimation.navigation.state.gaussians import Mask
+
+INDISTINCT = 2.0  # the misfit below which an estimate that coasts is as far off as the lie that it avoids
+DISTINCT = 8.0  # the misfit from which a lie cannot be the error of the estimate
+ADRIFT = 40.0  # the same for a lie that creeps, as real drift can be many times what a filter expects
+PROOF = 0.7  # s for which a hypothesis must have gone on with no jump, before it is followed
+OVERRULED = 5.0  # the log weight by which a hypothesis is put behind the one that is followed
+
+
+@kernel
+def humbled(
+    tags: Matrix,
+    means: Matrix,
+    faults: Matrix,
+    order: NDArray[np.intp],
+    positions: Mask,
+    ties: Mask,
+    patience: float,
+    strained: float,
+) -> Matrix:
+    """The tags, with each hypothesis whose lie is not distinct put behind the best believer.
+
+    The parts are taken in this order, and one that has been put behind sets no mark for the later ones. One
+    that is still behind when our patience ends is dropped.
+    """
+    tags, weak = tags.copy(), np.zeros(len(tags), np.bool_)
+    for part in order:
+        believed, newest, taken_up = NEVER, -math.inf, 0.0
+        for row in range(len(tags)):
+            newest = faults[row, part, HEARD] if faults[row, part, HEARD] > newest else newest
+        for row in range(len(tags)):
+            record = faults[row, part]
+            believes = record[STATUS] != LYING and not record[OUTLASTED] and record[HEARD] == newest
+            if believes and not weak[row] and tags[row, WEIGHT] > believed:
+                believed, taken_up = tags[row, WEIGHT], record[SINCE]
+        for row in range(len(tags) if believed > NEVER else 0):
+            record, lead = faults[row, part], tags[row, WEIGHT] - believed
+            lasted, endless = record[HEARD] - record[SINCE], tags[row, BRANCHED] == -math.inf
+            if record[STATUS] == LYING and lasted > patience and lead < 0 and not endless:
+                tags[row, WEIGHT] = -math.inf
+            if not (record[OUTLASTED] or (record[STATUS] == LYING and lasted >= PROOF)):
+                continue
+            stands = not record[OUTLASTED] and _distinct(
+                faults[row], part, ties, endless, strained, lead, taken_up
+            )
+            if stands and positions[part] and not endless:
+                stands = not unfounded(tags[row], means[row], faults[row], part, ties)
+            if not stands:
+                weak[row], excess = True, max(lead + OVERRULED, 0.0)
+                tags[row, WEIGHT], tags[row, FORMER] = tags[row, WEIGHT] - excess, tags[row, FORMER] - excess
+    return tags
+
+
+@kernel
+def _distinct(
+    records: Matrix, part: int, ties: Mask, endless: bool, strained: float, lead: float, taken_up: float
+) -> bool:
+    """Whether one hypothesis sees a lie that is reason enough to leave this part out.
+
+    It takes a more distinct lie to gain a clear lead than to keep one. A stark leap keeps it too, against a
+    believer that has only just come round, at the time `taken_up`.
+    """
+    young = records[part, HEARD] - records[part, SINCE] < YOUNG
+    for other in range(len(records)):
+        lie = records[other]
+        if ties[EXCUSES, part, other] and lie[STATUS] == LYING:
+            checked = endless or witnessed(records, other, ties[CHECKS])
+            least = max(DISTINCT * strained, 0.0 if checked else ADRIFT)
+            leading = lead > OVERRULED or (lie[ONSET] > 0 and taken_up > lie[SINCE] + YOUNG)
+            if young or (leading and (checked or not crept(lie))):
+                least = INDISTINCT
+            if lie[MISFIT] >= least:
+                return True
+    return False
