@@ -26,7 +26,8 @@ STORY, STORY_TIME = 5, 6  # the last jump in its state that it supposes, and whe
 PUSHED, TURNED = 7, 8  # the speed and the angle by which its IMU has lately moved it
 TESTED, UNTESTED = 9, 10  # the angles of its gyro's turns that positions have borne out, and have yet to
 PARTED = 11  # the angle by which the wheels have lately turned further than its gyro
-TAGS = 12
+SECONDED = 12  # 1 while wheels give a rate of turn, and so check the gyro
+TAGS = 13
 
 # The last axis of `faults`, which has an entry for each hypothesis and part.
 STATUS = 0

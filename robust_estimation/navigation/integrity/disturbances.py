@@ -87,10 +87,10 @@ class Disturbances:
             log_prior = rank * math.log(MANOEUVRE_RATE) + math.log(lag / LAG + 1e-6)
             yield Mending(speed * unit, log_prior, RECORD_KEPT ** (rank**3))
 
-    def misturned(self, bank: Bank, row: int, angle: float) -> Mending:
+    def misturned(self, bank: Bank, row: int, angle: float, dt: float) -> Mending:
         """The gyro was wrong about a turn of this angle, which nothing has borne out."""
         angle = min(angle, 1.0)
-        size = Disturbance(0.0, yaw=angle / 2, position=angle * bank.state.speed(row))
+        size = Disturbance(0.0, yaw=angle / 2, position=angle * bank.state.speed(row) * dt / 2)
         factor = self._factor(size, int(bank.state.mean[row, BIASES]))
         factor[int(bank.state.mean[row, BIASES]) + 5, 15] = angle / PARTING_TIME
         return Mending(factor, math.log(MISTURNED), RECORD_KEPT**8)

@@ -22,20 +22,19 @@ from robust_estimation.navigation.integrity.bank import (
     LYING,
     OUTLASTED,
     PARTED,
+    SECONDED,
     SINCE,
     SOUND,
     STATUS,
     STORY,
     STORY_TIME,
-    TESTED,
-    UNTESTED,
     Bank,
 )
 from robust_estimation.navigation.integrity.blame import misheaded
 from robust_estimation.navigation.integrity.branches import PERIOD, ROUGHER, ROUGHEST, UNDERSTATED, leave_out
 from robust_estimation.navigation.integrity.densities import hazard
 from robust_estimation.navigation.integrity.disturbances import Disturbances, log_mending
-from robust_estimation.navigation.integrity.standing import SLIGHT_TURN
+from robust_estimation.navigation.integrity.standing import misturn
 from robust_estimation.navigation.start.placing import turned
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation
@@ -144,12 +143,14 @@ class Jumps:
         t, records = bank.state.t, bank.faults[row]
         dt = t - records[self._index, HEARD]
         yield from (_Jump(*each) for each in self._disturbances.of_model(bank, row, dt))
-        if self._part.quantity is not Quantity.HEIGHT and bank.state.inertial[row]:
-            tested, untested, parted = bank.tags[row, [TESTED, UNTESTED, PARTED]].tolist()
-            if abs(parted) > SLIGHT_TURN / 2:  # the wheels may be right
-                yield _Jump(*self._disturbances.misturned(bank, row, abs(parted)), turn=parted)
-            elif untested > tested + SLIGHT_TURN:
-                yield _Jump(*self._disturbances.misturned(bank, row, untested))
+        tags = bank.tags[row]
+        if (
+            self._part.quantity is not Quantity.HEIGHT
+            and bank.state.inertial[row]
+            and (angle := misturn(tags))
+        ):
+            turn = tags.item(PARTED) * tags.item(SECONDED)  # the wheels may be right
+            yield _Jump(*self._disturbances.misturned(bank, row, angle, dt), turn=turn)
         if not backed:
             yield from (_Jump(*each) for each in self._disturbances.manoeuvres(dt))
         read = [i for i in self._velocities if t - records[i, HEARD] < PERIOD and records[i, STATUS] != LYING]

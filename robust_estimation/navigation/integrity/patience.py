@@ -61,7 +61,7 @@ class Patience:
     def backed(self, bank: Bank, row: int, index: int, t: float) -> bool:
         """Whether a hypothesis knew its motion at t without this part, by a proven IMU or another sensor."""
         story = bank.tags[row], bank.state.mean[row], bank.faults[row]
-        return backed(*story, index, self._ties, t)
+        return backed(*story, index, self._ties, t, 0.0)
 
     def wants_follower(self, bank: Bank, index: int) -> bool:
         """Whether the leader may soon have to follow this part, which it leaves out."""

@@ -10,11 +10,14 @@ import math
 
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.navigation.frames.rotation import plus, rotate, triple
+from robust_estimation.navigation.frames.rotation import plus, rotate, square, triple
 from robust_estimation.navigation.integrity.bank import (
     IMU_SINCE,
     LYING,
+    MODEL,
     PARTED,
+    PUSHED,
+    SECONDED,
     SINCE,
     STATUS,
     SWUNG,
@@ -24,9 +27,10 @@ from robust_estimation.navigation.integrity.bank import (
 )
 from robust_estimation.navigation.integrity.blame import crept
 from robust_estimation.navigation.integrity.densities import LONGEST_RECORD
+from robust_estimation.navigation.integrity.offset import RATE
 from robust_estimation.navigation.integrity.ties import BACKS, CHECKS, PEER, witnessed
 from robust_estimation.navigation.state.gaussians import Mask, attitude
-from robust_estimation.navigation.state.layout import BIASES, DRIVER
+from robust_estimation.navigation.state.layout import BIASES, DRIVER, VELOCITY
 
 PROVEN = 15.0  # s for which a motion model must have needed no mending, to be set against a gentle lie
 REFUTED = 1.5  # the log odds from which a motion that is only just proven is taken to be false
@@ -63,26 +67,40 @@ def count_turns(
         borne_out = 0.0 if coasting else tags[row, UNTESTED] * dt / SHOWING_TIME
         tags[row, TESTED] = min(tags[row, TESTED] + borne_out, BRISK * (t - tags[row, IMU_SINCE]))
         tags[row, UNTESTED] += dt * abs(rate) - borne_out
+        tags[row, SECONDED] = not math.isnan(wheels)
         tags[row, PARTED] += dt * (parting - tags[row, PARTED] / PARTING_TIME)
 
 
 @kernel
-def backed(tags: Vector, mean: Vector, records: Matrix, part: int, ties: Mask, t: float) -> bool:
-    """Whether a hypothesis knew its motion at t without this part, by a proven IMU or by other sensors."""
+def misturn(tags: Vector) -> float:
+    """The angle by which a hypothesis's heading may be wrong for all that its gyro's record says."""
+    if tags[SECONDED]:
+        return abs(tags[PARTED]) if abs(tags[PARTED]) > SLIGHT_TURN else 0.0
+    return tags[UNTESTED] if tags[UNTESTED] > tags[TESTED] + SLIGHT_TURN else 0.0
+
+
+@kernel
+def backed(
+    tags: Vector, mean: Vector, records: Matrix, part: int, ties: Mask, t: float, speed: float
+) -> bool:
+    """Whether a hypothesis knew its velocity at t to this speed, without the part."""
     if witnessed(records, part, ties[CHECKS]):
         return True
     if not mean[DRIVER]:
         return witnessed(records, part, ties[BACKS])
-    tried = tags[UNTESTED] < tags[TESTED] + SLIGHT_TURN and abs(tags[PARTED]) < SLIGHT_TURN
-    return tried and t - tags[IMU_SINCE] > PROVEN
+    swung = 2 * misturn(tags) * (math.hypot(mean[VELOCITY], mean[VELOCITY + 1]) + tags[PUSHED])
+    return swung <= speed and t - tags[IMU_SINCE] > PROVEN
 
 
 @kernel
 def unfounded(tags: Vector, mean: Vector, records: Matrix, part: int, ties: Mask) -> bool:
-    """Whether a part's offset has crept, and the hypothesis's own motion is the likelier cause of that."""
+    """Whether a position's offset has crept, and the hypothesis's own motion is the likelier cause of that."""
     record = records[part]
     if not crept(record) or witnessed(records, part, ties[PEER]):
         return False
     proven = min(max(record[SINCE] - tags[IMU_SINCE], PROVEN), LONGEST_RECORD)
-    refuted = max(record[UNDONE], record[SWUNG]) > REFUTED + math.log(proven / PROVEN)
-    return refuted or not mean[DRIVER] or not backed(tags, mean, records, part, ties, record[SINCE])
+    odds = record[UNDONE] if tags[SECONDED] else max(record[UNDONE], record[SWUNG])
+    if odds > REFUTED + math.log(proven / PROVEN) or not mean[DRIVER]:
+        return True
+    speed = math.sqrt(square(triple(record, MODEL + RATE)))
+    return not backed(tags, mean, records, part, ties, record[SINCE], speed)
