@@ -46,13 +46,17 @@ def begin(record: Vector, size: float, variance: float) -> None:
 
 
 @kernel
-def watch(record: Vector, mean: Vector, missed: float, nis: float, dt: float) -> None:
-    """After a reading that the model of the offset has missed by the square root of `missed`."""
+def watch(record: Vector, mean: Vector, missed: float, size: float, variance: float, dt: float) -> None:
+    """After a reading that the model of the offset has missed by the square root of `missed`.
+
+    `size` and `variance` are as for `begin`, since an offset that is nothing like the last is a new lie.
+    """
     speed = math.sqrt(square(triple(record, MODEL + RATE)))
     drift = MOST_DRIFT + math.hypot(mean[VELOCITY], mean[VELOCITY + 1])
     record[LEAPT] = math.sqrt(record[LEAPT] ** 2 + missed) + max(speed - drift, 0.0) * dt
-    if missed > max(square(triple(record, MODEL + OFFSET)) / 4, STARK**2 * record[USUAL]):
-        record[RETOLD], record[ONSET] = record[HEARD], record[ONSET] * (nis > STARK**2)
+    if missed > max(size**2 / 4, STARK**2 * record[USUAL]):
+        begin(record, size, variance)
+        record[RETOLD] = record[HEARD]
     share, first = min(dt / LAG, 1.0), math.isnan(record[LAGGED])
     of_offset = of_track = STEADY**2
     for axis in range(2):
@@ -67,7 +71,8 @@ def watch(record: Vector, mean: Vector, missed: float, nis: float, dt: float) ->
     east, north = mean[VELOCITY] + record[MODEL + RATE], mean[VELOCITY + 1] + record[MODEL + RATE + 1]
     sd = SAME_SPEED + SAME_SHARE * speed
     apart = (math.hypot(east, north) - math.hypot(mean[VELOCITY], mean[VELOCITY + 1])) / sd
-    record[SWUNG] = max(record[SWUNG] + dt * (math.log(speed / sd / 2 + 1e-9) - min(apart**2, 9.0) / 2), 0.0)
+    if speed > 2 * sd:
+        record[SWUNG] += dt * (math.log(speed / sd / 2) - min(apart**2, 9.0) / 2)
 
 
 @kernel

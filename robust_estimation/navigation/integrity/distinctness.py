@@ -15,10 +15,12 @@ from robust_estimation.navigation.integrity.bank import (
     HEARD,
     LYING,
     MISFIT,
+    NOISY,
     ONSET,
     OUTLASTED,
     SINCE,
     STATUS,
+    TRACKED,
     WEIGHT,
 )
 from robust_estimation.navigation.integrity.blame import crept
@@ -59,7 +61,8 @@ def humbled(
         for row in range(len(tags)):
             record = faults[row, part]
             believes = record[STATUS] != LYING and not record[OUTLASTED] and record[HEARD] == newest
-            if believes and not weak[row] and tags[row, WEIGHT] > believed:
+            gross = record[STATUS] == NOISY and record[TRACKED] == newest  # it takes next to nothing in
+            if believes and not (gross or weak[row]) and tags[row, WEIGHT] > believed:
                 believed, taken_up = tags[row, WEIGHT], record[SINCE]
         for row in range(len(tags) if believed > NEVER else 0):
             record, lead = faults[row, part], tags[row, WEIGHT] - believed

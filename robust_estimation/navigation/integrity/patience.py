@@ -117,9 +117,10 @@ class Patience:
                 return 0.0
         elif crept(record) and not self.backed(bank, 0, index, since):
             return 0.0
-        lasted = record[HEARD] - since
+        told = max(since, record.item(RETOLD))
+        lasted = record[HEARD] - told
         young = self._positions[index] and lasted < 3 * YOUNG
         if young and PROOF < astray(record, lasted, bank.state.speed_sd(0)) < self.seconds:
-            return YOUNG
+            return told - since + YOUNG
         let_in = record[LEAPT] < LET_IN * math.sqrt(record[REACH])
-        return min(self.seconds, max(since, record[RETOLD]) - record[BELIEVED if let_in else SEASONED])
+        return min(self.seconds, told - record[BELIEVED if let_in else SEASONED])

@@ -34,7 +34,7 @@ from robust_estimation.navigation.state.layout import BIASES, DRIVER, VELOCITY
 
 PROVEN = 15.0  # s for which a motion model must have needed no mending, to be set against a gentle lie
 REFUTED = 1.5  # the log odds from which a motion that is only just proven is taken to be false
-SLIGHT_TURN = 0.2  # rad
+SLIGHT_TURN, AMPLE_TURN = 0.2, 1.0  # rad
 BRISK = 1.0  # rad/s; no record holds more turning than this rate gives
 SHOWING_TIME = 8.0  # s in which a false turn shows in the positions
 PARTING_TIME = 10.0  # s for which a disagreement of the gyro and the wheels counts
@@ -65,8 +65,9 @@ def count_turns(
         for part in range(len(positions)):
             coasting = coasting or (positions[part] and faults[row, part, STATUS] == LYING)
         borne_out = 0.0 if coasting else tags[row, UNTESTED] * dt / SHOWING_TIME
-        tags[row, TESTED] = min(tags[row, TESTED] + borne_out, BRISK * (t - tags[row, IMU_SINCE]))
-        tags[row, UNTESTED] += dt * abs(rate) - borne_out
+        most = BRISK * (t - tags[row, IMU_SINCE])
+        tags[row, TESTED] = min(tags[row, TESTED] + borne_out, most)
+        tags[row, UNTESTED] = min(tags[row, UNTESTED] + dt * abs(rate) - borne_out, most)
         tags[row, SECONDED] = not math.isnan(wheels)
         tags[row, PARTED] += dt * (parting - tags[row, PARTED] / PARTING_TIME)
 
@@ -76,7 +77,8 @@ def misturn(tags: Vector) -> float:
     """The angle by which a hypothesis's heading may be wrong for all that its gyro's record says."""
     if tags[SECONDED]:
         return abs(tags[PARTED]) if abs(tags[PARTED]) > SLIGHT_TURN else 0.0
-    return tags[UNTESTED] if tags[UNTESTED] > tags[TESTED] + SLIGHT_TURN else 0.0
+    untried = tags[TESTED] < AMPLE_TURN and tags[UNTESTED] > 2 * tags[TESTED] + SLIGHT_TURN
+    return tags[UNTESTED] if untried else 0.0
 
 
 @kernel
@@ -94,7 +96,7 @@ def backed(
 
 @kernel
 def unfounded(tags: Vector, mean: Vector, records: Matrix, part: int, ties: Mask) -> bool:
-    """Whether a position's offset has crept, and the hypothesis's own motion is the likelier cause of that."""
+    """Whether a position's offset has crept, and the hypothesis's own motion is the likelier cause."""
     record = records[part]
     if not crept(record) or witnessed(records, part, ties[PEER]):
         return False

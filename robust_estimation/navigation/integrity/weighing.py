@@ -140,7 +140,7 @@ def _stories(
     noisy = lying = any_size(squared, max(width, usual), size)
     if status == LYING:
         tracked, missed = offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
-        blame.watch(record, mean, missed, fit[0], dt)
+        blame.watch(record, mean, missed, math.sqrt(squared), width, dt)
         odds = record[MIMICRY]
         lying = either(tracked, mimicked + odds) - either(0.0, odds)
         record[MIMICRY], record[TRACKED] = min(max(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY), t
