@@ -23,6 +23,7 @@ from robust_estimation.navigation.integrity.bank import (
     MODEL,
     ONSET,
     RETOLD,
+    SINCE,
     SWUNG,
     UNDONE,
     USUAL,
@@ -81,11 +82,13 @@ def crept(record: Vector) -> bool:
     return square(triple(record, MODEL + OFFSET)) > 4 * record[LEAPT] ** 2
 
 
-def astray(record: Vector, lasted: float, speed_sd: float) -> float:
+@kernel
+def astray(record: Vector, speed_sd: float) -> float:
     """For how long the estimate had been parting from the sensor before its one leap, or infinity."""
-    onset, size = record[ONSET], math.hypot(*record[MODEL + OFFSET : MODEL + RATE].tolist())
-    speed = (size - onset) / max(lasted, 1e-3)
+    lasted, onset = record[HEARD] - max(record[SINCE], record[RETOLD]), record[ONSET]
+    speed = (math.sqrt(square(triple(record, MODEL + OFFSET))) - onset) / max(lasted, 1e-3)
     steady = record[LEAPT] - max(speed - MOST_DRIFT, 0.0) * lasted < 1.5 * onset
+    steady = steady and square(triple(record, MODEL + RATE)) < (2 * speed + STEADY) ** 2
     return onset / speed if steady and speed > 3 * speed_sd + STEADY / 2 else math.inf
 
 

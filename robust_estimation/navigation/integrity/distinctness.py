@@ -23,7 +23,7 @@ from robust_estimation.navigation.integrity.bank import (
     TRACKED,
     WEIGHT,
 )
-from robust_estimation.navigation.integrity.blame import crept
+from robust_estimation.navigation.integrity.blame import astray, crept
 from robust_estimation.navigation.integrity.branches import YOUNG
 from robust_estimation.navigation.integrity.densities import NEVER
 from robust_estimation.navigation.integrity.standing import unfounded
@@ -75,7 +75,8 @@ def humbled(
                 faults[row], part, ties, endless, strained, lead, taken_up
             )
             if stands and positions[part] and not endless:
-                stands = not unfounded(tags[row], means[row], faults[row], part, ties)
+                misled = lead < 0 and PROOF < astray(record, 0.0) < patience
+                stands = not (misled or unfounded(tags[row], means[row], faults[row], part, ties))
             if not stands:
                 weak[row], excess = True, max(lead + OVERRULED, 0.0)
                 tags[row, WEIGHT], tags[row, FORMER] = tags[row, WEIGHT] - excess, tags[row, FORMER] - excess

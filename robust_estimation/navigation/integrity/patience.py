@@ -120,7 +120,7 @@ class Patience:
         told = max(since, record.item(RETOLD))
         lasted = record[HEARD] - told
         young = self._positions[index] and lasted < 3 * YOUNG
-        if young and PROOF < astray(record, lasted, bank.state.speed_sd(0)) < self.seconds:
+        if young and PROOF < astray(record, bank.state.speed_sd(0)) < self.seconds:
             return told - since + YOUNG
         let_in = record[LEAPT] < LET_IN * math.sqrt(record[REACH])
         return min(self.seconds, told - record[BELIEVED if let_in else SEASONED])
