@@ -20,6 +20,7 @@ from robust_estimation.navigation.integrity.bank import (
     HEARD,
     LYING,
     MISFIT,
+    OUTLASTED,
     SINCE,
     SPARED,
     STATUS,
@@ -27,13 +28,16 @@ from robust_estimation.navigation.integrity.bank import (
     Bank,
 )
 from robust_estimation.navigation.integrity.branches import PERIOD, leave_out
-from robust_estimation.navigation.integrity.distinctness import DISTINCT
+from robust_estimation.navigation.integrity.distinctness import INDISTINCT
 from robust_estimation.navigation.integrity.weighing import best_believer
-from robust_estimation.navigation.state.layout import POSITION
+from robust_estimation.navigation.state.layout import POSITION, VELOCITY
 from robust_estimation.navigation.state.model import Part, Quantity
 
 LEAST_WEIGHT = -12.0  # the log odds that the map must make up before the fixes are dropped
 TELLING = 3.0  # the support from which the map is clearly for the witness, or against it
+HINTING = 1.0  # the support from which it is worth keeping
+RENEWAL = 60.0  # s after which one with less is started anew, as its IMU has gone uncalibrated
+LED_SPEED = 2.0  # m/s by which the fixes may be leading the estimate that it starts from
 MEMORY = 120.0  # s for which the map's word counts, so that it outlasts a flat stretch
 SILENCE = 10.0  # s without a position, after which there is nothing to bear witness against
 ALWAYS = -math.inf  # its time of branching, by which it is known
@@ -56,12 +60,18 @@ class Witness:
             return bank
         support = bank.faults[row, part, SUPPORT]
         vague = bank.state.cov[row].diagonal()[POSITION : POSITION + 2].mean() > reach**2
-        if row < 0 or (row and (support < -TELLING or (vague and support < TELLING))):
-            row, bank = len(bank.tags), bank.joined(bank.branch(0, bank.state.take([0]), LEAST_WEIGHT, 0.0))
+        stale = t % RENEWAL < PERIOD and support < HINTING
+        if row < 0 or (row and (stale or support < -TELLING or (vague and support < TELLING))):
+            doubts = dict.fromkeys((POSITION, POSITION + 1), (reach / 2) ** 2)
+            doubts |= dict.fromkeys((VELOCITY, VELOCITY + 1), LED_SPEED**2)
+            new = bank.branch(0, bank.state.take([0]).inflated(doubts), LEAST_WEIGHT, 0.0)
+            row, bank = len(bank.tags), bank.joined(new)
             leave_out(bank.faults[row], suspects, t)
             bank.faults[row, suspects, SUPPORT] = 0.0
         elif row and support < TELLING:  # any lie has yet to show
             bank.faults[row, suspects, SINCE] = t
+        else:  # the map contradicts the fixes, so no patience ends for them
+            bank.faults[row, suspects, OUTLASTED] = 0.0
         bank.tags[row, [BRANCHED, SPARED]] = ALWAYS, t + 1.5 * PERIOD
         bank.faults[row, suspects, SUPPORT] *= math.exp(-PERIOD / MEMORY)
         return bank
@@ -77,7 +87,7 @@ class Witness:
         tags, faults = bank.tags.copy(), bank.faults.copy()
         record = faults[row, part]
         record[SUPPORT] += log_likelihoods[row] - log_likelihoods[believer]
-        if record[MISFIT] < DISTINCT:  # the fixes agree with it, so any lie is over
+        if record[MISFIT] < INDISTINCT:  # the fixes agree with it, so any lie is over
             record[SUPPORT] /= 2
         least = tags[believer, WEIGHT] + LEAST_WEIGHT + max(record[SUPPORT], 0.0)
         tags[row, [WEIGHT, FORMER]] += max(least - tags[row, WEIGHT], 0.0)

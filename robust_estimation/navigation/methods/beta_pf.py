@@ -212,7 +212,11 @@ class BetaPf(RobustEkf):
             cause = "the ground's height is not known yet, and three ranges must agree on it"
             return belief._replace(shared=watch), 0.0, UpdateResult(REJECTED, cause=cause)
 
-        tracks = [track or Track(state.t, before.fit) for track in belief.each]
+        # One that starts out vague is meant to search, so it need not wait for a cloud.
+        tracks = [
+            track or Track(state.t - LASTING * (not self._tight(cov, SETTLED / 2)), before.fit)
+            for track, cov in zip(belief.each, state.cov, strict=True)
+        ]
         state, clouds, found = self._match(state, tracks, foot, travelled, watch)
         fits, gains = refitted(np.array([track.fit for track in tracks]), dt, found), np.zeros(len(tracks))
         # Any range fits a hypothesis that is vague enough, so a wide Gaussian cannot speak for the map.
