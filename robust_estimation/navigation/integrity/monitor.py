@@ -12,6 +12,7 @@ from scipy.special import chdtri
 from robust_estimation.navigation.integrity import branches
 from robust_estimation.navigation.integrity.bank import (
     HEARD,
+    HOPELESS,
     LYING,
     STATUS,
     WEIGHT,
@@ -46,6 +47,7 @@ PARAMETERS = [
 
 SURPRISE = 0.005  # the share of sound readings that make us ask whether the state has jumped
 NO_FOLLOWER = -70.0  # the log weight below which the best believer is worse than a new one would be
+RETRY = 1.0  # s between attempts to mend a believer that is far behind
 DISCOUNTED = 0.15  # a reading that a filter gives less weight than this counts as rejected
 NEGLIGIBLE = 1e-3  # and so does one that keeps less than this, once its noise has been raised
 UNKNOWN_CLIMB = 100.0  # m/s
@@ -160,7 +162,7 @@ class Monitor:
         if math.isnan(bank.faults[0, index, HEARD]):
             return bank, seen
         jumps, found = self._jumps[index], {}
-        if believer >= 0:
+        if believer >= 0 and self._worth_mending(bank, believer, index):
             backed = self._patience.backed(bank, believer, index, bank.state.t)
             found[believer] = jumps.of_believer(bank, believer, seen, backed)
         if bank.faults[0, index, STATUS] == LYING and seen.valid[0]:
@@ -170,6 +172,11 @@ class Monitor:
                 bank = bank.joined(new)
                 rows += [row] * len(new.tags)
         return bank, seen.take(rows)
+
+    def _worth_mending(self, bank: Bank, believer: int, index: int) -> bool:
+        """One that is far behind is tried only now and then, as each reading of a lie surprises it."""
+        due = bank.state.t // RETRY != bank.faults.item(believer, index, HEARD) // RETRY
+        return due or bank.tags.item(believer, WEIGHT) >= HOPELESS
 
     def branch(self, bank: Bank, turn: int) -> Bank:
         """Start the hypotheses of one `branches.PERIOD`. The sensors of position are left out in turn."""

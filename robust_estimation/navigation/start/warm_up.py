@@ -4,8 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from robust_estimation.navigation.frames.geodesy import metres_per_radian
 from robust_estimation.navigation.integrity.bank import Bank
+from robust_estimation.navigation.integrity.blame import astray, crept
 from robust_estimation.navigation.integrity.branches import leave_out
+from robust_estimation.navigation.integrity.standing import backed, misturn, unfounded
+from robust_estimation.navigation.integrity.ties import EXCUSES, witnessed
 from robust_estimation.navigation.measurements import (
     Fix,
     GnssVelocity,
@@ -25,10 +31,18 @@ _COV = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 
 def rare_steps(bank: Bank) -> None:
     """Call the kernels that only a long run or a fault would."""
-    mean = bank.state.mean[0]
+    mean, tags, records = bank.state.mean[0], bank.tags[0], bank.faults[0]
     difference(mean, mean)
     turn_rate(mean)
-    leave_out(bank.faults[0].copy(), [0], bank.state.t)
+    metres_per_radian((0.0, 0.0, 0.0))
+    leave_out(records.copy(), [0], bank.state.t)
+    ties = np.zeros((EXCUSES + 1, len(records), len(records)), bool)
+    astray(records[0], 0.0)
+    crept(records[0])
+    misturn(tags)
+    witnessed(records, 0, ties[0])
+    backed(tags, mean, records, 0, ties, 0.0, 0.0)
+    unfounded(tags, mean, records, 0, ties)
 
 
 def readings() -> Iterator[Reading]:
