@@ -11,7 +11,6 @@ SHORTFALLS = {
         "the NIS is 0.49, as a lag is allowed for that this receiver does not have"
     ),
     "test_an_imu_and_fixes_find_the_heading[car-standing-2]": "the yaw is within 3 sigma 87 % of the time",
-    "test_capture_after_an_outage[car with no imu]": "2.7 m against the twin's 0.90 m",
     "test_a_velocity_that_lies_while_the_position_is_right[car with no imu-2]": (
         "12 m against the twin's 0.91 m"
     ),
