@@ -1,9 +1,6 @@
 """Where the product falls short. Each of these tests must fail, so a line has to go once it is mended."""
 
 SHORTFALLS = {
-    "test_wheels_without_the_no_slip_constraint_keep_the_nees_within_its_bounds": (
-        "the NEES is 4.0 for attitude, against a bound of 1.6"
-    ),
     "test_the_slowest_drifts_that_are_reported_and_kept_out[car-speed_sensors0-5.0]": (
         "the drift is followed for 40 m, against a limit of 4 m"
     ),

@@ -63,7 +63,7 @@ class UaImm(Ekf):
         ),
         Parameter(
             "ua_imm.steady_time",
-            60.0,
+            20.0,
             "The mean time in hover or cruise, or with a calm IMU.",
             "s",
             0.1,

@@ -34,6 +34,7 @@ from robust_estimation.navigation.sensors.messages import (
     xyz,
 )
 from robust_estimation.navigation.sensors.rows import Row, row_of
+from robust_estimation.navigation.sensors.sideslip import sideslip_variance, toward_course
 from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.state.innovation import Innovation, innovation, scalar
 from robust_estimation.navigation.state.layout import ATTITUDE, TURN, VELOCITY, Block
@@ -212,16 +213,20 @@ class Odometry(Sensor[Twist]):
     def _speed(self, reading: Twist, axes: list[int], calibrating: bool, state: State) -> Innovation:
         """The scale is learnt only once positions come: against an IMU alone, vibration shrinks it."""
         velocity, enu_from_sensor, rows = self.relative_velocity(state, self.arm)
-        jacobian = rows[:, VELOCITY:ATTITUDE]
+        jacobian, loose = rows[:, VELOCITY:ATTITUDE], axes == [0] and calibrating and not self._rolls
         if not reading.world:
             if rotation := self.rig.mounting.rotation(self.name):
                 enu_from_sensor = enu_from_sensor @ to_matrix(rotation)
+            if loose:
+                enu_from_sensor = toward_course(enu_from_sensor, velocity, state)
             velocity, jacobian = along_axes(enu_from_sensor, velocity, rows)
         chosen = slice(len(axes)) if axes[-1] < len(axes) else axes
         scale = 1 + state.mean[:, self.blocks["scale"]]
         jacobian = jacobian[:, chosen] * scale[:, :, None]
         jacobian[:, :, self.entry("scale")] = velocity[:, chosen] * calibrating
         noise = stated(reading.cov, (self.settings["sd"],) * 3)[chosen][:, chosen]
+        if loose:
+            noise = noise + sideslip_variance(velocity, state)[:, None, None]
         return innovation(
             [reading.velocity[axis] for axis in axes] - scale * velocity[:, chosen], jacobian, noise
         )
