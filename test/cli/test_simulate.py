@@ -9,7 +9,7 @@ from robust_estimation.evaluation.metrics import score
 from robust_estimation.evaluation.tracks import track_of_fixes
 from robust_estimation.logs.reading import open_log
 from robust_estimation.logs.tracks import read_track
-from robust_estimation.navigation.sensors import SENSOR_OF
+from robust_estimation.navigation.sensors import kind_of
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,7 @@ def test_the_log_reads_back_with_its_faults_beside_its_truth(tmp_path, vehicle, 
     flags = ["--duration", "12", "--noise", "0", "--rate", "imu=20", "--fault", "jump:start=8,size=30"]
     assert main(["simulate", vehicle, *flags, "--format", kind, "--out", str(tmp_path)]) == 0
     log = open_log(tmp_path)
-    assert {SENSOR_OF[type(m)] for _, m in log.records()} == {"imu", "gnss", "gnss_velocity"} | extra
+    assert {kind_of(m) for _, m in log.records()} == {"imu", "gnss", "gnss_velocity"} | extra
     result = score(track_of_fixes(log.records()), read_track("truth.csv" if kind == "csv" else "/truth", log))
     assert (result.samples, result.median, result.max) == pytest.approx((60, 0, 30), abs=0.01)
 

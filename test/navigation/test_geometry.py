@@ -101,9 +101,8 @@ def test_the_angles_of_a_nose_that_points_straight_up_or_down_give_its_attitude(
     assert (Rotation.from_euler("xyz", angles) * turn.inv()).magnitude() < 1e-6
 
 
-def test_skew_is_the_cross_product():
+def test_the_cross_product():
     a, b = (1.0, -2.0, 0.5), (0.3, 0.7, -4.0)
-    assert_allclose(conversions.skew(a) @ b, np.cross(a, b))
     assert_allclose(rotation.cross(a, b), np.cross(a, b))
 
 

@@ -25,8 +25,3 @@ def to_euler(q: Sequence[float]) -> Triple:
 
 def to_matrix(q: Sequence[float]) -> Matrix:
     return quat2mat((q[3], *q[:3]))
-
-
-def skew(v: Sequence[float]) -> Matrix:
-    """The matrix of the cross product with v."""
-    return np.array(((0.0, -v[2], v[1]), (v[2], 0.0, -v[0]), (-v[1], v[0], 0.0)))

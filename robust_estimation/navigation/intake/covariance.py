@@ -80,7 +80,7 @@ class Accuracy:
         if fault := fault_of(cov):
             self._report.once("covariance", t, fault=fault, parameter=self._parameter)
             return None
-        self._doubt(min(cov[0], cov[4], cov[8]), t)
+        self._check_floor(min(cov[0], cov[4], cov[8]), t)
         return bounded(cov, self._floor)
 
     def variance(self, variance: float | None, t: float) -> float | None:
@@ -89,9 +89,9 @@ class Accuracy:
         if not 0 < variance < math.inf:
             self._report.once("covariance", t, fault=f"a variance of {variance:g}", parameter=self._parameter)
             return None
-        self._doubt(variance, t)
+        self._check_floor(variance, t)
         return usable_variance(variance, self._floor)
 
-    def _doubt(self, variance: float, t: float) -> None:
+    def _check_floor(self, variance: float, t: float) -> None:
         if variance < _ABSURD * self._floor:
             self._report.once("overconfident", t, variance=variance)

@@ -27,7 +27,7 @@ _WEIGHTLESS = 0.3  # m/s^2
 _SPIN = 4.0  # rad/s; autopilots keep a sustained turn below it
 _WHIRL = 15.0  # rad in 3 s: more than a double flip
 _REALIGN = 2  # s for which it is withheld when its unit changes, so that the attitude is found anew
-_DOUBT = 20  # s for which the IMU is withheld after an unbelievable turn rate, doubled each time
+_WITHHELD = 20  # s for which the IMU is withheld after an unbelievable turn rate, doubled each time
 _SURE = 3  # seconds in which the track bears out a unit
 
 
@@ -112,8 +112,8 @@ class RateUnit:
         self._track: deque[tuple[Point, float]] = deque(maxlen=7)
         self._votes = 0  # for degrees if positive
         self._in_degrees = False
-        self._doubt = 0
-        self._next_doubt = _DOUBT
+        self._wait = 0
+        self._next_wait = _WITHHELD
 
     def judge(self, second: Second, force_scale: float, place: Point | None) -> None:
         if self._seconds and not 0 < second.t - self._seconds[-1].t < 3:
@@ -126,17 +126,17 @@ class RateUnit:
         self._votes = max(-_SURE, min(self._votes + self._vote(place), _SURE))
         if abs(self._votes) == _SURE:
             changed = self._in_degrees != (self._votes > 0)
-            self._doubt = _REALIGN if changed else max(min(self._doubt, _REALIGN) - 1, 0)
+            self._wait = _REALIGN if changed else max(min(self._wait, _REALIGN) - 1, 0)
             self._in_degrees = self._votes > 0
         elif not self._in_degrees and (self._spins() or self._tumbles(force_scale)):
-            if not self._doubt:
-                self._next_doubt *= 2
-            self._doubt = self._next_doubt // 2
+            if not self._wait:
+                self._next_wait *= 2
+            self._wait = self._next_wait // 2
             self._report("spinning", second.t, scale=self._declared_scale * DEGREE)
         else:
-            self._doubt = max(self._doubt - 1, 0)
+            self._wait = max(self._wait - 1, 0)
         self.scale = self._declared_scale * (DEGREE if self._in_degrees else 1.0)
-        self.usable = not self._doubt
+        self.usable = not self._wait
         if self._in_degrees:
             self._report.once("in_degrees", second.t, scale=self.scale)
 

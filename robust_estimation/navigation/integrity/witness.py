@@ -1,7 +1,7 @@
 """A hypothesis that finds its way by a map alone, for as long as fixes come.
 
 A map shows a gentle lie only after a minute or more. By then every hypothesis that coasts has been given up,
-or was started from the lie. So one is kept that never takes a position in. It stands for a lie that began at
+or was started from the lie. So one is kept that takes no position in. It stands for a lie that began at
 any time, so it never weighs less than a new one would, with what the map has said for it of late.
 """
 
@@ -62,9 +62,9 @@ class Witness:
         vague = bank.state.cov[row].diagonal()[POSITION : POSITION + 2].mean() > reach**2
         stale = t % RENEWAL < PERIOD and support < HINTING
         if row < 0 or (row and (stale or support < -TELLING or (vague and support < TELLING))):
-            doubts = dict.fromkeys((POSITION, POSITION + 1), (reach / 2) ** 2)
-            doubts |= dict.fromkeys((VELOCITY, VELOCITY + 1), LED_SPEED**2)
-            new = bank.branch(0, bank.state.take([0]).inflated(doubts), LEAST_WEIGHT, 0.0)
+            added = dict.fromkeys((POSITION, POSITION + 1), (reach / 2) ** 2)
+            added |= dict.fromkeys((VELOCITY, VELOCITY + 1), LED_SPEED**2)
+            new = bank.branch(0, bank.state.take([0]).inflated(added), LEAST_WEIGHT, 0.0)
             row, bank = len(bank.tags), bank.joined(new)
             leave_out(bank.faults[row], suspects, t)
             bank.faults[row, suspects, SUPPORT] = 0.0

@@ -61,7 +61,7 @@ class ConvEkf(Ekf):
             for group, row in GROUPS.items()
         ),
         *(
-            _rate(f"beta.{part}", f"A {part} reading gains a variance of 1 / (2 beta period).", *row)
+            _rate(f"beta.{part}", f"Each {part} reading gains a variance of 1 / (2 beta period).", *row)
             for part, row in PARTS.items()
         ),
     )

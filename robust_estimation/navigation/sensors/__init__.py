@@ -40,7 +40,6 @@ SINGLE = BUILT_IN[-2:]
 
 TOPICS = {kind: KINDS[kind].TOPIC for kind in BUILT_IN}
 MESSAGE_TYPES = {kind: tuple(sensor.MESSAGES) for kind, sensor in KINDS.items()}
-SENSOR_OF = {KINDS[kind].READING: kind for kind in BUILT_IN}
 
 
 def kind_of(reading: Reading) -> str:
