@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
 from transforms3d.euler import euler2quat, quat2euler
 from transforms3d.quaternions import quat2mat
 

@@ -89,7 +89,9 @@ class InertialUnit(Sensor[Imu]):
             -6.3,
             6.3,
         ),
-        Parameter("square", False, "With no rotation given: whether its axes are base_link's, and none is guessed."),
+        Parameter(
+            "square", False, "With no rotation given: whether its axes are base_link's, and none is guessed."
+        ),
         _noise("accel_noise", 0.02, "Accelerometer noise density.", "m/s^2/sqrt(Hz)", 1e-5, 10.0, 1e-3, 1.0),
         _noise("gyro_noise", 1e-3, "Gyro noise density.", "rad/s/sqrt(Hz)", 1e-7, 1.0, 5e-5, 0.03),
         _noise(
