@@ -29,6 +29,7 @@ class ArrivalClock:
 
     def follow_parameter(self) -> None:
         wanted = self._node.get_parameter("use_sim_time").value
+        self._mailbox.exact = bool(wanted)  # a message's arrival is then known by its order alone
         if wanted and not self._simulated:
             qos = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
             self._simulated, self._time = self._mailbox.open(Clock, "/clock", qos, self._receive), None

@@ -31,6 +31,7 @@ from robust_estimation.ros.sender_clock import SenderClock
 Receiver = Callable[[Any, int], None]  # given a message, and the system time in ns at which it came
 
 _MOST_SWEEPS = 4  # over all queues in one delivery, so that a flood cannot hold the node there
+_MOST_EXACT_SWEEPS = 64
 
 
 def publisher(node: Node, message_type: type, topic: str, depth: int = 100) -> Publisher:
@@ -85,6 +86,9 @@ class Mailbox(Waitable):
     The executor alone takes one message from each topic in turn, so after any stall the fixes would
     overtake the IMU. Here a stall delays the output and leaves its values as they were.
     With `by_sender`, the order is worked out from the times at which the messages were sent.
+
+    A wait looks at the queues one after another, so it can miss a message and see a later one. With `exact`,
+    each delivery looks at them all again until none has more, which costs some CPU.
     """
 
     def __init__(self, node: Node, emptied: Callable[[], None], by_sender: bool = False) -> None:
@@ -92,7 +96,7 @@ class Mailbox(Waitable):
         self._node = node
         self._emptied = emptied
         self._receivers: dict[Subscription, Receiver] = {}
-        self._by_sender = by_sender
+        self._by_sender, self.exact = by_sender, False
         self._senders: dict[Subscription, SenderClock] = {}
         self._last_empty = self._wait_began = time.time_ns()  # nothing from before _last_empty waits
         self._waiting: list[tuple[int, Subscription]] = []
@@ -115,8 +119,8 @@ class Mailbox(Waitable):
     def _deliver(self, ready: list[Subscription], sweep: bool = False) -> None:
         batch = self._collect(ready)
         # A second message in a queue may be later than one in a queue that was empty when the wait ended.
-        if sweep or len(batch) > len(ready):
-            for _ in range(_MOST_SWEEPS):
+        if sweep or self.exact or len(batch) > len(ready):
+            for _ in range(_MOST_EXACT_SWEEPS if self.exact else _MOST_SWEEPS):
                 began = time.time_ns()
                 if not (more := self._collect(self._receivers)):
                     break
