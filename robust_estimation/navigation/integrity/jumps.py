@@ -43,6 +43,7 @@ from robust_estimation.navigation.state.model import Part, Quantity
 
 STEP_SHARE = 0.03  # how often a slow error steps or widens, for each fault of its sensor
 BIAS_STEP = 3.0  # deviations
+SLOW = 5.0  # s of readings that it takes to tell a slow error from a wild first one
 NEW = 10.0  # s in which a slow error that was always too wide is likely to show
 ANY_SIZE = -2.0  # the log chance that a jump has about the size that the reading shows
 CONFIRMED = 5.0  # the log odds against a scale that is far off, once its variance has been halved
@@ -182,7 +183,7 @@ class Jumps:
         # A heading that was found from positions loses as much, while it stays fit to linearise about.
         room = max(VAGUE_HEADING / 2 / yaw - 1, 0.0) * (self._part.quantity is Quantity.POSITION)
         for rank, wider in enumerate((ROUGHER, ROUGHEST), start=1):
-            if gain * wider <= ROUGHEST:
+            if gain * wider <= ROUGHEST and age > SLOW:
                 added = (wider - 1) * math.exp(-decay * age)
                 swung = cov[:, YAW, None] * math.sqrt(min(added, room) / yaw)
                 factor = np.hstack((misled * sd * math.sqrt(added * gain), swung))
