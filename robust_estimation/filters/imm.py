@@ -40,16 +40,8 @@ def mode_probabilities(predicted: Vector, log_likelihoods: Vector, alpha: float,
 
 
 @kernel
-def match_moments(weights: Vector, means: Matrix, covs: Matrix) -> tuple[Vector, Matrix]:
-    """The mean and covariance of a mixture, the spread between its parts included. `covs` is a stack."""
-    mean, cov = np.zeros(means.shape[1]), np.zeros(covs.shape[1:])
-    add_moments(mean, cov, weights, means, covs)
-    return mean, cov
-
-
-@kernel
 def add_moments(mean: Vector, cov: Matrix, weights: Vector, means: Matrix, covs: Matrix) -> None:
-    """`match_moments`, written into a `mean` and a `cov` that hold zeros."""
+    """Write a mixture's moments, with the spread between its parts, into a `mean` and a `cov` of zeros."""
     add_product(mean, 1.0, means.T, weights)
     for part in range(len(weights)):
         add_spread(cov, weights[part], covs[part], means[part], mean)

@@ -62,9 +62,8 @@ class Monitor:
         self.stories: list[Story] = []
         self._acceleration = settings["motion.accel_noise"]
         self._devices = np.array([[other.device == part.device for other in parts] for part in parts])
-        self._patience = Patience(parts, self._devices, settings["integrity.patience"])
-        positions = [part.quantity is Quantity.POSITION for part in parts]
-        self.positions = np.array(positions)
+        self.positions = positions = np.array([part.quantity is Quantity.POSITION for part in parts])
+        self._patience = Patience(parts, self._devices, positions, settings["integrity.patience"])
         self._level = [index for index, part in enumerate(parts) if part.quantity is not Quantity.HEIGHT]
         self._position_of = {part.sensor: index for index, part in enumerate(parts) if positions[index]}
         self._height_of = {part.device: i for i, part in enumerate(parts) if part.quantity is Quantity.HEIGHT}
@@ -76,7 +75,7 @@ class Monitor:
             Jumps(part, index, self._along[index], method.layout, self.stories)
             for index, part in enumerate(parts)
         ]
-        self._witness = Witness(parts, self._fallible)
+        self._witness = Witness(parts, positions, self._fallible)
 
     def troubled(self, bank: Bank) -> bool:
         """Whether the leader's motion model is in doubt. A height alone cannot speak against all of it."""

@@ -44,10 +44,9 @@ _PLACES = Quantity.POSITION, Quantity.HEIGHT
 
 
 class Patience:
-    def __init__(self, parts: Sequence[Part], devices: Mask, seconds: float) -> None:
-        self.seconds, self._devices = seconds, devices
+    def __init__(self, parts: Sequence[Part], devices: Mask, positions: Mask, seconds: float) -> None:
+        self.seconds, self._devices, self._positions = seconds, devices, positions
         self._ties = ties(parts, devices)
-        self._positions = np.array([part.quantity is Quantity.POSITION for part in parts])
         placed = {part.sensor for part in parts if part.quantity is Quantity.POSITION}
         self._absolute = [part.quantity in _PLACES and part.sensor in placed for part in parts]
         self._order = np.argsort(~self._positions, kind="stable")

@@ -30,6 +30,7 @@ from robust_estimation.navigation.integrity.bank import (
 from robust_estimation.navigation.integrity.branches import PERIOD, leave_out
 from robust_estimation.navigation.integrity.distinctness import INDISTINCT
 from robust_estimation.navigation.integrity.weighing import best_believer
+from robust_estimation.navigation.state.gaussians import Mask
 from robust_estimation.navigation.state.layout import POSITION, VELOCITY
 from robust_estimation.navigation.state.model import Part, Quantity
 
@@ -47,9 +48,8 @@ SUPPORT = EXCESS
 
 
 class Witness:
-    def __init__(self, parts: Sequence[Part], fallible: Sequence[bool]) -> None:
-        self._parts, self._fallible = parts, np.array(fallible)
-        self._positions = np.array([part.quantity is Quantity.POSITION for part in parts])
+    def __init__(self, parts: Sequence[Part], positions: Mask, fallible: Sequence[bool]) -> None:
+        self._parts, self._positions, self._fallible = parts, positions, np.array(fallible)
 
     def tended(self, bank: Bank, reach: float) -> Bank:
         """With the witness kept for a period, or started anew if it is gone, lost or vaguer than `reach`."""
