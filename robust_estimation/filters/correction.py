@@ -86,3 +86,16 @@ def correct_in_place(
     symmetric(cov)
     add_product(mean, 1.0, gain_t.T, residual)
     return _fit(white, residual)
+
+
+def correct_stack(
+    covs: Matrix, jacobians: Matrix, residuals: Matrix, noises: Matrix
+) -> tuple[Matrix, Matrix]:
+    """The first two results of `correct` for a stack of filters. Uncompiled, this is far quicker than a loop."""
+    seen = jacobians @ covs
+    crossed = seen.transpose(0, 2, 1)
+    gain_t = np.linalg.inv(jacobians @ crossed + noises) @ seen
+    covs = covs - crossed @ gain_t
+    covs += gain_t.transpose(0, 2, 1) @ (noises @ gain_t - jacobians @ covs)
+    covs *= 0.5
+    return (residuals[:, None] @ gain_t)[:, 0], covs + covs.transpose(0, 2, 1)

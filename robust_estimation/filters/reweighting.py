@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from robust_estimation.filters._entries import listed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters._small import added, applied, transformed, transposed
 from robust_estimation.filters.arrays import Matrix, Vector
@@ -22,18 +23,32 @@ def principal_axes(cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matri
 
     On those axes an update with R / w is a set of scalar updates, whatever w is.
     """
+    return _principal_axes(transformed(jacobian, cov), residual, noise)
+
+
+@kernel
+def _principal_axes(spread: Matrix, residual: Vector, noise: Matrix) -> tuple[Vector, Vector]:
     white = whitener(noise)
-    spread, axes = np.linalg.eigh(transformed(white, transformed(jacobian, cov)))
-    return np.maximum(spread, 0.0), applied(transposed(axes), applied(white, residual))
+    spread, residual = transformed(white, spread), applied(white, residual)
+    if len(residual) > 2:
+        variances, axes = np.linalg.eigh(spread)
+        return np.maximum(variances, 0.0), applied(transposed(axes), residual)
+    if len(residual) < 2:
+        return np.maximum(spread.ravel(), 0.0), residual
+    (a, b, _, c), (x, y) = listed(spread.ravel()), listed(residual)
+    angle = 0.5 * math.atan2(2 * b, a - c)  # of the major axis
+    cos, sin, major = math.cos(angle), math.sin(angle), 0.5 * (a + c + math.hypot(a - c, 2 * b))
+    minor = (a * c - b * b) / major if major > 0.0 else 0.0
+    return np.array((max(minor, 0.0), max(major, 0.0))), np.array((cos * y - sin * x, cos * x + sin * y))
 
 
 @kernel
 def expected_misfit(spread: Vector, residual: Vector, weight: float) -> float:
     """e' R^-1 e + tr(R^-1 H P H') after an update with R / weight, from the results of `principal_axes`."""
-    total = 0.0
+    total, variances, misses = 0.0, listed(spread), listed(residual)
     for axis in range(len(spread)):
-        kept = 1.0 / (1.0 + weight * spread[axis])
-        total += (kept * residual[axis]) ** 2 + kept * spread[axis]
+        kept = 1.0 / (1.0 + weight * variances[axis])
+        total += (kept * misses[axis]) ** 2 + kept * variances[axis]
     return total
 
 
@@ -42,11 +57,17 @@ def student_t_noise(
     cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matrix, dof: float, passes: int
 ) -> Matrix:
     """R / w, with w = (dof + m) / (dof + expected misfit): one weight for the whole measurement."""
-    spread, whitened = principal_axes(cov, jacobian, residual, noise)
+    return noise / student_t_weight(transformed(jacobian, cov), residual, noise, dof, passes)
+
+
+@kernel
+def student_t_weight(spread: Matrix, residual: Vector, noise: Matrix, dof: float, passes: int) -> float:
+    """That w, from H P H'."""
+    variances, whitened = _principal_axes(spread, residual, noise)
     weight = 1.0
     for _ in range(passes - 1):
-        weight = (1.0 + len(residual) / dof) / (1.0 + expected_misfit(spread, whitened, weight) / dof)
-    return noise / weight
+        weight = (1.0 + len(residual) / dof) / (1.0 + expected_misfit(variances, whitened, weight) / dof)
+    return weight
 
 
 @kernel

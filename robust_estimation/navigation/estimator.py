@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,14 +25,14 @@ from robust_estimation.navigation.measurements import (
     Reading,
     SourcePrediction,
     Transform,
+    Triple,
 )
 from robust_estimation.navigation.methods import METHODS
 from robust_estimation.navigation.motion.samples import Samples
-from robust_estimation.navigation.output import expression, options
+from robust_estimation.navigation.output import options
 from robust_estimation.navigation.output.describing import describe
 from robust_estimation.navigation.output.estimate import Estimate
 from robust_estimation.navigation.output.forecast import Forecaster
-from robust_estimation.navigation.output.head import Head
 from robust_estimation.navigation.output.ledger import Ledger
 from robust_estimation.navigation.output.odometer import LEAST_RATE, Odometer
 from robust_estimation.navigation.output.status import RESET, Event, Listener, Problems, Status
@@ -40,7 +41,6 @@ from robust_estimation.navigation.sensors.imu import ORIENTATION_RATE, InertialU
 from robust_estimation.navigation.settings import Settings
 from robust_estimation.navigation.snapshot import Setup
 from robust_estimation.navigation.start import warm_up, without_fix
-from robust_estimation.navigation.state.gaussians import State
 from robust_estimation.navigation.step import Item
 from robust_estimation.navigation.tick import IMU_TIMEOUT
 from robust_estimation.navigation.timeline import Timeline
@@ -50,6 +50,7 @@ GRACE = 0.03  # s that `advance` leaves for a message to trigger a tick
 ROUNDING = 1e-6  # s by which a stamp may fall short of the tick that it stands for
 CHORE_PERIOD = 0.5  # s between clear-outs of old steps
 IMU_WAIT = 0.05  # s for which a step waits for the IMU's next reading, rather than be worked out twice
+T = TypeVar("T")
 
 
 class Estimator:
@@ -266,18 +267,28 @@ class Estimator:
         self._chore_time = now + CHORE_PERIOD
 
     def _emit(self, t: float) -> Estimate | None:
-        timeline, self._published, self._due = self._timeline, t, _next_tick(t, self._pace)
-        state, snapshot = timeline.state(t, self._known(t)), timeline.newest
+        self._published, self._due = t, _next_tick(t, self._pace)
+        head = self._timeline.head(t, self._known(t))
         if wanted := t >= self._wanted:
             self._wanted = self._due if self._pace == self._rate else _next_tick(t, self._rate)
-        if state is None or snapshot is None:
+        if head is None:
             return None
-        odom = self._odometer.pose(t, snapshot, timeline.setup) if self._odometer else None
-        return self._express(state, snapshot.memory.map, odom) if wanted else None
+        odom = self._odometer.pose(t, head.snapshot, self._timeline.setup) if self._odometer else None
+        return self._express(head.estimate, t, head.snapshot.memory.map, odom) if wanted else None
 
-    def _express(self, state: State | Head, frame: MapFrame, odom: Vector | None) -> Estimate:
-        origin = (frame.tied and self._timeline.setup.origin) or frame.origin
-        estimate = expression.estimate(state, origin, math.hypot(*self._mounting.arm("gnss")) * frame.tied)
+    def _express(
+        self,
+        expressing: Callable[[T, Triple, float], Estimate],
+        what: T,
+        frame: MapFrame,
+        odom: Vector | None,
+    ) -> Estimate:
+        if frame.tied:
+            estimate = expressing(
+                what, self._timeline.setup.origin or frame.origin, math.hypot(*self._mounting.arm("gnss"))
+            )
+        else:
+            estimate = expressing(what, frame.origin, 0.0)
         if odom is not None:
             estimate = options.with_odom(estimate, odom)
         if not frame.on_earth:

@@ -11,7 +11,8 @@ from robust_estimation.navigation.integrity.monitor import Monitor
 from robust_estimation.navigation.integrity.reporting import Told
 from robust_estimation.navigation.measurements import Fix, Triple
 from robust_estimation.navigation.methods import METHODS
-from robust_estimation.navigation.motion.propagation import Feed, Interval, interval
+from robust_estimation.navigation.motion.increment import Feed
+from robust_estimation.navigation.motion.propagation import Interval, Sums, interval
 from robust_estimation.navigation.output.ledger import Records, Update
 from robust_estimation.navigation.output.status import RECOVERY, Event
 from robust_estimation.navigation.parameter import Values
@@ -69,19 +70,19 @@ class Setup:
             Feed(imu.samples.rows(), memory.recall(imu, UNALIGNED).used, noise) for imu, noise in self._imus
         ]
 
-    def interval(self, snapshot: Snapshot, start: float, end: float) -> Interval:
-        return interval(self.feeds(snapshot.memory), start, end, end - snapshot.motion.steered < FRESH)
+    def interval(self, snapshot: Snapshot, start: float, end: float, begun: Sums | None = None) -> Interval:
+        return interval(self.feeds(snapshot.memory), start, end, end - snapshot.motion.steered < FRESH, begun)
 
 
 class Work:
     """A snapshot that is being taken on to the time t."""
 
-    def __init__(self, setup: Setup, before: Snapshot, t: float) -> None:
+    def __init__(self, setup: Setup, before: Snapshot, t: float, begun: Sums | None = None) -> None:
         self.setup, self.t = setup, t
         self.bank, self.memory, self.motion = before.bank, before.memory.copy(), before.motion
         self.records: Records = []
         if t > before.t:
-            belief = setup.method.propagate(self.bank.belief, setup.interval(before, before.t, t))
+            belief = setup.method.propagate(self.bank.belief, setup.interval(before, before.t, t, begun))
             self.bank = Bank(belief, self.bank.tags, self.bank.faults)
 
     @property

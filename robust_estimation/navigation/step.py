@@ -25,6 +25,7 @@ from robust_estimation.navigation.measurements import (
     Twist,
 )
 from robust_estimation.navigation.methods.belief import Belief
+from robust_estimation.navigation.motion.propagation import Sums
 from robust_estimation.navigation.output.ledger import Records, Update
 from robust_estimation.navigation.output.status import LOST, RESET, Event
 from robust_estimation.navigation.sensors.base import Memory, Sensor
@@ -46,13 +47,16 @@ class Item(NamedTuple):
     reading: Reading | Lost | None = None
 
 
-def step(setup: Setup, before: Snapshot | None, item: Item) -> tuple[Snapshot | None, Records]:
+def step(
+    setup: Setup, before: Snapshot | None, item: Item, begun: Sums | None = None
+) -> tuple[Snapshot | None, Records]:
+    """`begun` are any sums of the IMUs' samples that there already are since `before`."""
     if before is None or (before.motion.lost and type(item.reading) is Fix):
         before, records = _first(setup, before, item)
         if before is None:
             return None, records
     try:
-        work = Work(setup, before, item.t)
+        work = Work(setup, before, item.t, begun)
         if setup.origin and setup.origin is not work.memory.map.origin:
             without_fix.follow_origin(work, setup.origin)
         if item.sensor is None:
@@ -65,8 +69,8 @@ def step(setup: Setup, before: Snapshot | None, item: Item) -> tuple[Snapshot | 
             _take(work, item.sensor.lose(item.reading, work.memory))
         else:
             _measure(work, item.sensor, item.reading)
-        state = work.bank.state
-        bank = work.bank if possible(state.mean[0], state.cov[0]) else work.bank.tidied()
+        _, mean, cov = work.bank.belief.state
+        bank = work.bank if possible(mean, cov, 0) else work.bank.tidied()
         return Snapshot(item.t, bank, work.memory, work.motion), work.records
     except (ArithmeticError, ValueError, LinAlgError):  # the last is no ValueError in NumPy 1.21
         # Stay where it last made sense, with no claim to know, until the next fix.

@@ -14,8 +14,8 @@ from robust_estimation.navigation.integrity.plausibility import aged
 from robust_estimation.navigation.integrity.reporting import tell
 from robust_estimation.navigation.integrity.standing import count_turns
 from robust_estimation.navigation.motion import constraints, rest
-from robust_estimation.navigation.motion.inertial import average, first_after
-from robust_estimation.navigation.motion.propagation import Feed
+from robust_estimation.navigation.motion.increment import Feed
+from robust_estimation.navigation.motion.sampling import first_after, mean_reading
 from robust_estimation.navigation.output.status import RECOVERY, RESET
 from robust_estimation.navigation.sensors.imu import Mount
 from robust_estimation.navigation.sensors.odom import NO_TURN, Odometry
@@ -24,7 +24,8 @@ from robust_estimation.navigation.start import alignment, heading
 from robust_estimation.navigation.state.gaussians import Mask, State
 from robust_estimation.navigation.state.layout import ATTITUDE, CLIMB, DRIVER, NO_HEADING, VELOCITY, YAW
 
-PERIOD = 0.2  # s; this also bounds the length of a propagation interval
+RATE = 5  # Hz; dividing by it gives the very stamps that a receiver's fifths of a second have
+PERIOD = 1 / RATE  # this also bounds the length of a propagation interval
 IMU_TIMEOUT = 1.0  # s of silence after which the kinematic model takes over
 HAND_OVER = 0.1  # s by which a second IMU's newest reading must be later than the first's, to take over
 PARKED = 3.0  # s at rest after which the search for the heading is put off
@@ -47,7 +48,7 @@ def run(work: Work) -> None:
     bank, monitor = work.bank, setup.monitor
     if monitor.enabled:
         forces = np.array(
-            [sum(average(feed.samples, feed.mounting, work.t - PERIOD, work.t)[1:3], ()) for feed in feeds]
+            [sum(mean_reading(feed.samples, feed.mounting, work.t - PERIOD, work.t), ()) for feed in feeds]
         )
         usual = setup.settings["motion.accel_noise"], setup.settings["motion.climb_noise"]
         tags = aged(bank.tags, bank.state.mean, forces, *usual, PERIOD)

@@ -74,30 +74,31 @@ class Timeline:
         self._head, self.reached = None, t
 
     def run(self, t: float) -> None:
-        """Work out every step up to t."""
-        keys, steps = self._keys, self._steps
+        """Work out every step up to t.
+
+        A tick at the stamp of the IMU's newest reading waits, as other readings of that stamp come just after.
+        """
+        keys, steps, sampled = self._keys, self._steps, self.setup.vehicle.imus[0].samples.newest
         if self._ticks is None:
-            self._ticks = math.ceil(min(t, keys[0][0] if keys else t) / tick.PERIOD)
-        while self._ticks * tick.PERIOD <= t:
-            self.add(Item(self._ticks * tick.PERIOD))
+            self._ticks = math.ceil(min(t, keys[0][0] if keys else t) * tick.RATE)
+        while (due := self._ticks / tick.RATE) < t or due == t != sampled:
+            self.add(Item(due))
             self._ticks += 1
         while self._done < len(steps) and keys[self._done][0] <= t:
-            this = steps[self._done]
-            (this.after, this.records), this.kept = step(self.setup, self.newest, this.item), True
+            this, before, head = steps[self._done], self.newest, self._head
+            begun = head.sums if head and head.snapshot is before else None
+            (this.after, this.records), this.kept = step(self.setup, before, this.item, begun), True
             if self._done >= RECENT_STEPS and (old := steps[self._done - RECENT_STEPS]).item.sensor:
                 old.after, old.kept = None, False
             self._done += 1
             self._head = None
         self.reached = max(self.reached, t)
-        self._next = min(
-            self._ticks * tick.PERIOD, keys[self._done][0] if self._done < len(keys) else math.inf
-        )
+        self._next = min(due, keys[self._done][0] if self._done < len(keys) else math.inf)
 
-    def state(self, t: float, known: float) -> Head | None:
-        """What to publish for time t, which is no earlier than any asked for before.
+    def head(self, t: float, known: float) -> Head | None:
+        """What to publish from, for a time t that is no earlier than any asked for before.
 
-        Steps are worked out up to the time `known`. From there one Gaussian is carried on, whatever the
-        filter. It is good until the next call.
+        Steps are worked out up to the time `known`. From there one Gaussian is carried on, whatever the filter.
         """
         if known >= self._next:
             self.run(known)
@@ -105,8 +106,6 @@ class Timeline:
             self.reached = t
         if self._head is None and (snapshot := self.newest):
             self._head = Head(snapshot, self.setup)
-        if self._head and t > self._head.t:
-            self._head.advance(t)
         return self._head
 
     def settle(self, t: float) -> None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 
 from robust_estimation.filters._jit import kernel
-from robust_estimation.navigation.frames.rotation import conjugate, exp, multiply, rotate
+from robust_estimation.navigation.frames.rotation import conjugate, rotate
 from robust_estimation.navigation.measurements import Quaternion, Triple
 
 RADIUS = 6378137.0
@@ -24,23 +24,24 @@ def place_of(lat: float, lon: float, alt: float) -> Triple:
 
 @kernel
 def wrap(angle: float) -> float:
-    return (angle + math.pi) % (2 * math.pi) - math.pi
+    return (angle + math.pi) % math.tau - math.pi
 
 
 @kernel
 def metres_per_radian(place: Triple) -> tuple[float, float]:
     """Of longitude and of latitude."""
     _, lat, height = place
-    w = 1 - ECCENTRICITY2 * math.sin(lat) ** 2
+    sin = math.sin(lat)
+    w = 1.0 - ECCENTRICITY2 * sin * sin
     normal = RADIUS / math.sqrt(w)
-    return (normal + height) * math.cos(lat), normal * (1 - ECCENTRICITY2) / w + height
+    return (normal + height) * math.cos(lat), normal * (1.0 - ECCENTRICITY2) / w + height
 
 
 @kernel
 def gravity(place: Triple) -> float:
     """Somigliana's normal gravity with the free-air correction."""
     sin2 = math.sin(place[1]) ** 2
-    surface = 9.7803253359 * (1 + 1.931852652e-3 * sin2) / math.sqrt(1 - ECCENTRICITY2 * sin2)
+    surface = 9.7803253359 * (1.0 + 1.931852652e-3 * sin2) / math.sqrt(1.0 - ECCENTRICITY2 * sin2)
     return surface - 3.086e-6 * place[2]
 
 
@@ -48,7 +49,9 @@ def gravity(place: Triple) -> float:
 def moved(place: Triple, step_enu: Triple) -> Triple:
     """The place that a short step leads to."""
     east, north = metres_per_radian(place)
-    lat = min(max(place[1] + step_enu[1] / north, -HIGHEST_LATITUDE), HIGHEST_LATITUDE)
+    lat = place[1] + step_enu[1] / north
+    if abs(lat) > HIGHEST_LATITUDE:
+        lat = math.copysign(HIGHEST_LATITUDE, lat)
     return wrap(place[0] + step_enu[0] / east), lat, place[2] + step_enu[2]
 
 
@@ -60,29 +63,34 @@ def step_between(start: Triple, end: Triple) -> Triple:
 
 
 @kernel
-def _ecef(place: Triple) -> Triple:
-    lon, lat, height = place
-    normal = RADIUS / math.sqrt(1 - ECCENTRICITY2 * math.sin(lat) ** 2)
-    across = (normal + height) * math.cos(lat)
-    return (
-        across * math.cos(lon),
-        across * math.sin(lon),
-        (normal * (1 - ECCENTRICITY2) + height) * math.sin(lat),
-    )
-
-
-@kernel
-def _ecef_from_enu(place: Triple) -> Quaternion:
-    return multiply(exp((0.0, 0.0, place[0] + math.pi / 2)), exp((math.pi / 2 - place[1], 0.0, 0.0)))
+def _in_meridian(lat: float, height: float) -> tuple[float, float]:
+    """The distances from the Earth's axis, and from the plane of its equator."""
+    sin = math.sin(lat)
+    normal = RADIUS / math.sqrt(1.0 - ECCENTRICITY2 * sin * sin)
+    return (normal + height) * math.cos(lat), (normal * (1.0 - ECCENTRICITY2) + height) * sin
 
 
 @kernel
 def to_map(origin: Triple, place: Triple) -> tuple[Triple, Quaternion]:
     """A place's position in the tangent plane at `origin`, and the rotation map_from_enu there."""
-    map_from_ecef = conjugate(_ecef_from_enu(origin))
-    here, there = _ecef(place), _ecef(origin)
-    position = rotate(map_from_ecef, (here[0] - there[0], here[1] - there[1], here[2] - there[2]))
-    return position, multiply(map_from_ecef, _ecef_from_enu(place))
+    (first_lon, first_lat, first_height), (lon, lat, height) = origin, place
+    (first_across, first_along), (across, along) = (
+        _in_meridian(first_lat, first_height),
+        _in_meridian(lat, height),
+    )
+    turn, sin, cos = lon - first_lon, math.sin(first_lat), math.cos(first_lat)
+    outward, along = across * math.cos(turn) - first_across, along - first_along
+    position = across * math.sin(turn), cos * along - sin * outward, cos * outward + sin * along
+    # It is a turn about x by the one latitude, about the Earth's axis, and about x back by the other.
+    parted, kept = math.sin(0.5 * turn), math.cos(0.5 * turn)
+    half, middle = 0.5 * (first_lat - lat), 0.5 * (first_lat + lat)
+    rotation = (
+        kept * math.sin(half),
+        parted * math.cos(middle),
+        parted * math.sin(middle),
+        kept * math.cos(half),
+    )
+    return position, rotation
 
 
 def from_map(origin: Triple, position: Triple) -> Triple:

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._entries import Entries, lesser, listed, viewed
+from robust_estimation.filters._jit import COMPILED, kernel
 from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.navigation.frames.rotation import square, triple
 from robust_estimation.navigation.integrity import offset
 from robust_estimation.navigation.integrity.densities import either
 from robust_estimation.navigation.methods.belief import Belief
-from robust_estimation.navigation.state.gaussians import Rows, State, difference
+from robust_estimation.navigation.state.gaussians import Rows, State, difference, indices
 from robust_estimation.navigation.state.layout import BIASES, DRIVER, HEIGHT, ROUGHNESS, TAIL, VELOCITY
 
 # The columns of `tags`.
@@ -56,6 +58,7 @@ FIELDS = MODEL + offset.SIZE
 MOST = 40  # hypotheses; a search for the heading and the mounting takes 32
 UNLIKELY, HOPELESS = -9.0, -25.0  # the weights below which one is dropped, and even one that is spared
 ALIKE = 0.7  # deviations within which two hypotheses are one; more, the less the lighter one weighs
+TIE = 1e-6  # weights that are closer than this are equal, lest rounding should choose between them
 MOST_SPEED, MOST_HEIGHT = 1000.0, 2e5  # m/s and m, beyond which a state is impossible
 MOST_ACCEL_BIAS, MOST_GYRO_BIAS = 12.0, 0.5  # m/s^2 and rad/s
 
@@ -85,7 +88,8 @@ class Bank(NamedTuple):
         return weights / weights.sum()
 
     def take(self, rows: Rows) -> Bank:
-        return Bank(self.belief.take(rows), self.tags[rows], self.faults[rows])
+        rows = indices(rows)
+        return Bank(self.belief.take(rows), self.tags.take(rows, 0), self.faults.take(rows, 0))
 
     def joined(self, other: Bank) -> Bank:
         tags, faults = np.concatenate((self.tags, other.tags)), np.concatenate((self.faults, other.faults))
@@ -93,11 +97,11 @@ class Bank(NamedTuple):
 
     def branch(self, row: int, state: State, log_priors: Vector | float, spared: float) -> Bank:
         """New hypotheses, which go on from one row's story with these states, and are spared for so long."""
-        rows = [row] * len(state.mean)
-        tags = self.tags[rows]
+        rows = indices([row] * len(state.mean))
+        tags = self.tags.take(rows, 0)
         tags[:, WEIGHT] += log_priors
         tags[:, SPARED], tags[:, BRANCHED] = state.t + spared, math.nan
-        return Bank(self.belief.take(rows).anew(state), tags, self.faults[rows])
+        return Bank(Belief(state, (), self.belief.shared), tags, self.faults.take(rows, 0))
 
     def forgiving(self) -> Bank:
         """With every part's record wiped, so that nothing is held against it and nothing rests on it."""
@@ -111,59 +115,69 @@ class Bank(NamedTuple):
 
     def tidied(self, merging: bool = True) -> Bank:
         """With those that say the same merged, and the unlikely and the impossible dropped."""
-        state = self.state
-        rows, tags = _tidy(state.mean, state.cov, self.tags, self.faults, state.t, merging)
+        t, mean, cov = self.belief.state
+        rows, tags = _tidy(mean, cov, self.tags, self.faults, t, merging)
         if not len(rows):
             raise ArithmeticError("no hypothesis has a possible state")
-        if rows[0] == 0 and len(rows) == len(tags):
-            return Bank(self.belief, tags, self.faults)
-        return Bank(self.belief.take(rows), tags[rows], self.faults[rows])
+        bank = Bank(self.belief, tags, self.faults)
+        return bank if len(rows) == len(tags) and not rows.item(0) else bank.take(rows)
 
 
 @kernel
-def possible(mean: Vector, cov: Matrix) -> bool:
-    speed = accel_bias = gyro_bias = 0.0
-    for axis in range(3):
-        speed += mean[VELOCITY + axis] ** 2
-        if mean[DRIVER]:
-            accel_bias += mean[int(mean[BIASES]) + axis] ** 2
-            gyro_bias += mean[int(mean[BIASES]) + 3 + axis] ** 2
-    bounded = speed < MOST_SPEED**2 and accel_bias < MOST_ACCEL_BIAS**2 and gyro_bias < MOST_GYRO_BIAS**2
-    return bounded and abs(mean[HEIGHT]) < MOST_HEIGHT and math.isfinite(mean.sum() + np.trace(cov))
+def possible(means: Matrix, covs: Matrix, row: int) -> bool:
+    mean, cov = viewed(means[row]), covs[row]
+    bounded = square(triple(mean, VELOCITY)) < MOST_SPEED**2 and abs(mean[HEIGHT]) < MOST_HEIGHT
+    if bounded and mean[DRIVER]:
+        accel_bias, gyro_bias = triple(mean, int(mean[BIASES])), triple(mean, int(mean[BIASES]) + 3)
+        bounded = square(accel_bias) < MOST_ACCEL_BIAS**2 and square(gyro_bias) < MOST_GYRO_BIAS**2
+    if COMPILED:
+        return bounded and math.isfinite(mean.sum() + np.trace(cov))
+    return bounded and math.isfinite(sum(mean) + sum(cov.diagonal().data))
 
 
 @kernel
-def _alike(means: Matrix, covs: Matrix, faults: Matrix, one: int, other: int, reach: float) -> bool:
-    if means[one, DRIVER] != means[other, DRIVER] or means[one, ROUGHNESS] != means[other, ROUGHNESS]:
+def _alike(means: Matrix, covs: Matrix, statuses: Entries, one: int, other: int, reach: float) -> bool:
+    for part in range(len(statuses[one])):
+        if statuses[one][part] != statuses[other][part]:
+            return False
+    ours, theirs, size = viewed(means[one]), viewed(means[other]), covs.shape[1]
+    if ours[DRIVER] != theirs[DRIVER] or ours[ROUGHNESS] != theirs[ROUGHNESS]:
         return False
-    for gain in range(covs.shape[1], means.shape[1] - TAIL):
-        if means[one, gain] != means[other, gain]:
+    for gain in range(size, len(ours) - TAIL):
+        if ours[gain] != theirs[gain]:
             return False
-    for part in range(faults.shape[1]):
-        if faults[one, part, STATUS] != faults[other, part, STATUS]:
-            return False
-    apart = difference(means[other], means[one])
-    for i in range(len(apart)):
-        least, most = min(covs[one, i, i], covs[other, i, i]), max(covs[one, i, i], covs[other, i, i])
-        if apart[i] ** 2 > reach**2 * least + 1e-12 or most > (1 + reach) ** 2 * least + 1e-12:
+    apart, entries, wider = listed(difference(means[other], means[one])), viewed(covs), (1 + reach) ** 2
+    for i in range(size):
+        least, most = entries[one, i, i], entries[other, i, i]
+        if most < least:
+            least, most = most, least
+        if apart[i] ** 2 > reach * reach * least + 1e-12 or most > wider * least + 1e-12:
             return False
     return True
 
 
 @kernel
-def _needed(means: Matrix, faults: Matrix, kept: list[int], row: int) -> bool:
+def _needed(means: Matrix, statuses: Entries, kept: list[int], row: int) -> bool:
     """Whether it believes some IMU, or some part that the leader leaves out, as no likelier one does."""
     new_driver = means[row, DRIVER] > 0
     for other in kept:
         new_driver = new_driver and not 0 < means[other, DRIVER] <= means[row, DRIVER]
-    for part in range(faults.shape[1]):
-        status = faults[row, part, STATUS]
-        alone = not len(kept) or faults[kept[0], part, STATUS] == LYING
+    for part, status in enumerate(statuses[row]):
+        alone = not len(kept) or statuses[kept[0]][part] == LYING
         for other in kept:
-            alone = alone and faults[other, part, STATUS] > status
+            alone = alone and statuses[other][part] > status
         if alone:
             return True
     return new_driver
+
+
+@kernel
+def likeliest(weights: Entries) -> int:
+    """The first of those that tie for the greatest weight."""
+    top, row = max(weights) - TIE, 0
+    while weights[row] < top:
+        row += 1
+    return row
 
 
 @kernel
@@ -171,32 +185,37 @@ def _tidy(
     means: Matrix, covs: Matrix, tags: Matrix, faults: Matrix, t: float, merging: bool
 ) -> tuple[NDArray[np.intp], Matrix]:
     """The rows to keep, the likeliest first and the rest in their order; and all rows' new tags."""
-    tags, waiting, kept = tags.copy(), tags[:, WEIGHT].copy(), [0][:0]
-    for row in range(len(tags)):
-        if math.isnan(waiting[row]) or not possible(means[row], covs[row]):
-            waiting[row] = -math.inf
-    top = waiting.max()
-    while waiting.max() > -math.inf:
-        row = int(np.argmax(waiting))
-        weight, waiting[row], twin = waiting[row] - top, -math.inf, -1
-        for other in kept:
-            if merging and twin < 0 and math.isnan(tags[row, BRANCHED]):
-                reach = ALIKE * (1 + min(tags[other, WEIGHT] - tags[row, WEIGHT], 10.0) / 10)
-                twin = other if _alike(means, covs, faults, other, row, reach) else -1
+    tags, kept, count = tags.copy(), [0][:0], len(tags)
+    entries, statuses = viewed(tags), listed(faults[:, :, STATUS])
+    waiting = [-math.inf] * count
+    for row in range(count):
+        if not math.isnan(entries[row, WEIGHT]) and possible(means, covs, row):
+            waiting[row] = entries[row, WEIGHT]
+    top = max(waiting)
+    for _ in range(count):
+        row = likeliest(waiting)
+        if waiting[row] == -math.inf:
+            break
+        weight, waiting[row], twin = waiting[row], -math.inf, -1
+        if merging and math.isnan(entries[row, BRANCHED]):
+            for other in kept:
+                reach = ALIKE * (1 + lesser(entries[other, WEIGHT] - weight, 10.0) / 10)
+                if _alike(means, covs, statuses, other, row, reach):
+                    twin = other
+                    break
         if twin >= 0:
-            gain = either(tags[twin, WEIGHT], tags[row, WEIGHT]) - tags[twin, WEIGHT]
-            tags[twin, WEIGHT], tags[twin, FORMER] = tags[twin, WEIGHT] + gain, tags[twin, FORMER] + gain
-        elif (len(kept) < MOST and weight > (HOPELESS if t < tags[row, SPARED] else UNLIKELY)) or _needed(
-            means, faults, kept, row
-        ):
+            gain = either(entries[twin, WEIGHT], weight) - entries[twin, WEIGHT]
+            entries[twin, WEIGHT] += gain
+            entries[twin, FORMER] += gain
+        elif (
+            len(kept) < MOST and weight - top > (HOPELESS if t < entries[row, SPARED] else UNLIKELY)
+        ) or _needed(means, statuses, kept, row):
             kept.append(row)
-    rows, leader = np.zeros(len(kept), np.intp), kept[0] if len(kept) else 0
-    for row in kept:
-        leader = row if tags[row, WEIGHT] > tags[leader, WEIGHT] else leader
-    top, count = tags[leader, WEIGHT], 1
-    for row in range(len(tags)):
-        tags[row, WEIGHT], tags[row, FORMER] = tags[row, WEIGHT] - top, tags[row, FORMER] - top
-        if row in kept:
-            rows[0 if row == leader else count] = row
-            count += row != leader
-    return rows, tags
+    leader = kept[likeliest([entries[row, WEIGHT] for row in kept])] if len(kept) else 0
+    top, rows = entries[leader, WEIGHT], [leader][: len(kept)]
+    for row in range(count):
+        entries[row, WEIGHT] -= top
+        entries[row, FORMER] -= top
+        if row != leader and row in kept:
+            rows.append(row)
+    return np.array(rows, np.intp), tags

@@ -13,6 +13,7 @@ from __future__ import annotations
 import cmath
 import math
 
+from robust_estimation.filters._entries import Entries, greater, lesser
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Vector
 from robust_estimation.navigation.frames.rotation import square, triple
@@ -39,7 +40,7 @@ STEADY = 1.5  # m/s; a smaller change is lost in the noise
 
 
 @kernel
-def begin(record: Vector, size: float, variance: float) -> None:
+def begin(record: Entries, size: float, variance: float) -> None:
     """For a lie that starts with an offset of this size, from a prediction with this variance."""
     record[ONSET] = size if size**2 > STARK**2 * variance else 0.0
     record[LEAPT], record[UNDONE], record[LAGGED], record[RETOLD] = size, 0.0, math.nan, -math.inf
@@ -47,43 +48,41 @@ def begin(record: Vector, size: float, variance: float) -> None:
 
 
 @kernel
-def watch(record: Vector, mean: Vector, missed: float, size: float, variance: float, dt: float) -> None:
+def watch(record: Entries, mean: Entries, missed: float, size: float, variance: float, dt: float) -> None:
     """After a reading that the model of the offset has missed by the square root of `missed`.
 
     `size` and `variance` are as for `begin`, since an offset that is nothing like the last is a new lie.
     """
-    speed = math.sqrt(square(triple(record, MODEL + RATE)))
-    drift = MOST_DRIFT + math.hypot(mean[VELOCITY], mean[VELOCITY + 1])
-    record[LEAPT] = math.sqrt(record[LEAPT] ** 2 + missed) + max(speed - drift, 0.0) * dt
-    if missed > max(size**2 / 4, STARK**2 * record[USUAL]):
+    rate, velocity = triple(record, MODEL + RATE), (mean[VELOCITY], mean[VELOCITY + 1])
+    speed, own_speed = math.sqrt(square(rate)), math.hypot(velocity[0], velocity[1])
+    record[LEAPT] = math.sqrt(record[LEAPT] ** 2 + missed) + greater(speed - MOST_DRIFT - own_speed, 0.0) * dt
+    if missed > 0.25 * size * size and missed > STARK**2 * record[USUAL]:
         begin(record, size, variance)
         record[RETOLD] = record[HEARD]
-    share, first = min(dt / LAG, 1.0), math.isnan(record[LAGGED])
+    share, first = lesser(dt / LAG, 1.0), math.isnan(record[LAGGED])
     of_offset = of_track = STEADY**2
     for axis in range(2):
         if first:
-            record[LAGGED + axis], record[LAGGED + 2 + axis] = 0.0, mean[VELOCITY + axis]
-        parted = record[MODEL + RATE + axis] - record[LAGGED + axis]
-        pushed = mean[VELOCITY + axis] - record[LAGGED + 2 + axis]
+            record[LAGGED + axis], record[LAGGED + 2 + axis] = 0.0, velocity[axis]
+        parted, pushed = rate[axis] - record[LAGGED + axis], velocity[axis] - record[LAGGED + 2 + axis]
         of_offset, of_track = of_offset + parted**2, of_track + (parted + pushed) ** 2
         record[LAGGED + axis] += share * parted
         record[LAGGED + 2 + axis] += share * pushed
     record[UNDONE] += dt * math.log(of_offset / of_track)
-    east, north = mean[VELOCITY] + record[MODEL + RATE], mean[VELOCITY + 1] + record[MODEL + RATE + 1]
     sd = SAME_SPEED + SAME_SHARE * speed
-    apart = (math.hypot(east, north) - math.hypot(mean[VELOCITY], mean[VELOCITY + 1])) / sd
     if speed > 2 * sd:
+        apart = (math.hypot(velocity[0] + rate[0], velocity[1] + rate[1]) - own_speed) / sd
         record[SWUNG] += dt * (math.log(speed / sd / 2) - min(apart**2, 9.0) / 2)
 
 
 @kernel
-def crept(record: Vector) -> bool:
+def crept(record: Entries) -> bool:
     """Whether most of the offset came smoothly."""
     return square(triple(record, MODEL + OFFSET)) > 4 * record[LEAPT] ** 2
 
 
 @kernel
-def astray(record: Vector, speed_sd: float) -> float:
+def astray(record: Entries, speed_sd: float) -> float:
     """For how long the estimate had been parting from the sensor before its one leap, or infinity."""
     lasted, onset = record[HEARD] - max(record[SINCE], record[RETOLD]), record[ONSET]
     speed = (math.sqrt(square(triple(record, MODEL + OFFSET))) - onset) / max(lasted, 1e-3)
@@ -92,7 +91,7 @@ def astray(record: Vector, speed_sd: float) -> float:
     return onset / speed if steady and speed > 3 * speed_sd + STEADY / 2 else math.inf
 
 
-def misheaded(record: Vector, mean: Vector) -> float:
+def misheaded(record: Entries, mean: Vector) -> float:
     """The turn from a hypothesis's course to the sensor's own, if they agree on the speed. Otherwise 0."""
     ours = complex(mean[VELOCITY], mean[VELOCITY + 1])
     theirs = ours + complex(record[MODEL + RATE], record[MODEL + RATE + 1])

@@ -12,18 +12,25 @@ FAR = 25.0  # the squared distance beyond which that tail thins out, as a gross 
 DECADES = 7.0  # the natural logarithm of the span of sizes that a fault may have, each as likely as any other
 LONGEST_RECORD = 200.0  # s; good behaviour beyond this earns no more trust
 
+# The logarithms of each density's constant factor, by the size of the residual.
+_PEAKS = tuple(
+    math.lgamma((DOF + size) / 2) - math.lgamma(DOF / 2) - size / 2 * math.log(DOF * math.pi)
+    for size in range(4)
+)
+_SPHERES = tuple(-math.log(DECADES * surface) for surface in (1.0, 2.0, 2 * math.pi, 4 * math.pi))
+
 
 @kernel
 def either(a: float, b: float) -> float:
     """log(exp(a) + exp(b))."""
-    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
+    return a + math.log1p(math.exp(b - a)) if a > b else b + math.log1p(math.exp(a - b))
 
 
 @kernel
 def student(nis: float, log_det: float, size: int) -> float:
     """Of a residual with the normalised square `nis`, under a covariance with this determinant."""
-    peak = math.lgamma((DOF + size) / 2) - math.lgamma(DOF / 2) - size / 2 * math.log(DOF * math.pi)
-    return peak - log_det / 2 - (DOF + size) / 2 * math.log1p(nis / DOF) - max(nis - FAR, 0.0) / 4
+    density = _PEAKS[size] - 0.5 * (log_det + (DOF + size) * math.log1p(nis / DOF))
+    return density - (nis - FAR) / 4 if nis > FAR else density
 
 
 @kernel
@@ -35,8 +42,7 @@ def round_student(squared: float, variance: float, size: int) -> float:
 @kernel
 def any_size(squared: float, variance: float, size: int) -> float:
     """Of a fault's offset, whose length is uniform in its logarithm from three deviations up."""
-    sphere = math.log(2.0) + size / 2 * math.log(math.pi) - math.lgamma(size / 2)
-    return -math.log(DECADES) - sphere - size / 2 * math.log(squared + 9 * variance)
+    return _SPHERES[size] - 0.5 * size * math.log(squared + 9.0 * variance)
 
 
 @kernel
@@ -46,4 +52,4 @@ def hazard(dt: float, age: float) -> float:
     No time scale is assumed: what has held for long is expected to hold for about as long again. That is how
     a sensor earns trust by its record, and why one that has just failed is expected to fail again.
     """
-    return 0.5 * dt / (min(age, LONGEST_RECORD) + dt)
+    return 0.5 * dt / ((LONGEST_RECORD if age > LONGEST_RECORD else age) + dt)

@@ -7,6 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from robust_estimation.filters._entries import greater, listed, viewed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.integrity.bank import (
@@ -20,6 +21,7 @@ from robust_estimation.navigation.integrity.bank import (
     OUTLASTED,
     SINCE,
     STATUS,
+    TIE,
     TRACKED,
     WEIGHT,
 )
@@ -53,23 +55,33 @@ def humbled(
     The parts are taken in this order, and one that has been put behind sets no mark for the later ones. One
     that is still behind when our patience ends is dropped.
     """
-    tags, weak = tags.copy(), np.zeros(len(tags), np.bool_)
-    for part in order:
+    tags, weak = tags.copy(), [False] * len(tags)
+    entries, statuses, outlasted = (
+        viewed(tags),
+        listed(faults[:, :, STATUS].T),
+        listed(faults[:, :, OUTLASTED].T),
+    )
+    for part in listed(order):
+        if LYING not in statuses[part] and 1.0 not in outlasted[part]:
+            continue
+        records = [viewed(faults[row, part]) for row in range(len(tags))]
         believed, newest, taken_up = NEVER, -math.inf, 0.0
-        for row in range(len(tags)):
-            newest = faults[row, part, HEARD] if faults[row, part, HEARD] > newest else newest
-        for row in range(len(tags)):
-            record = faults[row, part]
-            believes = record[STATUS] != LYING and not record[OUTLASTED] and record[HEARD] == newest
-            gross = record[STATUS] == NOISY and record[TRACKED] == newest  # it takes next to nothing in
-            if believes and not (gross or weak[row]) and tags[row, WEIGHT] > believed:
-                believed, taken_up = tags[row, WEIGHT], record[SINCE]
-        for row in range(len(tags) if believed > NEVER else 0):
-            record, lead = faults[row, part], tags[row, WEIGHT] - believed
-            lasted, endless = record[HEARD] - record[SINCE], tags[row, BRANCHED] == -math.inf
-            if record[STATUS] == LYING and lasted > patience and lead < 0 and not endless:
-                tags[row, WEIGHT] = -math.inf
-            if not (record[OUTLASTED] or (record[STATUS] == LYING and lasted >= PROOF)):
+        for record in records:
+            newest = record[HEARD] if record[HEARD] > newest else newest
+        for row, record in enumerate(records):
+            if record[STATUS] != LYING and not record[OUTLASTED] and record[HEARD] == newest:
+                gross = record[STATUS] == NOISY and record[TRACKED] == newest  # it takes next to nothing in
+                if not (gross or weak[row]) and entries[row, WEIGHT] > believed + TIE:
+                    believed, taken_up = entries[row, WEIGHT], record[SINCE]
+        for row, record in enumerate(records):
+            lying = record[STATUS] == LYING
+            if believed == NEVER or not (lying or record[OUTLASTED]):
+                continue
+            lead, lasted = entries[row, WEIGHT] - believed, record[HEARD] - record[SINCE]
+            endless = entries[row, BRANCHED] == -math.inf
+            if lying and lasted > patience and lead < 0 and not endless:
+                entries[row, WEIGHT] = -math.inf
+            if not (record[OUTLASTED] or lasted >= PROOF):
                 continue
             stands = not record[OUTLASTED] and _distinct(
                 faults[row], part, ties, endless, strained, lead, taken_up
@@ -78,8 +90,9 @@ def humbled(
                 misled = lead < 0 and PROOF < astray(record, 0.0) < patience
                 stands = not (misled or unfounded(tags[row], means[row], faults[row], part, ties))
             if not stands:
-                weak[row], excess = True, max(lead + OVERRULED, 0.0)
-                tags[row, WEIGHT], tags[row, FORMER] = tags[row, WEIGHT] - excess, tags[row, FORMER] - excess
+                weak[row], excess = True, greater(lead + OVERRULED, 0.0)
+                entries[row, WEIGHT] -= excess
+                entries[row, FORMER] -= excess
     return tags
 
 
@@ -93,9 +106,9 @@ def _distinct(
     believer that has only just come round, at the time `taken_up`.
     """
     young = records[part, HEARD] - records[part, SINCE] < YOUNG
-    for other in range(len(records)):
-        lie = records[other]
-        if ties[EXCUSES, part, other] and lie[STATUS] == LYING:
+    for other, tied in enumerate(listed(ties[EXCUSES, part])):
+        if tied and records[other, STATUS] == LYING and records[other, MISFIT] >= INDISTINCT:
+            lie = viewed(records[other])
             checked = endless or witnessed(records, other, ties[CHECKS])
             least = max(DISTINCT * strained, 0.0 if checked else ADRIFT)
             leading = lead > OVERRULED or (lie[ONSET] > 0 and taken_up > lie[SINCE] + YOUNG)

@@ -103,12 +103,12 @@ class Monitor:
             if LYING in statuses.tolist():
                 seen = seen._replace(valid=seen.valid & (statuses != LYING))
                 aside = _WITH_POSITION if statuses[0] == LYING else None
-        spreads, fits = predictions(cov, *seen, bank.faults, index)
         if part is None:
-            tags = constrained(bank.tags, fits, seen.valid, seen.residual.shape[1])
+            tags = constrained(bank.tags, cov, *seen)
             return Bank(method.update(bank.belief, model, seen, seen.valid)[0], tags, bank.faults), None
         if True not in seen.valid.tolist():
             return bank, aside
+        spreads, fits = predictions(cov, *seen, bank.faults, index)
         if self.enabled:
             believer = best_believer(bank.tags, bank.faults, seen.valid, index)
             hopeless = believer < 0 or bank.tags.item(believer, WEIGHT) < NO_FOLLOWER

@@ -9,10 +9,8 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
+from robust_estimation.filters._entries import Entries, greater, lesser
 from robust_estimation.filters._jit import kernel
-from robust_estimation.filters.arrays import Vector
 from robust_estimation.navigation.integrity.densities import any_size, round_student
 
 KINKS = 5  # levels of change in the offset's rate: none, and then each KINK_STEP times the one before
@@ -27,12 +25,14 @@ RARE = 0.01  # the least rate of each manner, in 1/s
 OFFSET, RATE, ACCEL, COV, CENTRE, SCATTER, MANNERS = 0, 3, 6, 9, 15, 18, 19
 JUMPS, SCATTERS = KINKS, KINKS + 1
 SIZE = MANNERS + KINKS + 2
+_KINK_SIZES = tuple((KINK * KINK_STEP ** (level - 1)) ** 2 if level else 0.0 for level in range(KINKS))
 
 
 @kernel
-def begin(model: Vector, residual: Vector, variance: float, sudden: bool) -> None:
+def begin(model: Entries, residual: Entries, variance: float, sudden: bool) -> None:
     """Start the model at this offset. After a sudden start, any manner may follow."""
-    model[:] = 0.0
+    for index in range(SIZE):
+        model[index] = 0.0
     for axis in range(len(residual)):
         model[OFFSET + axis] = model[CENTRE + axis] = residual[axis]
         model[SCATTER] += 0.1 * residual[axis] ** 2
@@ -43,25 +43,18 @@ def begin(model: Vector, residual: Vector, variance: float, sudden: bool) -> Non
 
 
 @kernel
-def follow(model: Vector, residual: Vector, variance: float, dt: float) -> tuple[float, float]:
+def follow(model: Entries, residual: Entries, variance: float, dt: float) -> tuple[float, float]:
     """Take in the residual that comes `dt` after the last, in place.
 
     Gives the log density that it had, and the square of the distance by which the model missed it. The
     density is at most that of a usual fit, as real errors are correlated, and the model would gain by that.
     """
-    size, half = len(residual), dt * dt / 2
-    pp, pv, pa, vv, va, aa = (
-        model[COV],
-        model[COV + 1],
-        model[COV + 2],
-        model[COV + 3],
-        model[COV + 4],
-        model[COV + 5],
-    )
-    pp += 2 * dt * pv + 2 * half * pa + dt * dt * vv + 2 * dt * half * va + half * half * aa
-    pv += dt * (pa + vv) + 3 * half * va + dt * half * aa
-    pa, vv, va = pa + dt * va + half * aa, vv + 2 * dt * va + dt * dt * aa, va + dt * aa
-    pp += variance * dt * (WALK + RATE_WALK * dt * dt / 3)
+    size, half = len(residual), 0.5 * dt * dt
+    pp, pv, pa, vv, va, aa = model[COV:CENTRE]
+    pp += dt * (2.0 * pv + dt * (pa + vv + dt * va)) + half * half * aa
+    pv += dt * (pa + vv + 1.5 * dt * va + half * aa)
+    pa, vv, va = pa + dt * va + half * aa, vv + dt * (2.0 * va + dt * aa), va + dt * aa
+    pp += variance * dt * (WALK + RATE_WALK * dt * dt / 3.0)
     pv, vv, aa = (
         pv + variance * RATE_WALK * half,
         vv + variance * RATE_WALK * dt,
@@ -69,50 +62,47 @@ def follow(model: Vector, residual: Vector, variance: float, dt: float) -> tuple
     )
     missed = strayed = 0.0
     for axis in range(size):
-        model[OFFSET + axis] += dt * model[RATE + axis] + half * model[ACCEL + axis]
-        model[RATE + axis] += dt * model[ACCEL + axis]
-        missed += (residual[axis] - model[OFFSET + axis]) ** 2
-        strayed += (residual[axis] - model[CENTRE + axis]) ** 2
+        rate, accel = model[RATE + axis], model[ACCEL + axis]
+        model[OFFSET + axis] = expected = model[OFFSET + axis] + dt * rate + half * accel
+        model[RATE + axis] = rate + dt * accel
+        miss, stray = residual[axis] - expected, residual[axis] - model[CENTRE + axis]
+        missed, strayed = missed + miss * miss, strayed + stray * stray
+        model[CENTRE + axis] += (1.0 - SCATTER_MEMORY) * stray
 
-    age, kinks, chances = max(dt, KINK_AGE), np.zeros(KINKS), np.empty(KINKS + 2)
-    for level in range(KINKS):
-        kinks[level] = variance * (KINK * KINK_STEP ** (level - 1)) ** 2 if level else 0.0
-        spread = pp + kinks[level] * age * age + variance
-        chances[level] = -(missed / spread + size * math.log(2 * math.pi * spread)) / 2
-    chances[JUMPS] = any_size(missed, pp + variance, size)
-    chances[SCATTERS] = round_student(strayed, model[SCATTER], size)
-    best, rare, total = chances.max(), RARE * min(dt + 1e-3, 1.0), 0.0
+    age, steady = greater(dt, KINK_AGE), pp + variance
+    chances, kinked = [0.0] * (KINKS + 2), variance * age * age
+    for level, kink in enumerate(_KINK_SIZES):
+        spread = steady + kink * kinked
+        chances[level] = -0.5 * (missed / spread + size * math.log(math.tau * spread))
+    chances[JUMPS], chances[SCATTERS] = (
+        any_size(missed, steady, size),
+        round_student(strayed, model[SCATTER], size),
+    )
+    best, rare, total, manners = max(chances), RARE * lesser(dt + 1e-3, 1.0), 0.0, model[MANNERS:]
+    usual = 1.0 - (KINKS + 2) * rare
     for manner in range(KINKS + 2):
-        expected = (1 - (KINKS + 2) * rare) * model[MANNERS + manner] + rare
-        chances[manner] = expected * math.exp(chances[manner] - best)
-        total += chances[manner]
+        chances[manner] = chance = (usual * manners[manner] + rare) * math.exp(chances[manner] - best)
+        total += chance
+    share = (1.0 - MEMORY) / total
     for manner in range(KINKS + 2):
-        chances[manner] /= total
-        model[MANNERS + manner] = MEMORY * model[MANNERS + manner] + (1 - MEMORY) * chances[manner]
+        manners[manner] = MEMORY * manners[manner] + share * chances[manner]
 
     # Go on with the likeliest manner. A kink may be one of the acceleration as well as of the rate.
-    manner = int(np.argmax(chances))
+    manner = chances.index(max(chances))
     if manner < KINKS:
-        kink = kinks[manner]
+        kink = variance * _KINK_SIZES[manner]
         pp, pv, vv, aa = pp + kink * age * age, pv + kink * age, vv + kink, aa + kink
     else:
         pp, vv, aa = pp + 100 * missed, vv + missed / age**2, aa + missed / age**2
-    spread = pp + variance
+    p, v, a = pp / (pp + variance), pv / (pp + variance), pa / (pp + variance)  # the Kalman gains
     for axis in range(size):
-        miss = (residual[axis] - model[OFFSET + axis]) / spread
-        model[OFFSET + axis] += pp * miss
-        model[RATE + axis] += pv * miss
-        model[ACCEL + axis] += pa * miss
-        model[CENTRE + axis] += (1 - SCATTER_MEMORY) * (residual[axis] - model[CENTRE + axis])
-    model[SCATTER] = SCATTER_MEMORY * model[SCATTER] + (1 - SCATTER_MEMORY) * (strayed / size + 9 * variance)
-    model[COV], model[COV + 1], model[COV + 2] = (
-        pp * variance / spread,
-        pv * variance / spread,
-        pa * variance / spread,
+        miss = residual[axis] - model[OFFSET + axis]
+        model[OFFSET + axis] += p * miss
+        model[RATE + axis] += v * miss
+        model[ACCEL + axis] += a * miss
+    model[SCATTER] = SCATTER_MEMORY * model[SCATTER] + (1.0 - SCATTER_MEMORY) * (
+        strayed / size + 9.0 * variance
     )
-    model[COV + 3], model[COV + 4], model[COV + 5] = (
-        vv - pv * pv / spread,
-        va - pv * pa / spread,
-        aa - pa * pa / spread,
-    )
-    return min(best + math.log(total), round_student(size * variance, variance, size)), missed
+    model[COV], model[COV + 1], model[COV + 2] = p * variance, v * variance, a * variance
+    model[COV + 3], model[COV + 4], model[COV + 5] = vv - v * pv, va - v * pa, aa - a * pa
+    return lesser(best + math.log(total), round_student(size * variance, variance, size)), missed

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
+from robust_estimation.filters._entries import listed, viewed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.frames.rotation import plus, rotate, square, triple
+from robust_estimation.navigation.frames.rotation import plus, rotate, triple
 from robust_estimation.navigation.integrity.bank import FORMER, PUSHED, TURNED, WEIGHT
 from robust_estimation.navigation.motion.imu_noise import ONE_G
 from robust_estimation.navigation.state.gaussians import attitude
@@ -29,26 +28,23 @@ def aged(tags: Matrix, means: Matrix, forces: Matrix, accel: float, climb: float
     `accel` and `climb` are the vehicle's usual accelerations. With no IMU, a hypothesis fares as the best
     with one.
     """
-    tags, costs = tags.copy(), np.full(len(tags), math.inf)
+    tags, costs, felt, kept = tags.copy(), [math.inf] * len(tags), listed(forces), 1.0 - dt / RECENT
+    entries, rows = viewed(tags), viewed(means)
     for row in range(len(tags)):
-        if means[row, DRIVER]:
-            force = plus(
-                triple(forces[int(means[row, DRIVER]) - 1], 0),
-                triple(means[row], int(means[row, BIASES])),
-                -1.0,
-            )
-            east, north, up = rotate(attitude(means[row]), force)
-            kept, rate = 1 - dt / RECENT, triple(forces[int(means[row, DRIVER]) - 1], 3)
-            tags[row, PUSHED] = kept * tags[row, PUSHED] + dt * math.sqrt(square((east, north, up - ONE_G)))
-            tags[row, TURNED] = kept * tags[row, TURNED] + dt * math.sqrt(square(rate))
-            squared = (east**2 + north**2) / accel**2 + (up - ONE_G) ** 2 / climb**2
-            costs[row] = (ACCEL_DOF + 3) / 2 * math.log1p(squared / ACCEL_DOF)
-    least = costs.min()
+        entries[row, PUSHED] *= kept
+        if rows[row, DRIVER]:
+            mean = viewed(means[row])
+            a, b, c, x, y, z = felt[int(mean[DRIVER]) - 1]
+            east, north, up = rotate(attitude(mean), plus((a, b, c), triple(mean, int(mean[BIASES])), -1.0))
+            level, up = east * east + north * north, up - ONE_G
+            entries[row, PUSHED] += dt * math.sqrt(level + up * up)
+            entries[row, TURNED] = kept * entries[row, TURNED] + dt * math.sqrt(x * x + y * y + z * z)
+            squared = level / (accel * accel) + up * up / (climb * climb)
+            costs[row] = 0.5 * (ACCEL_DOF + 3.0) * math.log1p(squared / ACCEL_DOF)
+    least = min(costs)
     for row in range(len(tags)):
-        tags[row, PUSHED] *= 1.0 if means[row, DRIVER] else 1 - dt / RECENT
-        cost = costs[row] - least if means[row, DRIVER] else 0.0
-        tags[row, WEIGHT] -= dt * (
-            cost + SECOND_CHOICE * (means[row, DRIVER] != 1) + RAISED * math.log(means[row, ROUGHNESS])
-        )
-        tags[row, FORMER] += dt / RECENT * (tags[row, WEIGHT] - tags[row, FORMER])
+        driver, raised = rows[row, DRIVER], RAISED * math.log(rows[row, ROUGHNESS])
+        cost = (costs[row] - least if driver else 0.0) + (0.0 if driver == 1.0 else SECOND_CHOICE)
+        entries[row, WEIGHT] = weight = entries[row, WEIGHT] - dt * (cost + raised)
+        entries[row, FORMER] += dt / RECENT * (weight - entries[row, FORMER])
     return tags

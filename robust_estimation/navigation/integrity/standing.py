@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 
+from robust_estimation.filters._entries import lesser, listed, viewed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.rotation import plus, rotate, square, triple
@@ -52,24 +53,24 @@ def count_turns(
     dt: float,
 ) -> None:
     """Writes into `tags` how each gyro has turned in dt. `wheels` is the rate that they give, or NaN."""
+    felt, seconded, coasting = listed(forces), not math.isnan(wheels), [False] * len(tags)
+    for part, placing in enumerate(listed(positions)):
+        if placing:
+            for row, status in enumerate(listed(faults[:, part, STATUS])):
+                coasting[row] = coasting[row] or status == LYING
     for row in range(len(tags)):
+        tag, mean = viewed(tags[row]), viewed(means[row])
         rate = parting = 0.0
-        if means[row, DRIVER]:
-            read, bias = (
-                triple(forces[int(means[row, DRIVER]) - 1], 3),
-                triple(means[row], int(means[row, BIASES]) + 3),
-            )
-            rate = rotate(attitude(means[row]), plus(read, bias, -1.0))[2]
-            parting = 0.0 if math.isnan(wheels) else wheels - rate
-        coasting = False
-        for part in range(len(positions)):
-            coasting = coasting or (positions[part] and faults[row, part, STATUS] == LYING)
-        borne_out = 0.0 if coasting else tags[row, UNTESTED] * dt / SHOWING_TIME
-        most = BRISK * (t - tags[row, IMU_SINCE])
-        tags[row, TESTED] = min(tags[row, TESTED] + borne_out, most)
-        tags[row, UNTESTED] = min(tags[row, UNTESTED] + dt * abs(rate) - borne_out, most)
-        tags[row, SECONDED] = not math.isnan(wheels)
-        tags[row, PARTED] += dt * (parting - tags[row, PARTED] / PARTING_TIME)
+        if mean[DRIVER]:
+            _, _, _, x, y, z = felt[int(mean[DRIVER]) - 1]
+            rate = rotate(attitude(mean), plus((x, y, z), triple(mean, int(mean[BIASES]) + 3), -1.0))[2]
+            parting = wheels - rate if seconded else 0.0
+        borne_out = 0.0 if coasting[row] else tag[UNTESTED] * dt / SHOWING_TIME
+        most = BRISK * (t - tag[IMU_SINCE])
+        tag[TESTED] = lesser(tag[TESTED] + borne_out, most)
+        tag[UNTESTED] = lesser(tag[UNTESTED] + dt * abs(rate) - borne_out, most)
+        tag[SECONDED] = 1.0 if seconded else 0.0
+        tag[PARTED] += dt * (parting - tag[PARTED] / PARTING_TIME)
 
 
 @kernel

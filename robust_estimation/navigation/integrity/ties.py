@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from robust_estimation.filters._entries import listed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.integrity.bank import HEARD, LYING, STATUS
@@ -39,8 +40,11 @@ def ties(parts: Sequence[Part], devices: Mask) -> Mask:
 @kernel
 def witnessed(records: Matrix, part: int, witnesses: Mask) -> bool:
     """Whether one hypothesis believes a part that is being read, and could speak against this one."""
-    for other in range(len(records)):
-        present = records[part, HEARD] - records[other, HEARD] < PRESENT
-        if witnesses[part, other] and present and records[other, STATUS] != LYING:
+    for other, tied in enumerate(listed(witnesses[part])):
+        if (
+            tied
+            and records[part, HEARD] - records[other, HEARD] < PRESENT
+            and records[other, STATUS] != LYING
+        ):
             return True
     return False

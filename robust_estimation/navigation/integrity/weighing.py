@@ -11,10 +11,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from robust_estimation.filters._entries import Entries, assign, greater, lesser, listed, viewed
 from robust_estimation.filters._jit import kernel
-from robust_estimation.filters._small import transformed
 from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.filters.correction import whitener
 from robust_estimation.navigation.integrity import blame, offset
 from robust_estimation.navigation.integrity.bank import (
     BELIEVED,
@@ -36,13 +35,16 @@ from robust_estimation.navigation.integrity.bank import (
     SPARED,
     STATUS,
     STORY_TIME,
+    TIE,
     TRACKED,
     USUAL,
     WEIGHT,
+    likeliest,
 )
 from robust_estimation.navigation.integrity.densities import DOF, NEVER, any_size, either, hazard, student
 from robust_estimation.navigation.state.gaussians import Mask
-from robust_estimation.navigation.state.sums import write
+from robust_estimation.navigation.state.innovation import distance, spreads
+from robust_estimation.navigation.state.sums import taken
 
 REACQUIRED = 150.0  # times the usual variance: a prediction this wide would have let a lie in as well
 WORTH_TRYING = -5.0  # the least weight at which a change of story is followed up beside the likelier one
@@ -51,46 +53,42 @@ LEAST_MIMICRY, MOST_MIMICRY = -4.0, 3.0  # log odds, so that a lie may change it
 GROSS = 100.0  # times the predicted variance
 RELAPSE = 5.0  # s for which a lie that has paused may go on where it was
 USUAL_TIME, MISFIT_TIME = 10.0, 1.0  # s over which those are averaged
-
-
-@kernel
-def _fit(spread: Matrix, excess: float, residual: Vector) -> tuple[float, float]:
-    """The normalised square and the log density of a residual, with `excess` added on each axis."""
-    size = len(residual)
-    white = whitener(spread + excess * np.eye(size) if excess else spread)
-    nis = log_det = 0.0
-    for i in range(size):
-        along = 0.0
-        for j in range(i + 1):
-            along += white[i, j] * residual[j]
-        nis, log_det = nis + along * along, log_det - 2 * math.log(white[i, i])
-    return nis, student(nis, log_det, size)
+_NOISY_CHANGE, _GROSS_CHANGE = math.log(NOISY_SHARE), math.log(1 - NOISY_SHARE)
 
 
 @kernel
 def predictions(
     covs: Matrix, residuals: Matrix, jacobians: Matrix, noises: Matrix, valid: Mask, faults: Matrix, part: int
 ) -> tuple[Matrix, Matrix]:
-    """For each hypothesis: the residual's covariance; and its fit as a sound part's and as a noisy one's."""
-    spreads, fits = noises.copy(), np.zeros((len(covs), 4))
-    for row in range(len(covs)):
-        if valid[row]:
-            write(spreads[row], noises[row] + transformed(jacobians[row], covs[row]))
-            nis, density = _fit(spreads[row], 0.0, residuals[row])
-            fits[row, 0], fits[row, 1] = nis, density
-            if part >= 0 and faults[row, part, STATUS] == NOISY:
-                nis, density = _fit(spreads[row], faults[row, part, EXCESS], residuals[row])
-            fits[row, 2], fits[row, 3] = nis, density
-    return spreads, fits
+    """For each hypothesis: the residual's covariance; and its fit as a sound part's and as a noisy one's.
+
+    A fit is the normalised square and the log density.
+    """
+    (count, size), predicted = residuals.shape, spreads(covs, jacobians) + noises
+    each, misses, able, records = listed(predicted), listed(residuals), listed(valid), viewed(faults)
+    fits = np.zeros((count, 4))
+    for row in range(count):
+        if able[row]:
+            nis, log_det = distance(each[row], misses[row], 0.0)
+            sound = noisy = nis, student(nis, log_det, size)
+            if records[row, part, STATUS] == NOISY:
+                nis, log_det = distance(each[row], misses[row], records[row, part, EXCESS])
+                noisy = nis, student(nis, log_det, size)
+            assign(fits, 4 * row, sound + noisy)
+    return predicted, fits
 
 
 @kernel
-def constrained(tags: Matrix, fits: Matrix, valid: Mask, size: int) -> Matrix:
+def constrained(
+    tags: Matrix, covs: Matrix, residuals: Matrix, jacobians: Matrix, noises: Matrix, valid: Mask
+) -> Matrix:
     """The tags after a constraint. It is no reading, so a hypothesis can lose by it and never gain."""
-    tags = tags.copy()
-    for row in range(len(tags)):
-        if valid[row]:
-            tags[row, WEIGHT] -= (DOF + size) / 2 * math.log1p(max(fits[row, 0] - size, 0.0) / DOF)
+    tags, (count, size) = tags.copy(), residuals.shape
+    each, misses = listed(spreads(covs, jacobians) + noises), listed(residuals)
+    for row in range(count):
+        excess = distance(each[row], misses[row], 0.0)[0] - size if valid[row] else 0.0
+        if not excess <= 0.0:
+            tags[row, WEIGHT] -= (DOF + size) / 2 * math.log1p(excess / DOF)
     return tags
 
 
@@ -100,65 +98,69 @@ def best_believer(tags: Matrix, faults: Matrix, valid: Mask, part: int) -> int:
 
     Where the leader takes them for a lie, one that takes them for noise does not count.
     """
-    best, worst = -1, SOUND if faults[0, part, STATUS] == LYING else NOISY
+    statuses, weights = listed(faults[:, part, STATUS]), listed(tags[:, WEIGHT])
+    best, worst = -1, SOUND if statuses[0] == LYING else NOISY
     for row in range(len(tags)):
-        if (
-            valid[row]
-            and faults[row, part, STATUS] <= worst
-            and (best < 0 or tags[row, WEIGHT] > tags[best, WEIGHT])
-        ):
+        if statuses[row] <= worst and (best < 0 or weights[row] > weights[best] + TIE) and valid[row]:
             best = row
     return best
 
 
 @kernel
 def _stories(
-    record: Vector,
-    residual: Vector,
+    record: Entries,
+    residual: Entries,
     width: float,
     least: float,
-    fit: Vector,
+    fit: Entries,
     mimicked: float,
     shared: float,
     mean: Vector,
     t: float,
 ) -> tuple[float, float, float]:
     """The log chance of the reading under each status, for one hypothesis, whose `record` takes it in."""
-    size, status, squared = len(residual), record[STATUS], 0.0
-    for axis in range(size):
-        squared += residual[axis] ** 2
+    size, status, squared = len(residual), record[STATUS], _squared(residual)
     if math.isnan(record[HEARD]):
         record[HEARD] = record[CHANGED] = record[SINCE] = record[BELIEVED] = record[SEASONED] = t - 1.0
         record[USUAL], record[TRACKED] = least, -math.inf
-    dt, usual = min(t - record[HEARD], 1.0) + 1e-6, max(record[USUAL], least)
-    if status != LYING:  # a silence earns it nothing
-        record[SEASONED] += max(t - record[HEARD] - dt, 0.0)
-    change, record[HEARD] = hazard(dt, max(t - record[CHANGED] - dt, 0.0)), t
-    record[MISFIT] += min(dt / MISFIT_TIME, 1.0) * (min(fit[0] / size, 100.0) - record[MISFIT])
+    silence, usual = t - record[HEARD], greater(record[USUAL], least)
+    dt = lesser(silence, 1.0) + 1e-6
+    if status != LYING and silence > dt:  # that earns it nothing
+        record[SEASONED] += silence - dt
+    change, record[HEARD] = hazard(dt, greater(t - record[CHANGED] - dt, 0.0)), t
+    record[MISFIT] += lesser(dt / MISFIT_TIME, 1.0) * (lesser(fit[0] / size, 100.0) - record[MISFIT])
 
-    sound = fit[1]
-    noisy = lying = any_size(squared, max(width, usual), size)
+    sound, untracked = fit[1], t - record[TRACKED]
+    noisy = lying = any_size(squared, greater(width, usual), size)
+    changing, staying = math.log(change), math.log(1.0 - change)
     if status == LYING:
-        tracked, missed = offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
-        blame.watch(record, mean, missed, math.sqrt(squared), width, dt)
+        tracked, missed = offset.follow(record[MODEL:], residual, usual, untracked)
+        blame.watch(record, viewed(mean), missed, math.sqrt(squared), width, dt)
         odds = record[MIMICRY]
-        lying = either(tracked, mimicked + odds) - either(0.0, odds)
-        record[MIMICRY], record[TRACKED] = min(max(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY), t
-        return (
-            sound + math.log(change * (1 - NOISY_SHARE)),
-            noisy + math.log(change * NOISY_SHARE),
-            shared if shared > NEVER else lying + math.log(1 - change),
+        lying = shared if shared > NEVER else either(tracked, mimicked + odds) - either(0.0, odds) + staying
+        record[MIMICRY], record[TRACKED] = (
+            lesser(greater(odds + mimicked - tracked, LEAST_MIMICRY), MOST_MIMICRY),
+            t,
         )
-    if t - record[TRACKED] < RELAPSE:
-        tracked, _ = offset.follow(record[MODEL:].copy(), residual, usual, t - record[TRACKED])
+        return sound + changing + _GROSS_CHANGE, noisy + changing + _NOISY_CHANGE, lying
+    if untracked < RELAPSE:
+        tracked, _ = offset.follow(viewed(np.asarray(record[MODEL:]).copy()), residual, usual, untracked)
         lying = either(lying, tracked) - math.log(2)
-    lying += math.log(change * (1 - NOISY_SHARE))
+    lying += changing + _GROSS_CHANGE
     if squared < GROSS * width * size:
-        record[USUAL] += dt / USUAL_TIME * (min(squared / size, 9 * usual) - record[USUAL])
-    record[USUAL] = min(record[USUAL], GROSS * width)
+        record[USUAL] += dt / USUAL_TIME * (lesser(squared / size, 9.0 * usual) - record[USUAL])
+    record[USUAL] = lesser(record[USUAL], GROSS * width)
     if status == SOUND:
-        return sound + math.log(1 - change), noisy + math.log(change * NOISY_SHARE), lying
-    return sound + math.log(change * NOISY_SHARE), fit[3] + math.log(1 - change), lying
+        return sound + staying, noisy + changing + _NOISY_CHANGE, lying
+    return sound + changing + _NOISY_CHANGE, fit[3] + staying, lying
+
+
+@kernel
+def _squared(residual: Entries) -> float:
+    total = 0.0
+    for value in residual:
+        total += value * value
+    return total
 
 
 @kernel
@@ -167,14 +169,14 @@ def _retell(
     part: int,
     device: Mask,
     status: int,
-    residual: Vector,
+    residual: Entries,
     width: float,
     least: float,
     t: float,
 ) -> float:
     """Bring one hypothesis's record in line with its new status. Gives the reading's excess variance."""
-    record, squared = faults[part], (residual * residual).sum() / len(residual)
-    changed, usual = record[STATUS] != status, max(record[USUAL], least)
+    record, squared = viewed(faults[part]), _squared(residual) / len(residual)
+    changed, usual = record[STATUS] != status, greater(record[USUAL], least)
     if status != LYING and width > REACQUIRED * usual:
         record[BELIEVED], record[REACH] = t, width
     # Gross noise is tracked as a lie is, so that an offset which holds is soon seen for one.
@@ -217,7 +219,7 @@ def weigh(
     residuals: Matrix,
     noises: Matrix,
     valid: Mask,
-    spreads: Matrix,
+    predicted: Matrix,
     fits: Matrix,
 ) -> tuple[NDArray[np.intp], Matrix, Matrix, Matrix, Mask, float]:
     """The hypotheses after a reading, with the likeliest first.
@@ -225,78 +227,84 @@ def weigh(
     Gives the row that each comes from, the tags, the faults, the noise and whether each uses the reading, and
     the probability that the part is not lying. One that cannot predict the reading fares as the others do.
     """
-    count, size = residuals.shape
-    faults, scores, widths = faults.copy(), np.full((count, 3), NEVER), np.zeros((count, 2))
+    (count, size), faults = residuals.shape, faults.copy()
+    old, misses, able, fitted = listed(tags), listed(residuals), listed(valid), listed(fits)
+    widths, leasts = _mean_variances(predicted), _mean_variances(noises)
+    statuses = [int(status) for status in listed(faults[:, part, STATUS])]
+    scores = [NEVER] * (3 * count)  # for each row, under each status
     before = after = mimicked = shared = NEVER
     for liars in (False, True):  # a liar may mimic the believers, so they go first
         for row in range(count):
-            status, heard = int(faults[row, part, STATUS]), faults[row, part, HEARD] <= t
-            if not valid[row] or (status == LYING) != liars:
+            status = statuses[row]
+            if (status == LYING) != liars or not able[row]:
                 continue
-            for axis in range(size):
-                widths[row, 0] += spreads[row, axis, axis] / size
-                widths[row, 1] += noises[row, axis, axis] / size
+            record, weight = viewed(faults[row, part]), old[row][WEIGHT]
+            # A jump that was supposed for this very reading is pointless unless it is then believed.
+            free = fallible and record[HEARD] <= t and old[row][STORY_TIME] != t
             chances = _stories(
-                faults[row, part],
-                residuals[row],
-                widths[row, 0],
-                widths[row, 1],
-                fits[row],
-                mimicked,
-                shared,
-                means[row],
-                t,
+                record, misses[row], widths[row], leasts[row], fitted[row], mimicked, shared, means[row], t
             )
             if liars and not row:  # what the leader leaves out is no witness among those that do so
                 shared = chances[LYING]
-            # One that was made to fit this reading predicted nothing.
-            hindsight = faults[row, part, SINCE] == t
-            before = before if hindsight else either(before, tags[row, WEIGHT])
             for new in range(3):
-                # A jump that was supposed for this very reading is pointless unless it is then believed.
-                if new == status or (fallible and heard and tags[row, STORY_TIME] != t):
-                    scores[row, new] = tags[row, WEIGHT] + chances[new]
-                    after = after if hindsight else either(after, scores[row, new])
+                if free or new == status:
+                    scores[3 * row + new] = weight + chances[new]
+            if record[SINCE] != t:  # one that was made to fit this reading predicted nothing
+                chance = either(either(chances[0], chances[1]), chances[2]) if free else chances[status]
+                before, after = either(before, weight), either(after, weight + chance)
         mimicked = after - before if before > NEVER / 2 else NEVER
     for row in range(count):
-        if not valid[row]:
-            scores[row, int(faults[row, part, STATUS])] = tags[row, WEIGHT] + after - before
+        if not able[row]:
+            scores[3 * row + statuses[row]] = old[row][WEIGHT] + after - before
 
-    top, leader = scores.max(), int(np.argmax(scores))
-    disputed = faults[0, part, STATUS] == LYING  # and so no witness for or against any hypothesis
-    jumped = lifetime > 0 and tags[-1, STORY_TIME] == t  # which may as well have been a lie beginning
-    chosen, total, lying = [leader], 0.0, 0.0
-    for row in range(count):
-        for new in range(3):
-            followed = new == faults[row, part, STATUS] or scores[row, new] == scores[row].max()
-            followed = followed or (new == LYING and not row and jumped and scores[0, new] > NEVER / 2)
-            if (followed or scores[row, new] > top + WORTH_TRYING) and 3 * row + new != leader:
-                chosen.append(3 * row + new)
-            total += math.exp(scores[row, new] - top)
-            lying += math.exp(scores[row, new] - top) * (new == LYING)
-
-    parents, used = np.empty(len(chosen), np.intp), np.empty(len(chosen), np.bool_)
-    new_tags, new_noises = np.empty((len(chosen), tags.shape[1])), np.empty((len(chosen), size, size))
-    new_faults = np.empty((len(chosen), faults.shape[1], faults.shape[2]))
+    jumped = lifetime > 0 and old[-1][STORY_TIME] == t  # which may as well have been a lie beginning
+    chosen, sound = _followed(scores, statuses, jumped)
+    parents, top = np.array([choice // 3 for choice in chosen], np.intp), scores[chosen[0]]
+    tags, noises, used = taken(tags, parents), taken(noises, parents), np.zeros(len(chosen), np.bool_)
+    if len(chosen) > count or chosen[0] >= 3:
+        faults = taken(faults, parents)
+    disputed, new_tags = statuses[0] == LYING, viewed(tags)  # and so no witness for or against any hypothesis
     for index, choice in enumerate(chosen):
-        row, status = choice // 3, choice % 3
-        parents[index], used[index] = row, valid[row] and status != LYING
-        write(new_tags[index : index + 1], tags[row : row + 1])
-        write(new_faults[index], faults[row])
-        write(new_noises[index], noises[row])
-        tag = new_tags[index]
-        tag[FORMER] += (scores[row, status] - tag[WEIGHT] if disputed else after - before) - top
-        tag[WEIGHT] = scores[row, status] - top
-        if status != faults[row, part, STATUS]:
-            heir = scores[row, status] == scores[row].max()
-            tag[SPARED] = tag[SPARED] if heir else -math.inf
-            tag[BRANCHED] = tag[BRANCHED] if heir and status == LYING else math.nan
+        row, status, score = choice // 3, choice % 3, scores[choice]
+        new_tags[index, FORMER] += (score - old[row][WEIGHT] if disputed else after - before) - top
+        new_tags[index, WEIGHT] = score - top
+        if status != statuses[row]:
+            heir = score == max(scores[3 * row], scores[3 * row + 1], scores[3 * row + 2])
             if status == LYING and not row and jumped:
-                tag[BRANCHED], tag[SPARED] = t, t + lifetime
-        if valid[row]:
-            excess = _retell(
-                new_faults[index], part, device, status, residuals[row], widths[row, 0], widths[row, 1], t
-            )
-            for axis in range(size):
-                new_noises[index, axis, axis] += excess
-    return parents, new_tags, new_faults, new_noises, used, 1 - lying / total
+                new_tags[index, BRANCHED], new_tags[index, SPARED] = t, t + lifetime
+            elif not heir:
+                new_tags[index, BRANCHED], new_tags[index, SPARED] = math.nan, -math.inf
+            elif status != LYING:
+                new_tags[index, BRANCHED] = math.nan
+        if able[row] and not status == statuses[row] == LYING:
+            used[index] = status != LYING
+            excess = _retell(faults[index], part, device, status, misses[row], widths[row], leasts[row], t)
+            for axis in range(size if excess else 0):
+                noises[index, axis, axis] += excess
+    return parents, tags, faults, noises, used, sound
+
+
+@kernel
+def _mean_variances(covs: Matrix) -> Entries:
+    total = covs[:, 0, 0].copy()
+    for axis in range(1, covs.shape[1]):
+        total += covs[:, axis, axis]
+    return listed(total / covs.shape[1])
+
+
+@kernel
+def _followed(scores: list[float], statuses: list[int], jumped: bool) -> tuple[list[int], float]:
+    """The indices of the scores that go on, the best first; and the probability of those with no lie."""
+    leader = likeliest(scores)
+    top, chosen, honest, lying = scores[leader], [leader], 0.0, 0.0
+    for row, status in enumerate(statuses):
+        sound, noisy, lie = own = scores[3 * row], scores[3 * row + 1], scores[3 * row + 2]
+        best = greater(greater(sound, noisy), lie)
+        honest, lying = honest + math.exp(sound - top) + math.exp(noisy - top), lying + math.exp(lie - top)
+        for new in range(3):
+            followed = new == status or own[new] == best or own[new] > top + WORTH_TRYING
+            if (
+                followed or (jumped and not row and new == LYING and lie > NEVER / 2)
+            ) and 3 * row + new != leader:
+                chosen.append(3 * row + new)
+    return chosen, honest / (honest + lying)

@@ -9,16 +9,16 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import chdtri
 
+from robust_estimation.filters._entries import listed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.filters.correction import innovation
-from robust_estimation.filters.reweighting import huber_noise, student_t_noise
+from robust_estimation.filters.reweighting import huber_noise, student_t_weight
 from robust_estimation.navigation.methods.belief import Belief
 from robust_estimation.navigation.methods.ekf import Ekf
 from robust_estimation.navigation.parameter import Parameter, Values
 from robust_estimation.navigation.sensors.base import GATED, UPDATES
-from robust_estimation.navigation.state.gaussians import Mask
-from robust_estimation.navigation.state.innovation import Innovation, updated
+from robust_estimation.navigation.state.gaussians import Mask, State
+from robust_estimation.navigation.state.innovation import Innovation, distance, spreads, update_in_place
 from robust_estimation.navigation.state.model import MeasurementModel, Part
 from robust_estimation.navigation.state.sums import write
 from robust_estimation.navigation.vehicle import Vehicle
@@ -53,18 +53,43 @@ class RobustEkf(Ekf):
         self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask
     ) -> tuple[Belief, Vector]:
         """A constraint has a plain gate."""
-        noise, weights = self.weighed(belief, model, seen, used)
-        return Belief(updated(belief.state, seen, noise, weights > 0), belief.own, belief.shared), weights
+        t, mean, cov = belief.state
+        mean, cov, rule = mean.copy(), cov.copy(), self._rule(model, seen)
+        weights = _update(mean, cov, seen.residual, seen.jacobian, seen.noise, used, *rule)
+        return Belief(State(t, mean, cov), belief.own, belief.shared), weights
 
     def weighed(
         self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask
     ) -> tuple[Matrix, Vector]:
         """The noise with which each hypothesis takes the reading in, and the weight that this amounts to."""
+        return _weigh(belief.state.cov, *seen[:3], used, *self._rule(model, seen))
+
+    def _rule(self, model: MeasurementModel, seen: Innovation) -> tuple[int, float, float]:
+        """The kind of update, the gate, and the degrees of freedom."""
         rule = self._updates[model.part.sensor] if model.part else "gate"
-        gate = self._gates[seen.residual.shape[1]] if rule in GATED else math.inf
-        noise, weights, cov = seen.noise.copy(), np.zeros(len(used)), belief.state.cov
-        _weigh(cov, seen.residual, seen.jacobian, noise, weights, used, UPDATES.index(rule), gate, self._dof)
-        return noise, weights
+        return (
+            UPDATES.index(rule),
+            self._gates[seen.residual.shape[1]] if rule in GATED else math.inf,
+            self._dof,
+        )
+
+
+@kernel
+def _update(
+    means: Matrix,
+    covs: Matrix,
+    residuals: Matrix,
+    jacobians: Matrix,
+    noises: Matrix,
+    used: Mask,
+    rule: int,
+    gate: float,
+    dof: float,
+) -> Vector:
+    """In place. Gives the weights."""
+    noises, weights = _weigh(covs, residuals, jacobians, noises, used, rule, gate, dof)
+    update_in_place(means, covs, residuals, jacobians, noises, weights > 0.0)
+    return weights
 
 
 @kernel
@@ -73,22 +98,25 @@ def _weigh(
     residuals: Matrix,
     jacobians: Matrix,
     noises: Matrix,
-    weights: Vector,
     used: Mask,
     rule: int,
     gate: float,
     dof: float,
-) -> None:
-    """Widens `noises` in place, and writes `weights` over its zeros."""
-    for row in range(len(covs)):
-        if not used[row]:
-            continue
-        cov, jacobian, residual, noise = covs[row], jacobians[row], residuals[row], noises[row]
-        nis, wide = innovation(cov, jacobian, residual, noise)[0], noise
-        if len(residual) < nis <= gate:  # a good fit earns no extra weight
+) -> tuple[Matrix, Vector]:
+    (count, size), own = residuals.shape, spreads(covs, jacobians)
+    predicted, misses, wide, weights = listed(own + noises), listed(residuals), noises.copy(), np.zeros(count)
+    for row in range(count):
+        nis = distance(predicted[row], misses[row], 0.0)[0] if used[row] else math.nan
+        if size < nis <= gate and rule in (_STUDENT_T, _HUBER):  # a good fit earns no extra weight
+            residual, noise = residuals[row], noises[row]
             if rule == _STUDENT_T:
-                wide = student_t_noise(cov, jacobian, residual, noise, dof, PASSES)
-            elif rule == _HUBER:
-                wide = huber_noise(cov, jacobian, residual, noise, HUBER_THRESHOLD, PASSES)
-        weights[row] = min(noise[0, 0] / wide[0, 0], 1.0) if nis <= gate else 0.0
-        write(noise, wide)
+                write(wide[row], noise / student_t_weight(own[row], residual, noise, dof, PASSES))
+            else:
+                write(
+                    wide[row],
+                    huber_noise(covs[row], jacobians[row], residual, noise, HUBER_THRESHOLD, PASSES),
+                )
+            weights[row] = min(noise[0, 0] / wide[row, 0, 0], 1.0)
+        elif nis <= gate:
+            weights[row] = 1.0
+    return wide, weights

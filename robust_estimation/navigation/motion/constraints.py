@@ -7,17 +7,19 @@ from functools import partial
 
 import numpy as np
 
+from robust_estimation.filters._entries import assign, listed, viewed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.mounting import NOWHERE
-from robust_estimation.navigation.frames.rotation import rotate, unit
+from robust_estimation.navigation.frames.rotation import axes
 from robust_estimation.navigation.measurements import Triple
 from robust_estimation.navigation.parameter import Parameter
 from robust_estimation.navigation.state.gaussians import Mask, State
-from robust_estimation.navigation.state.innovation import Innovation, blank, innovation, scalar
+from robust_estimation.navigation.state.innovation import Innovation, innovation, scalar
 from robust_estimation.navigation.state.layout import CLIMB, DRIVER, VAGUE_HEADING, VELOCITY, YAW
 from robust_estimation.navigation.state.model import MeasurementModel
 from robust_estimation.navigation.state.points import along_axes, along_axis, locate
+from robust_estimation.navigation.state.sums import products
 
 PARAMETERS = [
     Parameter(
@@ -80,26 +82,24 @@ ON_A_ROAD = MeasurementModel(None, None, _on_a_road)
 
 
 def _no_slip(sd: float, state: State) -> Innovation:
-    seen = blank(state, 2)
-    _slip(state.mean, state.cov, sd, *seen)
-    return seen
+    return Innovation(*_slip(state.mean, state.cov, sd))
 
 
 @kernel
-def _slip(
-    means: Matrix, covs: Matrix, sd: float, residuals: Matrix, jacobians: Matrix, noises: Matrix, valid: Mask
-) -> None:
-    """Fills in a blank innovation, for a velocity of zero along the body's y and z."""
-    for row in range(len(means)):
-        headed, rows = covs[row, YAW, YAW] < VAGUE_HEADING, np.zeros((9, covs.shape[1]))
-        _, velocity, enu_from_body = locate(means[row], (0.0, 0.0, 0.0), headed, rows)
-        valid[row] = headed and means[row, DRIVER] > 0
-        for i in range(2):
-            axis = rotate(enu_from_body, unit(i + 1))
-            residuals[row, i], noises[row, i, i] = (
-                -along_axis(axis, velocity, rows, jacobians[row, i]),
-                sd * sd,
-            )
+def _slip(means: Matrix, covs: Matrix, sd: float) -> tuple[Matrix, Matrix, Matrix, Mask]:
+    """For a velocity of zero along the body's y and z."""
+    count, yaws = len(means), listed(covs[:, YAW, YAW])
+    residuals, noises, valid = np.empty((count, 2)), np.zeros((count, 2, 2)), np.empty(count, np.bool_)
+    rows, slopes = np.zeros((count, 9, covs.shape[1])), np.empty((count, 2, 9))
+    noises[:, 0, 0] = noises[:, 1, 1] = sd * sd
+    for row in range(count):
+        mean, headed = viewed(means[row]), yaws[row] < VAGUE_HEADING
+        _, velocity, enu_from_body = locate(mean, NOWHERE, headed, viewed(rows[row]))
+        _, y, z = axes(enu_from_body)
+        (sideways, by_y), (upward, by_z) = along_axis(y, velocity), along_axis(z, velocity)
+        valid[row], residuals[row, 0], residuals[row, 1] = headed and mean[DRIVER] > 0, -sideways, -upward
+        assign(slopes, 18 * row, by_y + by_z)
+    return residuals, products(slopes, rows), noises, valid
 
 
 def _across(relative: Relative, arm: Triple, angle: float, inertial: bool, state: State) -> Innovation:

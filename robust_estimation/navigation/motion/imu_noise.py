@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from robust_estimation.filters._jit import COMPILED, kernel
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.frames.rotation import plus, square
+from robust_estimation.navigation.frames.rotation import square, squared_distance
 from robust_estimation.navigation.measurements import Quaternion, Triple
-from robust_estimation.navigation.motion.inertial import (
-    FORCE_COLUMN,
-    RATE_COLUMN,
-    average,
-    first_after,
-    sample,
-)
+from robust_estimation.navigation.motion.sampling import FORCE_COLUMN, RATE_COLUMN, Sample, mean_reading
 
 ONE_G = 9.81
 NO_LIMIT = 1e30
@@ -27,6 +22,8 @@ FAULT_TIME = 0.5  # s for which an error of scale, clipping or shock keeps its s
 SHOCK_WINDOW = 0.1  # s; long enough to average vibration out
 CLIPPED_FORCE, CLIPPED_RATE = 12.0, 0.4  # m/s^2 and rad/s from which a repeated value is taken for clipping
 JITTER_SAMPLES = 12  # from which the noise of one reading of the gyro is measured
+AT_LIMIT = 0.98  # of the full scale
+_BENDS = [np.diff(np.eye(count + 1), 2) for count in range(JITTER_SAMPLES + 1)]
 
 
 class ImuNoise(NamedTuple):
@@ -46,76 +43,77 @@ def _clipped(
     now: Triple, before: Triple, samples: Matrix, row: int, column: int, limit: float, least: float
 ) -> float:
     """The size of a reading that is at the limit, or stuck while the other axes move; else 0."""
-    if limit == NO_LIMIT or square(now) < min(least, 0.98 * limit) ** 2:
-        return 0.0
-    for axis in range(3):
+    for axis in range(3 if limit < NO_LIMIT else 0):
         stuck = now[axis] == before[axis] and now != before and abs(now[axis]) > least
         if stuck and row > 1 and now[axis] == samples[row - 2, column + axis]:
             return abs(now[axis])
-        if abs(now[axis]) >= 0.98 * limit:
+        if abs(now[axis]) >= AT_LIMIT * limit:
             return abs(now[axis])
     return 0.0
 
 
 @kernel
-def shown_variances(
-    samples: Matrix, mounting: Quaternion, start: float, end: float, noise: tuple[float, ...]
+def shown_densities(
+    samples: Matrix, row: int, early: Sample, late: Sample, until: float, noise: tuple[float, ...]
 ) -> tuple[float, float]:
-    """What velocity and attitude gain on each axis from gaps, scale error, vibration, clipping and shocks."""
-    _, _, scale, vibration, force_limit, rate_limit, shock = noise
-    velocity = angle = 0.0
-    t, row = start, first_after(samples, start)
-    stamp, force, rate = sample(samples, row - 1)
-    while t < end:
-        stamp_before, force_before, rate_before = stamp, force, rate
-        stamp, force, rate = sample(samples, row)
-        held = row == 0 or row == len(samples)
-        until = stamp if row < len(samples) and stamp < end else end
-        # Holding a sample errs as much as joining two that are twice as far apart.
-        interval = 2 * abs(until - stamp) if held else stamp - stamp_before
-        gap = min(interval - LONGEST_SAMPLE, 1.5) ** 3 if interval > LONGEST_SAMPLE else 0.0
-        push, spin = GAP_JERK**2 * gap, GAP_SPIN**2 * gap  # as densities
-        if not held:
-            push += FAULT_TIME * scale**2 * (square(force) ** 0.5 - ONE_G) ** 2
-            spin += FAULT_TIME * scale**2 * square(rate)
-            # The slower the samples, the more of the vibration is aliased, and so does not average out.
-            share = min(vibration * max(interval / UNALIASED, 1.0), max(vibration, 1.0))
-            white = share**2 * min(interval, 4 * LONGEST_SAMPLE) / 6  # of a difference, for each axis
-            push += white * square(plus(force, force_before, -1.0))
-            spin += white * square(plus(rate, rate_before, -1.0))
-            clipped_force = _clipped(
-                force, force_before, samples, row, FORCE_COLUMN, force_limit, CLIPPED_FORCE
-            )
-            clipped_rate = _clipped(rate, rate_before, samples, row, RATE_COLUMN, rate_limit, CLIPPED_RATE)
-            push += FAULT_TIME * (clipped_force / 2) ** 2
-            spin += FAULT_TIME * (clipped_rate / 2) ** 2
-        velocity += push * (until - t)
-        angle += spin * (until - t)
-        t, row = until, row + 1
+    """The variance that velocity and attitude gain a second, from gaps, scale error, vibration and clipping.
 
-    if shock < NO_LIMIT:
-        force = average(samples, mounting, end - max(end - start, SHOCK_WINDOW), end)[1]
-        across = force[0] ** 2 + force[1] ** 2
-        if across > shock**2:
-            velocity += FAULT_TIME * across * (end - start)
-    return velocity, angle
+    It is for a time up to `until`, between the sample `late` in this row and the one before it.
+    """
+    _, _, scale, vibration, force_limit, rate_limit, _ = noise
+    (start, force_before, rate_before), (stamp, force, rate) = early, late
+    held = row == 0 or row == len(samples)
+    # Holding a sample errs as much as joining two that are twice as far apart.
+    interval, push, spin = 2 * abs(until - stamp) if held else stamp - start, 0.0, 0.0
+    if interval > LONGEST_SAMPLE:
+        gap = min(interval - LONGEST_SAMPLE, 1.5) ** 3
+        push, spin = GAP_JERK**2 * gap, GAP_SPIN**2 * gap
+    if held:
+        return push, spin
+    white = vibration * vibration * interval / 6.0  # of a difference, for each axis
+    if interval > UNALIASED:  # then some of the vibration does not average out
+        share = min(vibration * interval / UNALIASED, max(vibration, 1.0))
+        white = share * share * min(interval, 4 * LONGEST_SAMPLE) / 6.0
+    push += white * squared_distance(force, force_before)
+    spin += white * squared_distance(rate, rate_before)
+    strength, turn = math.sqrt(square(force)), math.sqrt(square(rate))
+    if scale:
+        push += FAULT_TIME * (scale * (strength - ONE_G)) ** 2
+        spin += FAULT_TIME * (scale * turn) ** 2
+    if strength >= CLIPPED_FORCE or strength >= AT_LIMIT * force_limit:
+        clipped = _clipped(force, force_before, samples, row, FORCE_COLUMN, force_limit, CLIPPED_FORCE)
+        push += FAULT_TIME * (clipped / 2) ** 2
+    if turn >= CLIPPED_RATE or turn >= AT_LIMIT * rate_limit:
+        clipped = _clipped(rate, rate_before, samples, row, RATE_COLUMN, rate_limit, CLIPPED_RATE)
+        spin += FAULT_TIME * (clipped / 2) ** 2
+    return push, spin
 
 
 @kernel
-def rate_variance(samples: Matrix, t: float, density: float) -> float:
-    """Of one axis of the gyro at t: its configured noise at this sample rate, or its jitter if more."""
-    last = first_after(samples, t) - 1
-    first = max(last - JITTER_SAMPLES, 0)
-    if last - first < 2:
+def shock_variance(samples: Matrix, mounting: Quaternion, start: float, end: float, shock: float) -> float:
+    """What velocity gains on each axis from a horizontal force that the vehicle cannot make."""
+    if shock >= NO_LIMIT:
+        return 0.0
+    first = start if start < end - SHOCK_WINDOW else end - SHOCK_WINDOW
+    ahead, aside, _ = mean_reading(samples, mounting, first, end)[0]
+    across = ahead * ahead + aside * aside
+    return FAULT_TIME * across * (end - start) if across > shock * shock else 0.0
+
+
+@kernel
+def rate_variance(samples: Matrix, after: int, density: float) -> float:
+    """Of one axis of the gyro before that row: its configured noise at this sample rate, or its jitter."""
+    last = after - 1
+    count = last if last < JITTER_SAMPLES else JITTER_SAMPLES  # of intervals
+    if count < 2:
         return density**2 / LONGEST_SAMPLE
     bends = 0.0  # the squares of second differences, which a smooth turn does not have
     if COMPILED:
-        for row in range(first + 1, last):
+        for row in range(last - count + 1, last):
             for column in range(RATE_COLUMN, RATE_COLUMN + 3):
                 bends += (samples[row - 1, column] + samples[row + 1, column] - 2 * samples[row, column]) ** 2
     else:
-        rates = samples[first : last + 1, RATE_COLUMN:]
-        each = rates[:-2] + rates[2:] - 2 * rates[1:-1]
-        bends = float(np.vdot(each, each))
-    span = max(samples[last, 0] - samples[first, 0], 1e-6)
-    return max(density**2 * (last - first) / span, bends / (18 * (last - first - 1)))
+        each = samples[last - count : after, RATE_COLUMN:].T.dot(_BENDS[count]).ravel()
+        bends = float(each.dot(each))
+    span = max(float(samples[last, 0] - samples[last - count, 0]), 1e-6)
+    return max(density * density * count / span, bends / (18 * (count - 1)))

@@ -3,16 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from robust_estimation.filters._entries import Entries, listed, viewed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.navigation.measurements import Quaternion
-from robust_estimation.navigation.motion.imu_noise import ImuNoise, rate_variance, shown_variances
-from robust_estimation.navigation.motion.inertial import INCREMENT, inertial_step, integrate
+from robust_estimation.navigation.motion.increment import (
+    ACCEL,
+    GYRO,
+    INCREMENT,
+    NEWEST_VARIANCE,
+    SHOWN_ACCEL,
+    SHOWN_GYRO,
+    UNTIL,
+    Feed,
+    integrate,
+    no_sums,
+)
+from robust_estimation.navigation.motion.inertial import inertial_step
 from robust_estimation.navigation.motion.kinematic import LEVELLING_TIME, kinematic_step
 from robust_estimation.navigation.motion.noise import (
     TURN_CHANGE,
@@ -36,18 +47,14 @@ from robust_estimation.navigation.state.layout import (
     VELOCITY,
     YAW,
 )
-from robust_estimation.navigation.state.sums import add_diagonal, add_scaled, scale, transform
+from robust_estimation.navigation.state.sums import transform, unit_slopes
 
-# These variances follow an increment: configured and shown, of velocity and attitude, and of the newest rate.
-_ACCEL, _GYRO, _SHOWN_ACCEL, _SHOWN_GYRO, _RATE, LENGTH = range(INCREMENT, INCREMENT + 6)
-
-
-class Feed(NamedTuple):
-    """One IMU's recent readings."""
-
-    samples: Matrix
-    mounting: Quaternion  # takes them to the IMU axes of the state
-    noise: ImuNoise
+# The variances that the motion gains: in horizontal speed, climb, tilt, heading and turn rate. Then the
+# distance that it has travelled.
+Gained = tuple[float, float, float, float, float, float]
+# An entry, the share of it that is left, the variance that it gains, the same for a metre, and its gain.
+Change = tuple[int, float, float, float, int]
+Sums = Mapping[int, Vector]  # the running sums of some IMUs, by their rows
 
 
 class Interval(NamedTuple):
@@ -58,11 +65,16 @@ class Interval(NamedTuple):
     steered: bool  # odometry is measuring the turn
 
 
-def interval(feeds: Sequence[Feed], start: float, end: float, steered: bool) -> Interval:
-    increments = np.zeros((len(feeds), LENGTH))
+def interval(
+    feeds: Sequence[Feed], start: float, end: float, steered: bool, begun: Sums | None = None
+) -> Interval:
+    """Sums that were `begun` at `start` are carried on in place."""
+    increments = np.zeros((len(feeds), INCREMENT))
     for row, (samples, mounting, noise) in enumerate(feeds):
         if len(samples):
-            integrate_into(samples, mounting, start, end, noise[:], increments, row)
+            sums = begun.get(row) if begun else None
+            sums = no_sums(mounting, start) if sums is None or sums.item(UNTIL) > end else sums
+            integrate(samples, mounting, noise[:], start, end, sums, increments[row])
     return Interval(end, increments, steered)
 
 
@@ -74,102 +86,115 @@ def propagate(state: State, over: Interval, noise: ProcessNoise) -> State:
 
 def transition(state: State, row: int, over: Interval, noise: ProcessNoise) -> tuple[Matrix, Matrix]:
     """For one hypothesis: the Jacobian F of its errors over the interval, and the noise Q that they gain."""
-    size, dt = state.cov.shape[1], over.end - state.t
-    mean, mode, gained = state.mean[row].copy(), noise.modes[0], np.zeros((size, size))
-    kept, shares = _decays(noise.blocks, size, dt)
-    top, variances = _step(mean, size, dt, over.increments, over.steered, noise.blocks, mode)
-    _add_noise(gained, variances * shares, dt)
-    return np.concatenate((top, np.diag(kept)[MOUNT:])), gained
+    means, covs = state.mean[row : row + 1].copy(), np.zeros((1, *state.cov.shape[1:]))
+    slopes, kept = propagate_in_place(means, covs, over.end - state.t, over.increments, over.steered, *noise)
+    return np.concatenate((slopes[0].T, np.diag(kept)[MOUNT:])), covs[0]
 
 
 @kernel
-def integrate_into(
-    samples: Matrix,
-    mounting: Quaternion,
-    start: float,
-    end: float,
-    noise: tuple[float, ...],
-    increments: Matrix,
-    row: int,
-) -> None:
-    increment = increments[row]
-    integrate(samples, mounting, start, end, increment)
-    increment[_ACCEL], increment[_GYRO] = noise[0] ** 2 * (end - start), noise[1] ** 2 * (end - start)
-    increment[_SHOWN_ACCEL], increment[_SHOWN_GYRO] = shown_variances(samples, mounting, start, end, noise)
-    increment[_RATE] = rate_variance(samples, end, noise[1])
+def _decayed(decay: float, dt: float) -> tuple[float, float]:
+    """The share of an entry that is left after dt, and the share of the noise gained meanwhile."""
+    if decay * dt <= 0.0:
+        return 1.0, 1.0
+    left = math.exp(-decay * dt)
+    return left, (1.0 - left * left) / (2.0 * decay * dt)
 
 
 @kernel
-def _decays(blocks: Matrix, size: int, dt: float) -> tuple[Vector, Vector]:
-    """For each entry: the share of it that is left after dt, and the share of the noise gained meanwhile."""
-    kept, shares = np.ones(size), np.ones(size)
-    for i in range(TURN, size):
-        decay = 1 / TURN_TIME if i == TURN else float(blocks[2, i])
-        if decay > 0.0:
-            kept[i] = left = math.exp(-decay * dt)
-            shares[i] = (1 - left**2) / max(2 * decay * dt, 1e-300)
-    return kept, shares
+def _changes(blocks: Matrix, size: int, dt: float) -> tuple[Vector, list[Change]]:
+    """F's diagonal below its first nine rows, and how each entry that the blocks do not hold still changes."""
+    kept, changes, table = np.empty(size), [(0, 0.0, 0.0, 0.0, 0)][:0], listed(blocks)
+    kept.fill(1.0)
+    per_second, per_metre, decays, gains = table[0], table[1], table[2], table[3]
+    for i in range(size):
+        if decays[i]:
+            left, share = _decayed(decays[i], dt)
+            kept[i] = left
+            changes.append((i, left, share * dt * per_second[i], share * per_metre[i], int(gains[i])))
+        elif per_second[i] or per_metre[i]:
+            changes.append((i, 1.0, dt * per_second[i], per_metre[i], int(gains[i])))
+    return kept, changes
 
 
 @kernel
 def _step(
-    mean: Vector, size: int, dt: float, increments: Matrix, steered: bool, blocks: Matrix, mode: Vector
-) -> tuple[Matrix, Vector]:
-    """Move the motion of one mean on in place. Gives F's first nine rows, and Q's diagonal before decay."""
-    distance, roughness = dt * math.hypot(mean[VELOCITY], mean[VELOCITY + 1]), float(mean[ROUGHNESS])
-    top, gained = np.zeros((MOUNT, size)), np.zeros(size)
-    add_scaled(gained, dt, blocks[0, :size])
-    add_scaled(gained, distance, blocks[1, :size])
-    for i in range(MOUNT):
-        top[i, i] = 1.0
-    if mean[DRIVER]:
-        increment = increments[int(mean[DRIVER]) - 1]
-        inertial_step(mean, increment, dt, top)
-        mean[RATE_VARIANCE], factor = increment[_RATE], mode[5] ** 2
-        pushed = roughness * (factor * increment[_ACCEL] + increment[_SHOWN_ACCEL])
-        turned = roughness * (factor * increment[_GYRO] + increment[_SHOWN_GYRO])
-        for i in range(3):
-            gained[VELOCITY + i] += pushed
-            gained[ATTITUDE + i] += turned
-    else:
-        kinematic_step(mean, dt, mode[3], mode[4], top)
-        for i in range(2):
-            gained[VELOCITY + i] += roughness * mode[0] ** 2 * dt
-            gained[ATTITUDE + i] += 2 * UNSEEN_TILT**2 / LEVELLING_TIME * dt
-        gained[CLIMB] += roughness * mode[1] ** 2 * dt
-        gained[YAW] += 0.0 if steered else UNSEEN_TURN**2 * dt
-        gained[TURN] += (TURN_CHANGE if steered else mode[2]) ** 2 * dt
-    for i, gain in enumerate(blocks[3, :size]):
-        if gain:
-            gained[i] *= mean[int(gain)]
-    return top, gained
+    mean: Vector, dt: float, increments: Entries, steered: bool, mode: Entries, slopes: Matrix
+) -> Gained:
+    """Move the motion of one mean on in place, and complete the transpose of F's first nine rows."""
+    values = listed(mean)
+    distance, roughness = dt * math.hypot(values[VELOCITY], values[VELOCITY + 1]), values[ROUGHNESS]
+    if values[DRIVER]:
+        increment, factor = increments[int(values[DRIVER]) - 1], mode[5] * mode[5]
+        inertial_step(mean, values, increment, dt, slopes)
+        mean[RATE_VARIANCE] = increment[NEWEST_VARIANCE]
+        pushed = roughness * (factor * increment[ACCEL] + increment[SHOWN_ACCEL])
+        turned = roughness * (factor * increment[GYRO] + increment[SHOWN_GYRO])
+        return pushed, pushed, turned, turned, 0.0, distance
+    kinematic_step(mean, dt, mode[3], mode[4], slopes.T)
+    return (
+        roughness * mode[0] ** 2 * dt,
+        roughness * mode[1] ** 2 * dt,
+        2 * UNSEEN_TILT**2 / LEVELLING_TIME * dt,
+        0.0 if steered else UNSEEN_TURN**2 * dt,
+        (TURN_CHANGE if steered else mode[2]) ** 2 * dt,
+        distance,
+    )
 
 
 @kernel
-def _add_noise(cov: Matrix, gained: Vector, dt: float) -> None:
-    add_diagonal(cov, gained)
-    for axis in range(3):  # white acceleration, integrated twice
-        p, v = POSITION + axis, VELOCITY + axis
-        mixed = float(gained[v]) * dt / 2
-        cov[p, p] += mixed * dt * 2 / 3
-        cov[p, v] = cov[v, p] = cov[p, v] + mixed
+def _add_push(cov: Entries, v: int, variance: float, dt: float) -> None:
+    """White acceleration along the velocity v, integrated twice."""
+    p, mixed = v - VELOCITY + POSITION, 0.5 * variance * dt
+    cov[v, v] += variance
+    cov[p, p] += mixed * dt / 1.5
+    cov[p, v] = cov[v, p] = cov[p, v] + mixed
+
+
+@kernel
+def _add_noise(mean: Entries, cov: Entries, gained: Gained, changes: list[Change], dt: float) -> None:
+    """Adds Q to the covariance. The slow entries of the mean decay too."""
+    speed, climb, tilt, heading, _, distance = gained
+    _add_push(cov, VELOCITY, speed, dt)
+    _add_push(cov, VELOCITY + 1, speed, dt)
+    _add_push(cov, CLIMB, climb, dt)
+    cov[ATTITUDE, ATTITUDE] += tilt
+    cov[ATTITUDE + 1, ATTITUDE + 1] += tilt
+    cov[YAW, YAW] += heading
+    for i, left, variance, per_metre, gain in changes:
+        variance = (variance + distance * per_metre) * (mean[gain] if gain else 1.0)
+        if VELOCITY <= i < ATTITUDE:
+            _add_push(cov, i, variance, dt)
+        else:
+            cov[i, i] += variance
+        if left < 1.0:
+            mean[i] *= left
 
 
 @kernel
 def propagate_in_place(
     means: Matrix, covs: Matrix, dt: float, increments: Matrix, steered: bool, blocks: Matrix, modes: Matrix
-) -> None:
-    """F P F' + Q for each row. A heading that is too vague to linearise about is kept out of it."""
-    kept, shares = _decays(blocks, covs.shape[1], dt)
-    for row in range(len(means)):
-        cov, mode = covs[row], modes[row % len(modes)]
-        top, gained = _step(means[row], len(cov), dt, increments, steered, blocks, mode)
-        scale(means[row], kept)
-        scale(gained, shares)
-        heading = cov[YAW, YAW]
-        if heading >= VAGUE_HEADING:
-            top[YAW, :] = top[:, YAW] = 0.0
-        transform(cov, top, kept)
-        _add_noise(cov, gained, dt)
-        if heading >= VAGUE_HEADING:
-            cov[YAW, YAW] = min(cov[YAW, YAW] + heading, NO_HEADING)
+) -> tuple[Matrix, Vector]:
+    """F P F' + Q for each row. A heading that is too vague to linearise about is kept out of it.
+
+    Gives F as well: for each row the transpose of its first nine rows, and for all the rest of its diagonal.
+    """
+    count, size, _ = covs.shape
+    slopes, (kept, changes) = unit_slopes(count, size, MOUNT), _changes(blocks, size, dt)
+    left, share = _decayed(1 / TURN_TIME, dt)
+    kept[TURN] = left
+    each, ways, entries = listed(increments), listed(modes), viewed(covs)
+    gains, headings = [(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)][:0], [0.0][:0]
+    for row in range(count):
+        gains.append(_step(means[row], dt, each, steered, ways[row % len(ways)], slopes[row]))
+        headings.append(entries[row, YAW, YAW])
+        if headings[row] >= VAGUE_HEADING:
+            slopes[row, YAW, :] = slopes[row, :, YAW] = 0.0
+    transform(covs, slopes, kept)
+    for row in range(count):
+        mean, cov = viewed(means[row]), viewed(covs[row])
+        _add_noise(mean, cov, gains[row], changes, dt)
+        mean[TURN] *= left
+        cov[TURN, TURN] += share * gains[row][4]
+        if headings[row] >= VAGUE_HEADING:
+            cov[YAW, YAW] = min(cov[YAW, YAW] + headings[row], NO_HEADING)
+    return slopes, kept

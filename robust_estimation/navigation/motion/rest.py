@@ -13,8 +13,8 @@ from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.geodesy import EARTH_RATE
 from robust_estimation.navigation.frames.rotation import conjugate, plus, rotate, triple
 from robust_estimation.navigation.measurements import Triple
-from robust_estimation.navigation.motion.inertial import average
-from robust_estimation.navigation.motion.propagation import Feed
+from robust_estimation.navigation.motion.increment import Feed
+from robust_estimation.navigation.motion.sampling import average
 from robust_estimation.navigation.state.gaussians import State, attitude
 from robust_estimation.navigation.state.innovation import Innovation, innovation
 from robust_estimation.navigation.state.layout import ATTITUDE, BIASES, VELOCITY, YAW

@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
+from robust_estimation.filters._entries import listed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.integrity.bank import LYING, STATUS, WEIGHT, Bank
+from robust_estimation.navigation.integrity.bank import LYING, STATUS, WEIGHT, Bank, likeliest
 from robust_estimation.navigation.methods.ekf import Ekf
 from robust_estimation.navigation.state.gaussians import State, blend
 from robust_estimation.navigation.state.layout import DRIVER
@@ -28,14 +29,13 @@ def published(bank: Bank, method: Ekf) -> State:
 
 @kernel
 def _chosen(means: Matrix, covs: Matrix, tags: Matrix, faults: Matrix) -> tuple[Matrix, Matrix]:
-    weights, counted, leader = np.zeros(len(tags)), np.zeros(len(tags)), int(np.argmax(tags[:, WEIGHT]))
+    logs, drivers, statuses = listed(tags[:, WEIGHT]), listed(means[:, DRIVER]), listed(faults[:, :, STATUS])
+    weights, counted, leader = np.zeros(len(tags)), np.zeros(len(tags)), likeliest(logs)
     for row in range(len(tags)):
-        weight = tags[row, WEIGHT] - tags[leader, WEIGHT]
-        weights[row] = max(math.exp(weight) - math.exp(NEGLIGIBLE), 0.0)
-        agrees = means[row, DRIVER] == means[leader, DRIVER]
-        for part in range(faults.shape[1]):
-            agrees = agrees and (faults[row, part, STATUS] == LYING) == (
-                faults[leader, part, STATUS] == LYING
-            )
-        counted[row] = weights[row] * agrees
+        if logs[row] - logs[leader] > NEGLIGIBLE:
+            agrees = drivers[row] == drivers[leader]
+            for part in range(faults.shape[1]):
+                agrees = agrees and (statuses[row][part] == LYING) == (statuses[leader][part] == LYING)
+            weights[row] = weight = math.exp(logs[row] - logs[leader]) - math.exp(NEGLIGIBLE)
+            counted[row] = weight if agrees else 0.0
     return blend(means, covs, weights, counted)

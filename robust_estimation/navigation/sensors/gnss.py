@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from robust_estimation.filters._entries import listed, viewed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.geodesy import place_of, step_between
@@ -29,7 +30,7 @@ from robust_estimation.navigation.state.gaussians import Change, State
 from robust_estimation.navigation.state.innovation import Innovation, blank
 from robust_estimation.navigation.state.layout import HEIGHT, POSITION, VAGUE_HEADING, VELOCITY, YAW, Block
 from robust_estimation.navigation.state.model import MeasurementModel, Part, Quantity
-from robust_estimation.navigation.state.points import locate
+from robust_estimation.navigation.state.points import locate_place
 from robust_estimation.navigation.state.sums import write
 
 FROZEN = "frozen: every field repeats while the vehicle moves"
@@ -255,13 +256,16 @@ def _fill(
     noises: Matrix,
 ) -> None:
     """Fills in a blank innovation, for the axes of a fix from `first` on."""
-    size = residuals.shape[1]
-    for row in range(len(means)):
-        rows = np.zeros((9, covs.shape[1]))
-        step = step_between(locate(means[row], arm, covs[row, YAW, YAW] < VAGUE_HEADING, rows)[0], place)
-        write(jacobians[row], rows[first : first + size])
+    count, size = residuals.shape
+    rows, yaws = np.zeros((count, 9, covs.shape[1])), listed(covs[:, YAW, YAW])
+    misses, entries, spreads = viewed(residuals), viewed(rows), viewed(noises)
+    for row in range(count):
+        mean = viewed(means[row])
+        step = step_between(locate_place(mean, arm, yaws[row] < VAGUE_HEADING, viewed(rows[row])), place)
         for i in range(size):
-            residuals[row, i] = step[first + i] - sd * means[row, bias + first + i]
-            jacobians[row, i, bias + first + i] = sd
+            misses[row, i] = step[first + i] - sd * mean[bias + first + i]
+            entries[row, first + i, bias + first + i] = sd
             for j in range(size):
-                noises[row, i, j] = noise[i + j]
+                spreads[row, i, j] = noise[i + j]
+    for i in range(size):
+        write(jacobians[:, i], rows[:, first + i])

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from robust_estimation.filters._entries import viewed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.mounting import NOWHERE
@@ -143,7 +144,7 @@ def _fill(
     """Fills in a blank innovation."""
     for row in range(len(means)):
         cov, rows, slopes = covs[row], np.zeros((9, covs.shape[1])), jacobians[row, 0]
-        place, _, enu_from_body = locate(means[row], arm, cov[YAW, YAW] < VAGUE_HEADING, rows)
+        place, _, enu_from_body = locate(viewed(means[row]), arm, cov[YAW, YAW] < VAGUE_HEADING, viewed(rows))
         east, north, up = rotate(enu_from_body, times(beam, length))
         residuals[row, 0] = means[row, ground] - place[2] - up
         add_scaled(slopes, 1.0, rows[HEIGHT])

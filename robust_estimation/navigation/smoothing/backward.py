@@ -26,7 +26,7 @@ def smoothed(links: Sequence[Link], last: State, noise: ProcessNoise, antenna: T
     """The state before each link and after the last, given all that `last` knows."""
     states, later, tried = [last], last, False
     for before, event in reversed(links):
-        if not possible(later.mean[0], later.cov[0]):  # the filter is about to start again
+        if not possible(later.mean, later.cov, 0):  # the filter is about to start again
             states[-1], later = before._replace(t=later.t), before
         elif isinstance(event, Propagation):
             later = _through_propagation(before, event.over, later, noise)

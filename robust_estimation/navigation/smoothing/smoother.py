@@ -7,6 +7,7 @@ import contextlib
 import copy
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -17,7 +18,9 @@ from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.estimator import Estimator
 from robust_estimation.navigation.frames.map_frame import MapFrame
 from robust_estimation.navigation.measurements import Fix, Triple
-from robust_estimation.navigation.motion.propagation import Feed, propagate
+from robust_estimation.navigation.motion.increment import Feed
+from robust_estimation.navigation.motion.propagation import propagate
+from robust_estimation.navigation.output import expression
 from robust_estimation.navigation.output.estimate import Estimate
 from robust_estimation.navigation.output.status import Listener, Problems
 from robust_estimation.navigation.sensors.base import Memory
@@ -63,7 +66,8 @@ class SmoothingEstimator(Estimator):
 
     def _begin(self, origin: Triple | None) -> None:
         super()._begin(origin)
-        self._smoother = _Smoother(self._settings, self._timeline.setup, self._express, self._sink)
+        express = partial(self._express, expression.estimate)
+        self._smoother = _Smoother(self._settings, self._timeline.setup, express, self._sink)
         self._timeline.follower = self._smoother.follow
 
     def _emit(self, t: float) -> Estimate | None:

@@ -10,7 +10,7 @@ from robust_estimation.navigation.frames.conversions import from_euler, to_euler
 from robust_estimation.navigation.frames.rotation import IDENTITY, cross, exp, rotate, square, times
 from robust_estimation.navigation.measurements import Quaternion, Triple
 from robust_estimation.navigation.motion.imu_noise import ONE_G
-from robust_estimation.navigation.motion.inertial import average
+from robust_estimation.navigation.motion.sampling import average
 from robust_estimation.navigation.state.gaussians import State, attitude
 from robust_estimation.navigation.state.layout import (
     ATTITUDE,

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from robust_estimation.filters._entries import Entries, assign, listed, viewed
 from robust_estimation.filters._jit import COMPILED, kernel
 from robust_estimation.filters._small import add_spread
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.geodesy import moved, step_between
-from robust_estimation.navigation.frames.rotation import conjugate, exp, log, multiply, triple
+from robust_estimation.navigation.frames.rotation import composed, conjugate, exp, log, multiply, triple
 from robust_estimation.navigation.measurements import Quaternion, Triple
 from robust_estimation.navigation.state.layout import (
     ATTITUDE,
@@ -30,6 +31,13 @@ from robust_estimation.navigation.state.sums import add_scaled
 
 Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp] | Sequence[int] | Mask
+
+
+def indices(rows: Rows) -> NDArray[np.intp]:
+    """For `take`, which is several times quicker than indexing."""
+    if not isinstance(rows, np.ndarray):
+        return np.array(rows, np.intp)
+    return rows.nonzero()[0] if rows.dtype == bool else rows  # type: ignore[return-value]
 
 
 class State(NamedTuple):
@@ -64,7 +72,8 @@ class State(NamedTuple):
         )
 
     def take(self, rows: Rows) -> State:
-        return State(self.t, self.mean[rows], self.cov[rows])
+        rows = indices(rows)
+        return State(self.t, self.mean.take(rows, 0), self.cov.take(rows, 0))
 
     def joined(self, other: State) -> State:
         return State(self.t, np.concatenate((self.mean, other.mean)), np.concatenate((self.cov, other.cov)))
@@ -76,7 +85,9 @@ class State(NamedTuple):
 
     def shifted(self, errors: Matrix) -> State:
         """With each mean moved by its row of errors."""
-        return State(self.t, _shift_rows(self.mean, errors), self.cov)
+        mean = self.mean.copy()
+        shift(mean, errors)
+        return State(self.t, mean, self.cov)
 
     def inflated(self, variances: Mapping[int, Any]) -> State:
         """With these variances added. Each is one number, or one for each row."""
@@ -110,63 +121,63 @@ Change = Callable[[State], State]
 
 
 @kernel
-def attitude(mean: Vector) -> Quaternion:
+def attitude(mean: Entries) -> Quaternion:
     """enu_from_imu."""
-    x, y, z = triple(mean, QUATERNION)
-    return x, y, z, float(mean[QUATERNION + 3])
+    x, y, z, w = mean[QUATERNION], mean[QUATERNION + 1], mean[QUATERNION + 2], mean[QUATERNION + 3]
+    return float(x), float(y), float(z), float(w)
 
 
 @kernel
 def store(mean: Vector, place: Triple, enu_from_imu: Quaternion) -> None:
-    mean[0], mean[1], mean[2] = place
-    mean[QUATERNION], mean[QUATERNION + 1], mean[QUATERNION + 2], mean[QUATERNION + 3] = enu_from_imu
+    assign(mean, POSITION, place)
+    assign(mean, len(mean) + QUATERNION, enu_from_imu)
 
 
 @kernel
-def shift(mean: Vector, error: Vector) -> None:
-    """Move one mean, in place, by an error vector."""
-    place = moved(triple(mean, POSITION), triple(error, POSITION))
-    if COMPILED:
-        for index in range(VELOCITY, len(error)):
-            if not ATTITUDE <= index <= YAW:
-                mean[index] += error[index]
-    else:
-        mean[VELOCITY:ATTITUDE] += error[VELOCITY:ATTITUDE]
-        mean[YAW + 1 : len(error)] += error[YAW + 1 :]
-    store(mean, place, multiply(exp(triple(error, ATTITUDE)), attitude(mean)))
-
-
-@kernel
-def _shift_rows(means: Matrix, errors: Matrix) -> Matrix:
-    means = means.copy()
+def shift(means: Matrix, errors: Matrix) -> None:
+    """Move each mean, in place, by its row of errors."""
+    steps = listed(errors[:, : YAW + 1])
     for row in range(len(means)):
-        shift(means[row], errors[row])
-    return means
+        mean = means[row]
+        values, step = viewed(mean), steps[row]
+        place = moved(triple(values, POSITION), triple(step, POSITION))
+        store(mean, place, multiply(exp(triple(step, ATTITUDE)), attitude(values)))
+        if COMPILED:
+            for index in range(VELOCITY, errors.shape[1]):
+                if not ATTITUDE <= index <= YAW:
+                    mean[index] += errors[row, index]
+    if not COMPILED:
+        means[:, VELOCITY:ATTITUDE] += errors[:, VELOCITY:ATTITUDE]
+        means[:, YAW + 1 : errors.shape[1]] += errors[:, YAW + 1 :]
 
 
 @kernel
 def difference(mean: Vector, reference: Vector) -> Vector:
     """The error vector that takes `reference` to `mean`."""
-    size = int(mean[SIZE])
-    error = mean[:size].copy()
-    add_scaled(error, -1.0, reference[:size])
-    error[0], error[1], error[2] = step_between(triple(reference, POSITION), triple(mean, POSITION))
-    turn = log(multiply(attitude(mean), conjugate(attitude(reference))))
-    error[ATTITUDE], error[ATTITUDE + 1], error[YAW] = turn
+    ours, theirs = viewed(mean), viewed(reference)
+    size = int(ours[SIZE])
+    error = mean[:size] - reference[:size]
+    assign(error, POSITION, step_between(triple(theirs, POSITION), triple(ours, POSITION)))
+    assign(error, ATTITUDE, log(composed(attitude(ours), conjugate(attitude(theirs)))))
     return error
 
 
 @kernel
 def blend(means: Matrix, covs: Matrix, weights: Vector, counted: Vector) -> tuple[Matrix, Matrix]:
     """A state of one row. Neither set of weights need sum to 1, and rows of no weight cost nothing."""
-    size, first = covs.shape[1], int(np.argmax(counted))
+    size, first, shares, counts = covs.shape[1], int(counted.argmax()), listed(weights), listed(counted)
     mean, cov = means[first : first + 1].copy(), np.zeros((1, size, size))
-    centre, total, counted_total = np.zeros(size), weights.sum(), counted.sum()
+    centre, errors = np.zeros((1, size)), np.zeros((len(means), size))
+    total = counted_total = 0.0
     for row in range(len(means)):
-        if counted[row] > 0.0 and row != first:
-            add_scaled(centre, counted[row] / counted_total, difference(means[row], means[first]))
+        total, counted_total = total + shares[row], counted_total + counts[row]
     for row in range(len(means)):
-        if weights[row] > 0.0:
-            add_spread(cov[0], weights[row] / total, covs[row], difference(means[row], means[first]), centre)
-    shift(mean[0], centre)
+        if (shares[row] > 0.0 or counts[row] > 0.0) and row != first:
+            error = difference(means[row], means[first])
+            add_scaled(errors[row], 1.0, error)
+            add_scaled(centre[0], counts[row] / counted_total, error)
+    for row in range(len(means)):
+        if shares[row] > 0.0:
+            add_spread(cov[0], shares[row] / total, covs[row], errors[row], centre[0])
+    shift(mean, centre)
     return mean, cov

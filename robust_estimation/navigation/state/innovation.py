@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from robust_estimation.filters._jit import kernel
-from robust_estimation.filters._small import transformed
+from robust_estimation.filters._entries import Entries
+from robust_estimation.filters._jit import COMPILED, kernel
+from robust_estimation.filters._small import add_matrix_product
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.filters.correction import correct_in_place
-from robust_estimation.navigation.state.gaussians import Mask, Rows, State, shift
-from robust_estimation.navigation.state.sums import write
+from robust_estimation.filters.correction import correct_in_place, correct_stack
+from robust_estimation.navigation.state.gaussians import Mask, Rows, State, indices, shift
+from robust_estimation.navigation.state.sums import products
 
 
 class Innovation(NamedTuple):
@@ -24,7 +26,8 @@ class Innovation(NamedTuple):
     valid: Mask  # whether the hypothesis can predict this reading at all
 
     def take(self, rows: Rows) -> Innovation:
-        return Innovation(self.residual[rows], self.jacobian[rows], self.noise[rows], self.valid[rows])
+        rows, (residual, jacobian, noise, valid) = indices(rows), self
+        return Innovation(residual.take(rows, 0), jacobian.take(rows, 0), noise.take(rows, 0), valid[rows])
 
 
 def innovation(residual: Matrix, jacobian: Matrix, noise: Any, valid: Mask | None = None) -> Innovation:
@@ -62,25 +65,57 @@ def scalar(state: State, residual: Matrix, slopes: Mapping[int, Any], variance: 
 def updated(state: State, seen: Innovation, noise: Matrix, used: Mask) -> State:
     """The Kalman update with this noise, of the hypotheses that use the reading."""
     mean, cov = state.mean.copy(), state.cov.copy()
-    _update(mean, cov, seen.residual, seen.jacobian, noise, used)
+    update_in_place(mean, cov, seen.residual, seen.jacobian, noise, used)
     return State(state.t, mean, cov)
 
 
 @kernel
-def _update(
+def update_in_place(
     means: Matrix, covs: Matrix, residuals: Matrix, jacobians: Matrix, noises: Matrix, used: Mask
 ) -> None:
-    for row in range(len(means)):
-        if used[row]:
-            error = np.zeros(covs.shape[1])
-            correct_in_place(error, covs[row], jacobians[row], residuals[row], noises[row])
-            shift(means[row], error)
+    if COMPILED:
+        for row in range(len(means)):
+            if used[row]:
+                error = np.zeros((1, covs.shape[1]))
+                correct_in_place(error[0], covs[row], jacobians[row], residuals[row], noises[row])
+                shift(means[row : row + 1], error)
+    elif len(rows := used.nonzero()[0]):
+        mean = means.take(rows, 0)
+        errors, covs[rows] = correct_stack(
+            *[each.take(rows, 0) for each in (covs, jacobians, residuals, noises)]
+        )
+        shift(mean, errors)
+        means[rows] = mean
 
 
 @kernel
 def spreads(covs: Matrix, jacobians: Matrix) -> Matrix:
     """H P H' for each hypothesis."""
-    result = np.empty((len(covs), jacobians.shape[1], jacobians.shape[1]))
-    for row in range(len(covs)):
-        write(result[row], transformed(jacobians[row], covs[row]))
-    return result
+    seen = products(jacobians, covs)
+    if COMPILED:
+        count, size, _ = seen.shape
+        result = np.zeros((count, size, size))
+        for row in range(count):
+            add_matrix_product(result[row], 1.0, jacobians[row], seen[row].T)
+        return result
+    return jacobians @ seen.transpose(0, 2, 1)
+
+
+@kernel
+def distance(spread: Entries, residual: Entries, excess: float) -> tuple[float, float]:
+    """r' S^-1 r and log det S, for up to three numbers. S is `spread` with `excess` added on each axis.
+
+    Each axis in turn is conditioned on those before it, as in the factors L D L'.
+    """
+    size, first, second, third = len(residual), spread[0][0] + excess, 1.0, 1.0  # the variances in D
+    x, y, z = residual[0], 0.0, 0.0
+    if size > 1 and first > 0.0:
+        y_on_x = spread[1][0] / first
+        y, second = residual[1] - y_on_x * x, spread[1][1] + excess - y_on_x * spread[1][0]
+        if size > 2 and second > 0.0:
+            z_on_x, shared = spread[2][0] / first, spread[2][1] - y_on_x * spread[2][0]
+            z = residual[2] - z_on_x * x - shared / second * y
+            third = spread[2][2] + excess - z_on_x * spread[2][0] - shared * shared / second
+    if not (first > 0.0 and second > 0.0 and third > 0.0):
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    return x * x / first + y * y / second + z * z / third, math.log(first * second * third)

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_estimation.filters._jit import COMPILED, kernel
-from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.filters._entries import Entries, assign, listed, viewed
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.geodesy import moved, step_between
 from robust_estimation.navigation.frames.rotation import (
     axes,
+    composed,
+    conjugate,
     cross,
-    multiply,
     plus,
     put,
     rotate,
@@ -35,7 +37,7 @@ from robust_estimation.navigation.state.layout import (
     VELOCITY,
     YAW,
 )
-from robust_estimation.navigation.state.sums import add_scaled
+from robust_estimation.navigation.state.sums import products
 
 
 class Point(NamedTuple):
@@ -57,15 +59,15 @@ def point(state: State, arm: Triple) -> Point:
 
 
 @kernel
-def body_attitude(mean: Vector) -> Quaternion:
+def body_attitude(mean: Entries) -> Quaternion:
     """enu_from_body."""
-    pitch, yaw = mean[MOUNT] / 2, mean[MOUNT + 1] / 2
+    pitch, yaw = 0.5 * mean[MOUNT], 0.5 * mean[MOUNT + 1]
     up, level, left, ahead = math.sin(pitch), math.cos(pitch), math.sin(yaw), math.cos(yaw)
-    return multiply(attitude(mean), (-left * up, ahead * up, left * level, ahead * level))
+    return composed(attitude(mean), (-left * up, ahead * up, left * level, ahead * level))
 
 
 @kernel
-def turn_rate(mean: Vector) -> Triple:
+def turn_rate(mean: Entries) -> Triple:
     """The vehicle's, about east, north and up."""
     if mean[DRIVER]:
         return rotate(attitude(mean), plus(triple(mean, RATE), triple(mean, int(mean[BIASES]) + 3), -1.0))
@@ -73,36 +75,41 @@ def turn_rate(mean: Vector) -> Triple:
 
 
 @kernel
-def _column(
-    jacobian: Matrix, column: int, turned: Triple, spun: Triple, offset: Triple, rate: Triple
-) -> None:
-    """For an error that turns the body's attitude by `turned`, and its rate by `spun`."""
-    put(jacobian, ATTITUDE, column, turned)
-    if offset[0] or offset[1] or offset[2]:
+def locate(mean: Entries, arm: Triple, headed: bool, jacobian: Entries) -> tuple[Triple, Triple, Quaternion]:
+    """The place, velocity and attitude for one mean. The Jacobian is written into nine rows of zeros."""
+    place, velocity, seat = triple(mean, POSITION), triple(mean, VELOCITY), triple(mean, SEAT)
+    imu_axes, enu_from_body = axes(attitude(mean)), body_attitude(mean)
+    for i in range(YAW + 1 if headed else YAW):
+        jacobian[i, i] = 1.0
+    put(jacobian, ATTITUDE, MOUNT, rotate(enu_from_body, (0.0, 1.0, 0.0)))
+    put(jacobian, ATTITUDE, MOUNT + 1, imu_axes[2])
+    if arm == seat:
+        return place, velocity, enu_from_body
+
+    offset, rate, inertial = rotate(enu_from_body, plus(arm, seat, -1.0)), turn_rate(mean), mean[DRIVER] > 0
+    for column in range(ATTITUDE, TURN):  # each of these errors turns the body, and so sweeps the point along
+        turned = jacobian[ATTITUDE, column], jacobian[ATTITUDE + 1, column], jacobian[YAW, column]
         swept = cross(turned, offset)
+        sped = cross(rate, swept)
+        if inertial and column <= YAW:  # the gyro's reading is turned too
+            sped = plus(sped, cross(cross(turned, rate), offset), 1.0)
         put(jacobian, POSITION, column, swept)
-        put(jacobian, VELOCITY, column, plus(cross(rate, swept), cross(spun, offset), 1.0))
+        put(jacobian, VELOCITY, column, sped)
+    if inertial:
+        for axis in range(3):
+            put(jacobian, VELOCITY, int(mean[BIASES]) + 3 + axis, cross(offset, imu_axes[axis]))
+    else:
+        put(jacobian, VELOCITY, TURN, cross(unit(2), offset))
+    return moved(place, offset), plus(velocity, cross(rate, offset), 1.0), enu_from_body
 
 
 @kernel
-def locate(mean: Vector, arm: Triple, headed: bool, jacobian: Matrix) -> tuple[Triple, Triple, Quaternion]:
-    """The place, velocity and attitude for one mean. The Jacobian is written into nine rows of zeros."""
-    imu_axes, enu_from_body = axes(attitude(mean)), body_attitude(mean)
-    offset, rate = rotate(enu_from_body, plus(arm, triple(mean, SEAT), -1.0)), turn_rate(mean)
-    still, inertial, gyro_bias = (0.0, 0.0, 0.0), bool(mean[DRIVER]), int(mean[BIASES]) + 3
-    for axis in range(3):
-        jacobian[POSITION + axis, POSITION + axis] = jacobian[VELOCITY + axis, VELOCITY + axis] = 1.0
-        if axis < 2 or headed:
-            spun = cross(unit(axis), rate) if inertial else still
-            _column(jacobian, ATTITUDE + axis, unit(axis), spun, offset, rate)
-        if inertial:
-            put(jacobian, VELOCITY, gyro_bias + axis, cross(offset, imu_axes[axis]))
-    _column(jacobian, MOUNT, rotate(enu_from_body, unit(1)), still, offset, rate)
-    _column(jacobian, MOUNT + 1, imu_axes[2], still, offset, rate)
-    if not inertial:
-        put(jacobian, VELOCITY, TURN, cross(unit(2), offset))
-    velocity = plus(triple(mean, VELOCITY), cross(rate, offset), 1.0)
-    return moved(triple(mean, POSITION), offset), velocity, enu_from_body
+def locate_place(mean: Entries, arm: Triple, headed: bool, jacobian: Entries) -> Triple:
+    """The same, where only the place and the Jacobian's first three rows are wanted."""
+    if arm != triple(mean, SEAT):
+        return locate(mean, arm, headed, jacobian)[0]
+    jacobian[0, 0] = jacobian[1, 1] = jacobian[2, 2] = 1.0
+    return triple(mean, POSITION)
 
 
 @kernel
@@ -111,18 +118,20 @@ def _locate_rows(means: Matrix, covs: Matrix, arm: Triple) -> tuple[Matrix, Matr
     places, velocities, rotations = np.empty((count, 3)), np.empty((count, 3)), np.empty((count, 3, 3))
     jacobians = np.zeros((count, 9, covs.shape[1]))
     for row in range(count):
-        place, velocity, turn = locate(means[row], arm, covs[row, YAW, YAW] < VAGUE_HEADING, jacobians[row])
-        for axis in range(3):
-            places[row, axis], velocities[row, axis] = place[axis], velocity[axis]
-            put(rotations[row], 0, axis, axes(turn)[axis])
+        headed = covs[row, YAW, YAW] < VAGUE_HEADING
+        place, velocity, turn = locate(viewed(means[row]), arm, headed, viewed(jacobians[row]))
+        x, y, z = axes(conjugate(turn))
+        assign(places, 3 * row, place)
+        assign(velocities, 3 * row, velocity)
+        assign(rotations, 9 * row, x + y + z)
     return places, velocities, rotations, jacobians
 
 
 @kernel
 def _steps(places: Matrix, end: Triple) -> Matrix:
-    steps = np.empty_like(places)
+    steps = np.empty(places.shape)
     for row in range(len(places)):
-        steps[row, 0], steps[row, 1], steps[row, 2] = step_between(triple(places[row], 0), end)
+        assign(steps, 3 * row, step_between(triple(places[row], 0), end))
     return steps
 
 
@@ -132,22 +141,17 @@ def along_axes(enu_from_sensor: Matrix, vectors: Matrix, jacobians: Matrix) -> t
 
     `jacobians` are a point's, with the vector's own in place of the velocity's.
     """
-    turned, rows = np.zeros(vectors.shape), np.zeros((len(vectors), 3, jacobians.shape[2]))
+    turned, slopes, turns = np.empty(vectors.shape), np.empty((len(vectors), 3, 9)), listed(enu_from_sensor)
     for row in range(len(vectors)):
+        vector, turn = triple(vectors[row], 0), turns[row]
         for i in range(3):
-            axis = (enu_from_sensor[row, 0, i], enu_from_sensor[row, 1, i], enu_from_sensor[row, 2, i])
-            turned[row, i] = along_axis(axis, triple(vectors[row], 0), jacobians[row], rows[row, i])
-    return turned, rows
+            turned[row, i], by_point = along_axis((turn[0][i], turn[1][i], turn[2][i]), vector)
+            assign(slopes, 9 * (3 * row + i), by_point)
+    return turned, products(slopes, jacobians)
 
 
 @kernel
-def along_axis(axis: Triple, vector: Triple, jacobian: Matrix, slopes: Vector) -> float:
-    """The same for one axis and one hypothesis. The Jacobian's row is added to `slopes`."""
-    swung = cross(axis, vector)
-    if COMPILED:
-        for k in range(3):
-            add_scaled(slopes, axis[k], jacobian[VELOCITY + k])
-            add_scaled(slopes, swung[k], jacobian[ATTITUDE + k])
-    else:
-        slopes += np.dot(axis + swung, jacobian[VELOCITY:])
-    return axis[0] * vector[0] + axis[1] * vector[1] + axis[2] * vector[2]
+def along_axis(axis: Triple, vector: Triple) -> tuple[float, tuple[float, ...]]:
+    """The same for one axis and one hypothesis, with the slopes by the nine rows of the point's Jacobian."""
+    along = axis[0] * vector[0] + axis[1] * vector[1] + axis[2] * vector[2]
+    return along, (0.0, 0.0, 0.0) + axis + cross(axis, vector)

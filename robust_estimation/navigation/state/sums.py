@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
 from robust_estimation.filters._jit import COMPILED, kernel
-from robust_estimation.filters._small import product
+from robust_estimation.filters._small import add_matrix_product, product
 from robust_estimation.filters.arrays import Matrix, Vector
 
 
@@ -18,51 +23,72 @@ def add_scaled(total: Vector, weight: float, other: Vector) -> None:
 
 
 @kernel
-def scale(total: Vector, factors: Vector) -> None:
-    """Multiplies as many of the first entries as there are factors."""
+def unit_slopes(count: int, size: int, columns: int) -> Matrix:
+    """The first columns of an identity matrix, once for each hypothesis."""
     if COMPILED:
-        for i in range(len(factors)):
-            total[i] *= factors[i]
-    else:
-        total[: len(factors)] *= factors
+        slopes = np.zeros((count, size, columns))
+        for row in range(count):
+            for i in range(columns):
+                slopes[row, i, i] = 1.0
+        return slopes
+    return _identities(count, size, columns).copy()
+
+
+@lru_cache(maxsize=64)
+def _identities(count: int, size: int, columns: int) -> Matrix:
+    return np.tile(np.eye(size, columns), (count, 1, 1))
 
 
 @kernel
-def add_diagonal(matrix: Matrix, diagonal: Vector) -> None:
+def transform(covs: Matrix, slopes: Matrix, kept: Vector) -> None:
+    """Writes F P F' over each P. F's first rows are the columns of `slopes`, and then it has only a diagonal."""
+    _, size, count = slopes.shape
     if COMPILED:
-        for i in range(len(diagonal)):
-            matrix[i, i] += diagonal[i]
+        for row in range(len(covs)):
+            cov, top = covs[row], slopes[row].T
+            half, reach = product(top, cov), size
+            while reach > count and not slopes[row, reach - 1].any():
+                reach -= 1
+            for i in range(count, size):
+                own = kept[i]
+                for j in range(size):
+                    cov[i, j] *= own * kept[j]
+            for i in range(count):
+                for j in range(i + 1):
+                    total = 0.0
+                    for k in range(reach):
+                        total += top[i, k] * half[j, k]
+                    cov[i, j] = cov[j, i] = total
+                for j in range(count, size):
+                    cov[i, j] = cov[j, i] = half[i, j] * kept[j]
     else:
-        matrix.flat[:: matrix.shape[1] + 1] += diagonal
+        half = covs * kept
+        half[:, :, :count] = covs @ slopes
+        np.multiply(half, kept[:, None], covs)
+        covs[:, :count] = slopes.transpose(0, 2, 1) @ half
 
 
 @kernel
-def transform(cov: Matrix, top: Matrix, kept: Vector) -> None:
-    """Writes F cov F' over cov, where F has the rows `top`, and below them only the diagonal `kept`."""
-    count, size = len(top), len(cov)
-    half = product(top, cov)
+def products(sparse: Matrix, others: Matrix) -> Matrix:
+    """sparse @ others, for two stacks of matrices."""
     if COMPILED:
-        for i in range(count, size):
-            own = kept[i]
-            for j in range(size):
-                cov[i, j] *= own * kept[j]
-        for i in range(count):
-            for j in range(count, size):
-                cov[i, j] = cov[j, i] = half[i, j] * kept[j]
-            for j in range(i + 1):
-                cov[i, j] = 0.0
-            for k in range(size):
-                if top[i, k] != 0.0:
-                    for j in range(i + 1):
-                        cov[i, j] += top[i, k] * half[j, k]
-            for j in range(i):
-                cov[j, i] = cov[i, j]
-    else:
-        corner = half.dot(top.T)
-        cov *= kept * kept[:, None]
-        cov[:count] = half * kept
-        cov[:, :count] = cov[:count].T
-        cov[:count, :count] = 0.5 * (corner + corner.T)
+        totals = np.zeros((len(sparse), sparse.shape[1], others.shape[2]))
+        for row in range(len(sparse)):
+            add_matrix_product(totals[row], 1.0, sparse[row], others[row])
+        return totals
+    return sparse @ others
+
+
+@kernel
+def taken(stack: Matrix, rows: NDArray[np.intp]) -> Matrix:
+    """stack[rows], for a contiguous stack."""
+    if COMPILED:
+        chosen, size = np.empty((len(rows),) + stack.shape[1:]), stack[0].size
+        source, target = stack.reshape(len(stack), size), chosen.reshape(len(rows), size)
+        for index in range(len(rows)):
+            write(target[index : index + 1], source[rows[index] : rows[index] + 1])
+        return chosen
+    return stack.take(rows, 0)
 
 
 @kernel
