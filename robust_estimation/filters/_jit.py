@@ -111,7 +111,9 @@ class Kernel(functools.partial):
         The caller's machine code takes this one's in, so it needs no cache and no way in from Python.
         """
         numba: Any = importlib.import_module("numba")
-        self._inner = inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)(self.function)
+        self._inner = inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)(
+            self.function
+        )
         template = inner.get_call_template
         # Left to itself, Numba compiles the function again for each constant that it is called with.
         inner.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)

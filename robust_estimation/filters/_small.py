@@ -55,18 +55,11 @@ def add_matrix_product(total: Matrix, weight: float, sparse: Matrix, other: Matr
     """total += weight sparse @ other, quick where `sparse` is mostly zero, as a Jacobian is."""
     if COMPILED:
         for i in range(len(sparse)):
-            first, waiting = 0, 0.0  # the rows of `other` are added in pairs, which takes half the time
             for k in range(len(other)):
                 entry = weight * sparse[i, k]
-                if entry != 0.0 and waiting == 0.0:
-                    first, waiting = k, entry
-                elif entry != 0.0:
+                if entry != 0.0:
                     for j in range(other.shape[1]):
-                        total[i, j] += waiting * other[first, j] + entry * other[k, j]
-                    waiting = 0.0
-            if waiting != 0.0:
-                for j in range(other.shape[1]):
-                    total[i, j] += waiting * other[first, j]
+                        total[i, j] += entry * other[k, j]
     else:
         total += sparse.dot(other) if weight == 1.0 else weight * sparse.dot(other)
 

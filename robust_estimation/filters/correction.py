@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._jit import COMPILED, kernel
 from robust_estimation.filters._small import add_matrix_product, add_product, added, symmetric, transformed
+from robust_estimation.filters._stacks import add_products, products, summed, symmetrise
 from robust_estimation.filters.arrays import Matrix, Vector
 
 
@@ -88,14 +89,29 @@ def correct_in_place(
     return _fit(white, residual)
 
 
+@kernel
 def correct_stack(
-    covs: Matrix, jacobians: Matrix, residuals: Matrix, noises: Matrix
-) -> tuple[Matrix, Matrix]:
-    """The first two results of `correct` for a stack of filters. Uncompiled, this is far quicker than a loop."""
-    seen = jacobians @ covs
-    crossed = seen.transpose(0, 2, 1)
-    gain_t = np.linalg.inv(jacobians @ crossed + noises) @ seen
-    covs = covs - crossed @ gain_t
-    covs += gain_t.transpose(0, 2, 1) @ (noises @ gain_t - jacobians @ covs)
-    covs *= 0.5
-    return (residuals[:, None] @ gain_t)[:, 0], covs + covs.transpose(0, 2, 1)
+    covs: Matrix, jacobians: Matrix, residuals: Matrix, noises: Matrix, seen: Matrix, spreads: Matrix
+) -> Matrix:
+    """As `correct_in_place`, for a stack of filters at once. Gives the shift of each mean.
+
+    `seen` is H P, and `spreads` is H P H'.
+    """
+    gain_t = products(_inverses(summed(spreads, noises)), seen, False)
+    add_products(covs, -1.0, seen, gain_t, True)
+    rest = products(noises, gain_t, False)
+    add_products(rest, -1.0, jacobians, covs, False)
+    add_products(covs, 1.0, gain_t, rest, True)
+    symmetrise(covs)
+    count, size, entries = jacobians.shape
+    return products(residuals.reshape(count, 1, size), gain_t, False).reshape(count, entries)
+
+
+@kernel
+def _inverses(covs: Matrix) -> Matrix:
+    """It may write over `covs`."""
+    if COMPILED:
+        for row in range(len(covs)):
+            _whitened(covs[row])
+        return products(covs, covs, True)
+    return 1.0 / covs if covs.shape[1] == 1 else np.linalg.inv(covs)

@@ -34,7 +34,7 @@ def _principal_axes(spread: Matrix, residual: Vector, noise: Matrix) -> tuple[Ve
         variances, axes = np.linalg.eigh(spread)
         return np.maximum(variances, 0.0), applied(transposed(axes), residual)
     if len(residual) < 2:
-        return np.maximum(spread.ravel(), 0.0), residual
+        return np.array((max(spread[0, 0], 0.0),)), residual
     (a, b, _, c), (x, y) = listed(spread.ravel()), listed(residual)
     angle = 0.5 * math.atan2(2 * b, a - c)  # of the major axis
     cos, sin, major = math.cos(angle), math.sin(angle), 0.5 * (a + c + math.hypot(a - c, 2 * b))
@@ -78,7 +78,12 @@ def huber_noise(
 
     The correlations of R are kept.
     """
-    spread = transformed(jacobian, cov)
+    return huber_widened(transformed(jacobian, cov), residual, noise, threshold, passes)
+
+
+@kernel
+def huber_widened(spread: Matrix, residual: Vector, noise: Matrix, threshold: float, passes: int) -> Matrix:
+    """The same, from H P H'."""
     size, widened = len(residual), noise.copy()
     for _ in range(passes - 1):
         white = whitener(added(spread.copy(), 1.0, widened))

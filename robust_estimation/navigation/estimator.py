@@ -69,6 +69,7 @@ class Estimator:
         self._vehicle = Vehicle(self._settings.kinds, self._settings, self._problems)
         self._mounting = self._vehicle.mounting
         self._intake = Intake(self._vehicle.sensors, self._problems)
+        self._clock = self._intake.clock
         self._datum = place_of(*self._settings["datum"]) if any(self._settings["datum"]) else None
         self._odometer = Odometer() if self._settings["output.odom"] else None
         self._begin(self._datum)
@@ -84,33 +85,32 @@ class Estimator:
         `arrival` is when it came, on the clock that `advance` is given; by default its own stamp.
         """
         if type(measurement) is Transform:
-            if not self._mounting.add(measurement):
-                message = "a fixed transform was ignored: check /tf_static for a rotation of zeros or a NaN"
-                self._problems.report("bad_transform", "", message, measurement.t)
+            self._take_transform(measurement)
             return None
         intake = self._intake
         reading = intake.admit(measurement, arrival)
         if reading is None:
             return None
-        if intake.epoch != self._epoch:
-            self._restart(intake.epoch_cause, self._timeline.setup.origin)
+        clock, sensor = self._clock, intake.sensor
+        if clock.epoch != self._epoch:
+            self._restart(clock.epoch_cause, self._timeline.setup.origin)
         if type(reading) is Imu:
-            self._take_imu(intake.sensor, reading)  # type: ignore[arg-type]
+            self._take_imu(sensor, reading)  # type: ignore[arg-type]
         else:
-            self._take(intake.sensor, reading)
-            self._calibration.add(intake.sensor, reading)
-        now = intake.now
+            self._take(sensor, reading)
+            self._calibration.add(sensor, reading)
+        now = clock.now
         if now >= self._chore_time:
             self._chores(now)
         return self._emit(now) if now >= self._due else None
 
     def advance(self, now: float) -> list[Estimate]:
         """The estimates for the ticks up to `now` that no message has triggered."""
-        t = self._intake.sensor_time(now) - self._grace
+        t = self._clock.at(now) - self._grace
         if t < self._due or not math.isfinite(t + self._due):
             return []
         estimates = []
-        while self._due <= min(t, self._intake.now + MAX_GAP):
+        while self._due <= min(t, self._clock.now + MAX_GAP):
             if self._due >= self._chore_time:
                 self._chores(self._due)
             if estimate := self._emit(self._due + ROUNDING):
@@ -171,11 +171,11 @@ class Estimator:
                 estimator.status()
                 estimator.particles()
                 if newest := estimator._timeline.newest:
-                    warm_up.rare_steps(newest.bank)
+                    warm_up.rare_steps(newest.bank, estimator._timeline.setup.method.layout)
                 estimator.finish()
 
     def status(self) -> Status:
-        now = max(self._intake.now, self._published)
+        now = max(self._clock.now, self._published)
         return describe(now, self._timeline, self._ledger, self._intake.sensors(now))
 
     def particles(self) -> Matrix | None:
@@ -189,14 +189,14 @@ class Estimator:
     def forecast(self) -> SourcePrediction | None:
         """As a source: where the antenna will be at its next fix. Given once after each fix."""
         fix = self._taken.get(self._vehicle.sensors["gnss"])
-        return self._forecaster.after(fix[0] if fix else -math.inf, self._intake.now, self._timeline)
+        return self._forecaster.after(fix[0] if fix else -math.inf, self._clock.now, self._timeline)
 
     def _begin(self, origin: tuple[float, float, float] | None) -> None:
         for imu in self._vehicle.imus:
             imu.samples = Samples()
         self._timeline = Timeline(Setup(self._settings, self._vehicle, origin), self._ledger.enter)
         self._calibration = Calibration(self._vehicle)
-        self._forecaster, self._epoch = Forecaster(), self._intake.epoch
+        self._forecaster, self._epoch = Forecaster(), self._clock.epoch
         # When a reading was last taken, whether that one was a repeat, and the last one that came.
         self._taken: dict[Sensor[Any], tuple[float, bool, Reading]] = {}
         self._sampled = -math.inf  # the stamp of the newest reading of any IMU
@@ -205,7 +205,7 @@ class Estimator:
     def _restart(self, cause: str, origin: tuple[float, float, float] | None) -> None:
         self.finish()
         self._ledger.announce(
-            Event(self._intake.now if math.isfinite(self._intake.now) else 0.0, RESET, "", cause)
+            Event(self._clock.now if math.isfinite(self._clock.now) else 0.0, RESET, "", cause)
         )
         self._begin(origin)
         if self._odometer:
@@ -221,8 +221,14 @@ class Estimator:
         self._spacing = {sensor: 0.8 / sensor.settings.get("max_rate", 50.0) for sensor in sensors}
         self._spacing |= dict.fromkeys(self._vehicle.imus, 0.8 / ORIENTATION_RATE)
 
+    def _take_transform(self, transform: Transform) -> None:
+        if not self._mounting.add(transform):
+            message = "a fixed transform was ignored: check /tf_static for a rotation of zeros or a NaN"
+            self._problems.report("bad_transform", "", message, transform.t)
+
     def _take_imu(self, sensor: InertialUnit, imu: Imu) -> None:
-        self._mounting.see(sensor.name, imu.frame)
+        if imu.frame != sensor.frame:
+            sensor.see(imu.frame)
         before = sensor.samples.add(imu)
         if imu.t > self._sampled:
             self._sampled = imu.t
@@ -243,7 +249,8 @@ class Estimator:
             self._taken[sensor] = (taken, stale, reading) if crowded else (reading.t, repeat, reading)
             if crowded:
                 return
-            self._mounting.see(sensor.name, reading.frame)
+            if reading.frame != sensor.frame:
+                sensor.see(reading.frame)
             if isinstance(reading, Fix) and timeline.setup.origin is None:
                 timeline.setup.origin = self._origin_for(reading)
         self._newest = max(self._newest, reading.t)
@@ -262,7 +269,7 @@ class Estimator:
 
     def _chores(self, now: float) -> None:
         self._timeline.run(self._known(now))
-        self._timeline.settle(min(now, self._intake.now) - self._history)
+        self._timeline.settle(min(now, self._clock.now) - self._history)
         self._calibration.advance(now)
         self._chore_time = now + CHORE_PERIOD
 

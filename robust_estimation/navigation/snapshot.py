@@ -46,6 +46,9 @@ class Motion(NamedTuple):
     told: Told = Told()
 
 
+_FIELDS = {name: index for index, name in enumerate(Motion._fields)}
+
+
 class Snapshot(NamedTuple):
     t: float
     bank: Bank
@@ -110,4 +113,7 @@ class Work:
         self.records.append(Event(self.t, kind, sensor, cause))
 
     def remember(self, **changes: object) -> None:
-        self.motion = self.motion._replace(**changes)  # type: ignore[arg-type]
+        values = list(self.motion)  # `_replace` takes several times as long
+        for name, value in changes.items():
+            values[_FIELDS[name]] = value
+        self.motion = tuple.__new__(Motion, values)

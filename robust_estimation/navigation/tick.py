@@ -10,12 +10,10 @@ import numpy as np
 
 from robust_estimation.navigation.integrity import branches
 from robust_estimation.navigation.integrity.bank import BRANCHED, IMU_SINCE, WEIGHT, Bank
-from robust_estimation.navigation.integrity.plausibility import aged
 from robust_estimation.navigation.integrity.reporting import tell
-from robust_estimation.navigation.integrity.standing import count_turns
 from robust_estimation.navigation.motion import constraints, rest
 from robust_estimation.navigation.motion.increment import Feed
-from robust_estimation.navigation.motion.sampling import first_after, mean_reading
+from robust_estimation.navigation.motion.sampling import last_stamp, write_mean
 from robust_estimation.navigation.output.status import RECOVERY, RESET
 from robust_estimation.navigation.sensors.imu import Mount
 from robust_estimation.navigation.sensors.odom import NO_TURN, Odometry
@@ -26,6 +24,7 @@ from robust_estimation.navigation.state.layout import ATTITUDE, CLIMB, DRIVER, N
 
 RATE = 5  # Hz; dividing by it gives the very stamps that a receiver's fifths of a second have
 PERIOD = 1 / RATE  # this also bounds the length of a propagation interval
+BRANCHING = round(branches.PERIOD * RATE)  # ticks
 IMU_TIMEOUT = 1.0  # s of silence after which the kinematic model takes over
 HAND_OVER = 0.1  # s by which a second IMU's newest reading must be later than the first's, to take over
 PARKED = 3.0  # s at rest after which the search for the heading is put off
@@ -40,25 +39,21 @@ _TILTED = (
 
 
 def run(work: Work) -> None:
-    setup = work.setup
-    _follow_arms(work)
-    ready = _choose_imu(work, setup.feeds(work.memory))
+    setup, t = work.setup, work.t
+    if setup.vehicle.mounting.arms() is not work.motion.arms:
+        _follow_arms(work)
+    ready = _choose_imu(work)
     feeds = setup.feeds(work.memory)
     _constrain(work, feeds)
     bank, monitor = work.bank, setup.monitor
     if monitor.enabled:
-        forces = np.array(
-            [sum(mean_reading(feed.samples, feed.mounting, work.t - PERIOD, work.t), ()) for feed in feeds]
-        )
-        usual = setup.settings["motion.accel_noise"], setup.settings["motion.climb_noise"]
-        tags = aged(bank.tags, bank.state.mean, forces, *usual, PERIOD)
-        count_turns(
-            tags, bank.state.mean, bank.faults, monitor.positions, forces, _wheel_turn(work), work.t, PERIOD
-        )
-        bank = monitor.relent(Bank(bank.belief, tags, bank.faults))
+        forces = np.empty((len(feeds), 6))
+        for row, (samples, mounting, _) in enumerate(feeds):
+            write_mean(samples, mounting, t - PERIOD, t, forces, row)
+        bank = monitor.tend(bank, forces, _wheel_turn(work) if work.motion.wheels else math.nan, PERIOD)
     work.bank = bank.tidied()
     if monitor.enabled:
-        turn, remainder = divmod(round(work.t / PERIOD), round(branches.PERIOD / PERIOD))
+        turn, remainder = divmod(round(t * RATE), BRANCHING)
         if not remainder:
             work.bank = monitor.branch(work.bank, turn)
         _challenge(work, feeds, ready, not remainder)
@@ -103,15 +98,13 @@ def _wheel_turn(work: Work) -> float:
 def _follow_arms(work: Work) -> None:
     """A lever arm that is learnt late, or set anew, has misled the position by as much as it changed."""
     arms, old = work.setup.vehicle.mounting.arms(), work.motion.arms
-    if arms is not old:
-        work.remember(arms=arms)
-        if change := max((math.dist(*pair) for pair in zip(arms, old, strict=False)), default=0.0):
-            imus = work.setup.vehicle.imus
-            work.edit(
-                lambda state: alignment.reseated([imu.arm for imu in imus], state).inflated(
-                    dict.fromkeys(range(ATTITUDE), change**2)
-                )
-            )
+    work.remember(arms=arms)
+    if change := max((math.dist(*pair) for pair in zip(arms, old, strict=False)), default=0.0):
+        seats, variances = (
+            [imu.arm for imu in work.setup.vehicle.imus],
+            dict.fromkeys(range(ATTITUDE), change**2),
+        )
+        work.edit(lambda state: alignment.reseated(seats, state).inflated(variances))
 
 
 def _driver(work: Work, number: int) -> alignment.Driver:
@@ -125,15 +118,13 @@ def _to_kinematic(work: Work, state: State) -> State:
     return alignment.to_kinematic(turning, state)
 
 
-def _choose_imu(work: Work, feeds: list[Feed]) -> list[int]:
+def _choose_imu(work: Work) -> list[int]:
     """Hand on the hypotheses whose IMU has stopped or was moved. Gives the numbers of the ready IMUs."""
-    t, imus = work.t, work.setup.vehicle.imus
-    newest = [
-        samples.item(row - 1, 0) if (row := first_after(samples, t)) else -math.inf for samples, _, _ in feeds
-    ]
-    moved, ready = [], []
-    for number, (imu, last) in enumerate(zip(imus, newest, strict=True), start=1):
-        if last > t - IMU_TIMEOUT and last > max(newest) - HAND_OVER - imu.samples.period:
+    t, imus, feeds = work.t, work.setup.vehicle.imus, work.setup.feeds(work.memory)
+    newest = [last_stamp(samples, t) for samples, _, _ in feeds]
+    moved, ready, latest = [], [], max(newest)
+    for number, imu in enumerate(imus, start=1):
+        if t - IMU_TIMEOUT < newest[number - 1] > latest - HAND_OVER - imu.samples.period:
             mount = work.memory.recall(imu, UNALIGNED)
             if mount.aligned and mount.given != imu.rotation:
                 work.memory.keep(imu, UNALIGNED)

@@ -51,7 +51,7 @@ def test_sound_stamps_pass_whatever_the_arrival_clock(arrival, with_imu):
     run = Admitted(arriving(records, arrival))
     skipped = 2 if arrival == "log time from zero" else 0  # stamps from the future need a second opinion
     assert run.results[skipped:] == [reading for _, reading in records[skipped:]]
-    assert (run.problems, run.intake.epoch) == ({}, 0)
+    assert (run.problems, run.intake.clock.epoch) == ({}, 0)
 
 
 @any_arrival
@@ -60,21 +60,21 @@ def test_a_silence_within_the_limit_loses_nothing(arrival, with_imu):
     after = stream(5, EPOCH + 500, with_imu=with_imu)
     run = Admitted(arriving(stream(with_imu=with_imu) + after, arrival))
     assert run.results[-len(after) :] == [reading for _, reading in after]
-    assert (run.problems, run.intake.epoch) == ({}, 0)
+    assert (run.problems, run.intake.clock.epoch) == ({}, 0)
 
 
 @any_arrival
 @pytest.mark.parametrize("with_imu", [True, False])
 def test_a_silence_past_the_limit_starts_afresh(arrival, with_imu):
     run = Admitted(arriving(stream(with_imu=with_imu) + stream(6, EPOCH + 700, with_imu=with_imu), arrival))
-    assert (set(run.problems), run.intake.epoch) == ({"time_gap"}, 1)
+    assert (set(run.problems), run.intake.clock.epoch) == ({"time_gap"}, 1)
     assert [each.t - EPOCH for each in run.of(Fix)[-4:]] == [702, 703, 704, 705]
 
 
 def test_a_slow_lone_sensor_is_followed_in_fast_playback():
     run = Admitted(arriving(stream(100, gnss_period=5.0, with_imu=False), "old bag at ten times"))
     assert len(run.of(Fix)) >= 19
-    assert (run.problems, run.intake.epoch) == ({}, 0)
+    assert (run.problems, run.intake.clock.epoch) == ({}, 0)
 
 
 @pytest.mark.parametrize("arrival", [lambda t: t, lambda t: t + 0.01, lambda t: None])
@@ -86,7 +86,7 @@ def test_a_log_that_starts_at_zero_is_fine(arrival):
 def test_a_simulators_bag_keeps_its_stamps_from_zero():
     run = Admitted([(t + EPOCH, reading) for t, reading in stream(start=0.0)])
     assert [each.t for each in run.of(Fix)] == list(range(1, 20))
-    assert (run.problems, run.intake.epoch) == ({}, 0)
+    assert (run.problems, run.intake.clock.epoch) == ({}, 0)
 
 
 @pytest.mark.parametrize("kinds", [(Fix,), (Imu,), (Fix, Imu)])
@@ -95,7 +95,7 @@ def test_stamps_that_stay_at_zero_give_way_to_the_arrival(kinds, first):
     run = Admitted(changed(stream(first=first), kinds, lambda each: each._replace(t=0.0)))
     assert set(run.problems) == {f"{'gnss' if kind is Fix else 'imu'}_zero_stamps" for kind in kinds}
     assert [each.t for each in run.results[30:]] == [arrival for arrival, _ in run.sent[30:]]
-    assert run.intake.epoch == 0
+    assert run.intake.clock.epoch == 0
 
 
 def test_zero_stamps_join_the_others_clock_in_an_old_bag():
@@ -132,7 +132,7 @@ def test_a_clock_that_is_put_right_is_believed_again():
     later = stream(5, EPOCH + 20)
     run = Admitted(arriving(shifted(stream(), Fix, 5000) + later, "live"))
     assert run.results[-len(later) :] == [reading for _, reading in later]
-    assert run.intake.epoch == 0
+    assert run.intake.clock.epoch == 0
 
 
 def test_a_clock_hours_ahead_is_named_in_files_merged_by_stamp():
@@ -150,7 +150,7 @@ def test_one_stamp_years_ahead_is_dropped(arrival, with_imu):
     records[10] = t, reading._replace(t=t + 5 * YEAR)
     run = Admitted(arriving(records, arrival))
     assert run.results[10:] == [None] + [each for _, each in records[11:]]
-    assert run.intake.epoch == 0
+    assert run.intake.clock.epoch == 0
     assert ["5 years" in problem.message for problem in run.problems.values()] == [True]
 
 
@@ -162,7 +162,7 @@ def test_the_very_first_stamp_years_ahead_does_not_hold_the_clock(arrival, with_
     records[0] = EPOCH, records[0][1]._replace(t=EPOCH + 5 * YEAR)
     run = Admitted(arriving(records, arrival))
     assert [each.t - EPOCH for each in run.of(Fix)[-17:]] == list(range(3, 20))
-    assert run.intake.now == records[-1][0]
+    assert run.intake.clock.now == records[-1][0]
     assert all(key.endswith("stray_stamp") for key in run.problems)
     if arrival in ("live", "old bag"):
         assert run.results[0] is None
@@ -174,8 +174,8 @@ def test_the_very_first_stamp_years_ahead_does_not_hold_the_clock(arrival, with_
 def test_a_looping_bag_restarts_once(with_imu, start, arrival_loops):
     once = stream(start=start, with_imu=with_imu)
     run = Admitted(once + [(t + 20 * (not arrival_loops), reading) for t, reading in once])
-    assert (set(run.problems), run.intake.epoch) == ({"time_jumped_back"}, 1)
-    assert "back" in run.intake.epoch_cause
+    assert (set(run.problems), run.intake.clock.epoch) == ({"time_jumped_back"}, 1)
+    assert "back" in run.intake.clock.epoch_cause
     assert [each.t - start for each in run.of(Fix)[-18:]] == list(range(2, 20))
 
 
@@ -183,7 +183,7 @@ def test_a_straggler_from_before_a_loop_does_not_split_the_clocks():
     once = stream()
     again = [(t + 20, reading) for t, reading in once]
     run = Admitted([*once, again[0], again[2], (EPOCH + 20.06, fix(EPOCH + 19.9)), *again[3:]])
-    assert (set(run.problems), run.intake.epoch) == ({"time_jumped_back"}, 1)
+    assert (set(run.problems), run.intake.clock.epoch) == ({"time_jumped_back"}, 1)
 
 
 @pytest.mark.parametrize(("delay", "kept"), [(2.0, True), (3.0, False), (10.0, False)])
@@ -192,17 +192,17 @@ def test_fixes_are_let_in_up_to_two_seconds_late(delay, kept):
         (t + delay * isinstance(each, Fix), each) for t, each in stream(40) if t < EPOCH + 20 or each.t % 1
     ]
     run = Admitted(sorted(records, key=lambda record: record[0]))
-    status = run.intake.sensors(run.intake.now)["gnss"]
+    status = run.intake.sensors(run.intake.clock.now)["gnss"]
     assert (status.received, status.dropped, status.delay) == (20, 0 if kept else 20, delay)
     assert set(run.problems) == (set() if kept else {"gnss_late"})
-    assert run.intake.epoch == 0
+    assert run.intake.clock.epoch == 0
 
 
 def test_a_backlog_of_old_fixes_is_no_jump_back():
     records = stream(with_imu=False)
     backlog = [(EPOCH + 15.5, reading) for _, reading in records[6:11]]
     run = Admitted(records[:6] + records[11:16] + backlog + records[16:])
-    assert (set(run.problems), run.intake.epoch, len(run.of(Fix))) == ({"gnss_late"}, 0, 15)
+    assert (set(run.problems), run.intake.clock.epoch, len(run.of(Fix))) == ({"gnss_late"}, 0, 15)
 
 
 def test_a_stamp_is_used_once_even_out_of_order():
@@ -226,22 +226,22 @@ def test_predictions_and_orders_do_not_move_the_clock():
     prediction, order = SourcePrediction(15.0, 47.4, 8.5, 450.0), SetPose(EPOCH, (1.0, 2.0, 3.0))
     run = Admitted([(10.0, imu(10.0)), (10.0, prediction), (10.0, order)])
     assert run.results[1:] == [prediction, order._replace(t=10.0)]
-    assert run.intake.now == 10.0
+    assert run.intake.clock.now == 10.0
 
 
 def test_delays_are_taken_off_and_disabled_sensors_are_dropped():
     run = admit(fix(10.0), Pressure(10.0, 1e5), settings={"gnss.delay": 0.25, "baro.enabled": False})
     assert run.results == [fix(9.75), None]
-    assert run.intake.now == 10.0
+    assert run.intake.clock.now == 10.0
 
 
 def test_rate_delay_and_staleness_hold_in_an_old_bag():
     intake = Admitted(arriving(shifted(stream(), Fix, -0.25), "old bag")).intake
-    sensors = intake.sensors(intake.now)
+    sensors = intake.sensors(intake.clock.now)
     assert (sensors["imu"].rate, sensors["gnss"].rate) == pytest.approx((20, 1), rel=1e-4)
     assert (sensors["imu"].delay, sensors["gnss"].delay) == pytest.approx((0, 0.25), abs=1e-3)
     assert not any(each.stale for each in sensors.values())
-    assert intake.sensor_time(EPOCH + 3 * YEAR + 25) == pytest.approx(EPOCH + 25, abs=1e-3)
+    assert intake.clock.at(EPOCH + 3 * YEAR + 25) == pytest.approx(EPOCH + 25, abs=1e-3)
     assert all(each.stale for each in intake.sensors(EPOCH + 25).values())
 
 

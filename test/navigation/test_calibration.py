@@ -62,7 +62,7 @@ class Found:
                 if type(clean) is Imu:
                     intake.sensor.samples.add(clean)
                 calibration.add(intake.sensor, clean)
-                calibration.advance(intake.now)
+                calibration.advance(intake.clock.now)
                 self.ever.update(calibration.findings)
         calibration.finish()
         self.ever.update(calibration.findings)

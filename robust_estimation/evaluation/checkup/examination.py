@@ -92,8 +92,8 @@ class _Survey:
                 self._mounting.add(raw)
                 continue
             sensor, clean = sensor_of(raw), intake.admit(raw, arrival)
-            if intake.epoch != epoch:
-                epoch = intake.epoch
+            if intake.clock.epoch != epoch:
+                epoch = intake.clock.epoch
                 self.calibration.finish()
                 self.calibration.restart()
                 for imu in self._vehicle.imus:
@@ -122,7 +122,7 @@ class _Survey:
         elif not isinstance(reading, Lost):
             self._mounting.see(intake.sensor.name, reading.frame)
             self.calibration.add(intake.sensor, reading)
-        self.calibration.advance(intake.now)
+        self.calibration.advance(intake.clock.now)
 
     def find_units(self, findings: Findings) -> None:
         keys, settings = {problem.key for problem in self.problems.all()}, self._settings

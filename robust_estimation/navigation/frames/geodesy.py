@@ -24,7 +24,7 @@ def place_of(lat: float, lon: float, alt: float) -> Triple:
 
 @kernel
 def wrap(angle: float) -> float:
-    return (angle + math.pi) % math.tau - math.pi
+    return angle if abs(angle) < math.pi else (angle + math.pi) % math.tau - math.pi
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,16 +21,10 @@ class Intake:
         self._channels = {
             name: Channel(each.report, each.device, each.TIMING) for name, each in sensors.items()
         }
-        self._clock = Clock(tuple(self._channels.values()), Reporter("time", problems))
-        self.now = -math.inf  # the sensors' clock: the newest stamp that was believed
+        self.clock = Clock(tuple(self._channels.values()), Reporter("time", problems), self._restart)
         self.placed: float | None = None  # the last message's time on that clock, whatever its values
         self.sensor = next(iter(sensors.values()))  # the one that the last message was for
-        self.epoch = 0  # goes up when `now` has jumped, so that the filter must start afresh
         self.configure()
-
-    @property
-    def epoch_cause(self) -> str:
-        return self._clock.epoch_cause
 
     def configure(self) -> None:
         """Take up the sensors' settings. A reading that names no sensor is for the first one of its kind."""
@@ -50,38 +43,31 @@ class Intake:
                 f"a {type(reading).__name__} came for the sensor {reading.sensor!r:.40}, "
                 "which is not of that kind or not known: list it in the parameter sensors, and set its kind"
             )
-            self._problems.report("unknown_sensor", "", message, max(self.now, 0.0))
+            self._problems.report("unknown_sensor", "", message, max(self.clock.now, 0.0))
             self.placed = None
             return None
-        clock, stamp = self._clock, reading.t
+        stamp = reading.t
         channel.received += 1
-        t = clock.place(channel, stamp, stamp if arrival is None else arrival) if enabled else None
-        self.now, self.placed = clock.now, t
-        if clock.epoch != self.epoch:
-            self._restart()
-        result: Any = None
+        self.placed = t = (
+            self.clock.place(channel, stamp, stamp if arrival is None else arrival) if enabled else None
+        )
         if t is not None:
             if t != stamp or "/" in reading.frame:
                 reading = reading._replace(t=t, frame=reading.frame.lstrip("/"))
             result = self.sensor.check(reading)
-        if t is None or result is None or (t <= channel.newest and t in channel.stamps):
-            channel.dropped += 1
-            return None
-        channel.stamps.appendleft(t)
-        if t > channel.newest:
-            channel.newest = t
-        return result._replace(t=t - delay) if delay else result
-
-    def sensor_time(self, arrival: float) -> float:
-        """What the sensors' clock reads at a time of the arrival clock."""
-        return self.now + (arrival - self._clock.arrival)
+            if result is not None and (t > channel.newest or t not in channel.stamps):
+                channel.stamps.appendleft(t)
+                if t > channel.newest:
+                    channel.newest = t
+                return result._replace(t=t - delay) if delay else result
+        channel.dropped += 1
+        return None
 
     def sensors(self, t: float) -> dict[str, SensorStatus]:
         """The traffic of each sensor that has spoken, as it stands at sensor time `t`."""
-        lag = self._clock.lag
+        lag = self.clock.lag
         return {name: channel.status(t, lag) for name, channel in self._channels.items() if channel.received}
 
     def _restart(self) -> None:
-        self.epoch = self._clock.epoch
         for sensor in self._sensors.values():
             sensor.restart()

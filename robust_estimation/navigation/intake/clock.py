@@ -11,7 +11,7 @@ sensors do meanwhile tells what the run means:
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from robust_estimation.navigation.general import MAX_DELAY, MAX_GAP
 from robust_estimation.navigation.intake.channel import Channel, Run, Timing
@@ -28,13 +28,15 @@ _TIME_ZONE = 900.0  # s; every zone is a multiple of it
 
 
 class Clock:
-    def __init__(self, channels: Collection[Channel], report: Reporter) -> None:
-        self.now = -math.inf
+    def __init__(
+        self, channels: Collection[Channel], report: Reporter, restarted: Callable[[], None]
+    ) -> None:
+        self.now = -math.inf  # the newest stamp that was believed
         self.arrival = 0.0  # of the reading that set `now`
-        self.epoch = 0
+        self.epoch = 0  # goes up when `now` has jumped, so that the filter must start afresh
         self.epoch_cause = ""
         self._channels = channels
-        self._report = report
+        self._report, self._restarted = report, restarted
         self._start = self._start_arrival = 0.0
 
     @property
@@ -43,11 +45,15 @@ class Clock:
         lag = self.arrival - self.now
         return lag if OTHER_CLOCK < abs(lag) < math.inf else 0.0
 
+    def at(self, arrival: float) -> float:
+        """What it reads at a time of the arrival clock."""
+        return self.now + (arrival - self.arrival)
+
     def place(self, channel: Channel, stamp: float, arrival: float) -> float | None:
         """A reading's time on the shared clock, or None if it has none."""
         lead = stamp - self.now
-        if channel.plain and -WINDOW <= lead <= _STEP and stamp:
-            if lead > 0:
+        if channel.plain and lead <= _STEP and lead >= -WINDOW and stamp:
+            if lead > 0.0:
                 self.now, self.arrival = stamp, arrival
             channel.placed += 1
             channel.heard = self.now
@@ -266,6 +272,7 @@ class Clock:
         self.epoch_cause = cause
         for channel in self._channels:
             channel.forget()
+        self._restarted()
 
     def _report_dropped(self, channel: Channel, offset: float) -> None:
         if -OTHER_CLOCK < offset < 0:

@@ -69,11 +69,12 @@ class Accuracy:
         self._report = report
         self._floor = floor
         self._parameter = parameter
+        self._sound: Covariance | None = None  # the last that it gave, as most sensors repeat theirs
 
     def covariance(self, cov: Covariance | None, values: Sequence[float], t: float) -> Covariance | None:
         """`values` are the reading's three components, NaN where one is not measured."""
-        if cov is None:
-            return None
+        if cov is None or (type(cov) is tuple and cov == self._sound and not math.isnan(sum(values))):
+            return cov
         unmeasured = [axis for axis, value in enumerate(values) if math.isnan(value)]
         if unmeasured and len(cov) == 9 and any(cov):
             cov = _without(cov, unmeasured)
@@ -81,7 +82,8 @@ class Accuracy:
             self._report.once("covariance", t, fault=fault, parameter=self._parameter)
             return None
         self._check_floor(min(cov[0], cov[4], cov[8]), t)
-        return bounded(cov, self._floor)
+        self._sound = bounded(cov, self._floor)
+        return self._sound
 
     def variance(self, variance: float | None, t: float) -> float | None:
         if variance is None:

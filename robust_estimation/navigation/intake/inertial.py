@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from math import hypot
 
 from robust_estimation.navigation.intake.covariance import usable_covariance
 from robust_estimation.navigation.intake.receivers import Receivers
@@ -52,17 +53,19 @@ class ImuCleaner:
             reading = reading._replace(
                 force=_signed(reading.force, self._signs[0]), rate=_signed(reading.rate, self._signs[1])
             )
-        t, force, rate, orientation, cov = reading[:5]
-        strength, turn = math.hypot(*force), math.hypot(*rate)
+        t, force, rate, orientation = reading.t, reading.force, reading.rate, reading.orientation
+        strength, turn = hypot(force[0], force[1], force[2]), hypot(rate[0], rate[1], rate[2])
         if not strength + turn < 1e9:
             self.report.refuse(t, (*force, *rate), f"{strength:.3g} m/s^2 and {turn:.3g} rad/s")
             return None
         self._block.append(reading)
         if t >= self._block_end or len(self._block) >= _MOST_IN_BLOCK:
             self._judge_units(t)
-        if orientation is not None and (cov != self._cov or not 0.999 < math.hypot(*orientation) < 1.001):
+        if orientation is not None and (
+            reading.orientation_cov != self._cov or not 0.999 < hypot(*orientation) < 1.001
+        ):
             reading = self._with_clean_orientation(reading, orientation)
-        if self._as_it_is and 0 < strength <= MAX_FORCE and turn <= MAX_TURN_RATE:
+        if self._as_it_is and strength > 0.0 and strength <= MAX_FORCE and turn <= MAX_TURN_RATE:
             return reading
         return self._convert(reading)
 
@@ -84,7 +87,7 @@ class ImuCleaner:
         self._as_it_is = usable and force.scale == rate.scale == 1 and not force.add_gravity
 
     def _with_clean_orientation(self, reading: Imu, orientation: Quaternion) -> Imu:
-        norm = math.hypot(*orientation)
+        norm = hypot(*orientation)
         cov = reading.orientation_cov
         if not 0.9 < norm < 1.1 or (cov and cov[0] == -1):
             return reading._replace(orientation=None, orientation_cov=None)
@@ -111,7 +114,7 @@ class ImuCleaner:
                 self.report("no_orientation", t)
                 return None
             force = _with_gravity(force, reading.orientation)
-        strength, turn = math.hypot(*force), math.hypot(*rate)
+        strength, turn = hypot(*force), hypot(*rate)
         if not (0 < strength <= MAX_FORCE and turn <= MAX_TURN_RATE):
             self.report("impossible", t, what=f"{strength:.3g} m/s^2 and {turn:.3g} rad/s")
             return None

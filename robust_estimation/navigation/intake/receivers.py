@@ -61,9 +61,10 @@ class Receivers:
             frames = f"frames {self._frame!r:.40} and {self._other_frame!r:.40}"
             self._report("two_receivers", fix.t, evidence=frames)
         self._frame, self._frame_heard, self._other_frame = fix.frame, fix.t, None
-        if not self._places or fix[1:3] != self._places[-1]:
-            self._places.append(fix[1:3])
-        elif self._places.count(fix[1:3]) == 1:  # a copy of a fix on the move is no second track
+        place = fix.lat, fix.lon
+        if not self._places or place != self._places[-1]:
+            self._places.append(place)
+        elif self._places.count(place) == 1:  # a copy of a fix on the move is no second track
             return self.latest is self._points[-1]
         point = self._point(fix)
         self._points.append(point)
@@ -114,8 +115,9 @@ def _may_stand_out(before: Point, point: Point, after: Point) -> bool:
     if not before[0] < point[0] < after[0]:
         return True
     share = (point[0] - before[0]) / (after[0] - before[0])
-    between = [before[k] + share * (after[k] - before[k]) for k in (1, 2, 3)]
-    return math.dist(point[1:4], between) > max(_LEAST_APART, 1.5 * min(before[4], point[4], after[4]))
+    (_, a, b, c, first_sd), (_, x, y, z, sd), (_, d, e, f, last_sd) = before, point, after
+    apart = math.hypot(x - a - share * (d - a), y - b - share * (e - b), z - c - share * (f - c))
+    return apart > _LEAST_APART and apart > 1.5 * min(first_sd, sd, last_sd)
 
 
 def _share_out(points: Matrix, apart: Vector) -> Vector:

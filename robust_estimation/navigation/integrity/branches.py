@@ -8,10 +8,13 @@ all.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
+from robust_estimation.filters._entries import listed, viewed
+from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.integrity import blame, offset
 from robust_estimation.navigation.integrity.bank import (
@@ -80,47 +83,47 @@ def leave_out(faults: Matrix, parts: Sequence[int], t: float) -> None:
     for part in parts:
         record = faults[part]
         offset.begin(record[MODEL:], np.zeros(3), record[USUAL], False)
-        record[[STATUS, SINCE, TRACKED, MIMICRY]] = LYING, t, t, MOST_MIMICRY
+        record[STATUS], record[SINCE], record[TRACKED], record[MIMICRY] = LYING, t, t, MOST_MIMICRY
         blame.begin(record, 0.0, 0.0)
 
 
 def thinned(bank: Bank) -> Bank:
     """Of those that coast, drop the light ones whose neighbours are close in the ratio of their ages."""
-    t, bank = bank.state.t, bank._replace(tags=bank.tags.copy())
-    rows = sorted(
-        np.flatnonzero(np.isfinite(bank.tags[:, BRANCHED])).tolist(),
-        key=lambda row: -bank.tags[row, BRANCHED],
-    )
-    expired = [row for row in rows if bank.tags[row, SPARED] <= t]
-    rows = [row for row in rows if row not in expired]
+    t, tags = bank.state.t, bank.tags.tolist()
+    rows = [row for row, tag in enumerate(tags) if math.isfinite(tag[BRANCHED])]
+    expired = [row for row in rows if tags[row][SPARED] <= t]
+    rows = sorted((row for row in rows if row not in expired), key=lambda row: -tags[row][BRANCHED])
     while len(rows) > COASTING:
-        ages = [t - bank.tags[row, BRANCHED] + PERIOD for row in rows]
-        gaps = [math.log(ages[min(k + 1, len(ages) - 1)] / ages[k - 1]) for k in range(1, len(rows))]
-        worth = np.add(gaps, bank.tags[rows[1:], WEIGHT] / 2)
+        ages = [t - tags[row][BRANCHED] + PERIOD for row in (*rows, rows[-1])]
+        worth = [math.log(ages[k + 1] / ages[k - 1]) + tags[rows[k]][WEIGHT] / 2 for k in range(1, len(rows))]
         worth[-1] += 1.0  # nothing else reaches as far back as the oldest
-        expired.append(rows.pop(1 + int(worth.argmin())))
+        expired.append(rows.pop(1 + worth.index(min(worth))))
     if not expired:
         return bank
-    bank.tags[expired, BRANCHED], bank.tags[expired, SPARED] = math.nan, t
-    return bank.take(
-        [row for row in range(len(bank.tags)) if row not in expired or bank.tags[row, WEIGHT] > -4]
-    )
+    kept = [row for row, tag in enumerate(tags) if row not in expired or tag[WEIGHT] > -4]
+    bank = bank.take(kept)
+    for index, row in enumerate(kept):
+        if row in expired:
+            bank.tags[index, BRANCHED], bank.tags[index, SPARED] = math.nan, t
+    return bank
 
 
 def standing(bank: Bank, state: State, entry: int, chance: float) -> Bank:
     """With a hypothesis that differs from the leader in one entry of the mean, unless one such does well."""
     t, log_prior = bank.state.t, math.log(chance)
-    same = bank.state.mean[:, entry] == state.mean[0, entry]
-    if (bank.tags[same, WEIGHT] > log_prior + GIVEN_UP).any():
+    value, tags = state.mean.item(0, entry), bank.tags.tolist()
+    same = [row for row, each in enumerate(bank.state.mean[:, entry].tolist()) if each == value]
+    if any(tags[row][WEIGHT] > log_prior + GIVEN_UP for row in same):
         return bank
     new = bank.branch(0, state, log_prior, 1.01 * PERIOD)
     new.tags[0, IMU_SINCE] = t if entry == DRIVER else new.tags[0, IMU_SINCE]
-    return bank.take(~same | (bank.tags[:, BRANCHED] <= t)).joined(new)
+    kept = [row for row, tag in enumerate(tags) if row not in same or tag[BRANCHED] <= t]
+    return (bank.take(kept) if len(kept) < len(tags) else bank).joined(new)
 
 
 def unconvinced(bank: Bank) -> State:
     """The leader's state, for a hypothesis in which what its IMU has lately claimed may be false."""
-    speed, angle = bank.tags[0, [PUSHED, TURNED]].tolist()
+    speed, angle = bank.tags.item(0, PUSHED), bank.tags.item(0, TURNED)
     variances = dict.fromkeys(range(VELOCITY, ATTITUDE), (speed / 2) ** 2) | {
         YAW: min(angle**2, 0.5 * VAGUE_HEADING)
     }
@@ -132,30 +135,26 @@ def mending(bank: Bank, share: float) -> float:
     return share * hazard(PERIOD, bank.state.t - bank.tags[0, IMU_SINCE])
 
 
-def troubled(bank: Bank, parts: Iterable[int] | None = None) -> bool:
+def troubled(bank: Bank, parts: Container[int] | None = None) -> bool:
     """Whether one of these parts has lately fitted the leader badly, and is not known for a liar."""
     story, since = bank.tags.item(0, STORY_TIME), bank.tags.item(0, IMU_SINCE)
     if bank.state.t - story < PERIOD and story - since < PERIOD:  # it fits only for having just been mended
         return True
-    records = bank.faults[0, :, : MISFIT + 1].tolist()
-    for record in records if parts is None else (records[part] for part in parts):
-        if record[MISFIT] > TROUBLED and (record[STATUS] != LYING or record[HEARD] - record[SINCE] < YOUNG):
-            return True
+    for part, misfit in enumerate(bank.faults[0, :, MISFIT].tolist()):
+        if misfit > TROUBLED and (parts is None or part in parts):
+            record = bank.faults[0, part]
+            if record[STATUS] != LYING or record[HEARD] - record[SINCE] < YOUNG:
+                return True
     return False
-
-
-def strain(bank: Bank, usual_acceleration: float) -> float:
-    """How hard the leader has lately manoeuvred; from 1 on, violently."""
-    return bank.tags.item(0, PUSHED) / (VIOLENT * usual_acceleration)
 
 
 def settled(bank: Bank, usual_acceleration: float) -> bool:
     """Whether the leader is fit to coast from: its motion model has a record, and nothing strains it."""
-    story, since = bank.tags[0, [STORY_TIME, IMU_SINCE]].tolist()
+    story, since = bank.tags.item(0, STORY_TIME), bank.tags.item(0, IMU_SINCE)
     proven = (
         bank.state.mean[0, DRIVER] > 0 and bank.state.t - story > PERIOD and bank.state.t - since > PROVEN
     )
-    return proven and strain(bank, usual_acceleration) < 1 and not troubled(bank)
+    return proven and bank.tags.item(0, PUSHED) < VIOLENT * usual_acceleration and not troubled(bank)
 
 
 def widened(bank: Bank, bias: slice, gain: int) -> Bank:
@@ -171,8 +170,8 @@ def widened(bank: Bank, bias: slice, gain: int) -> Bank:
 
 def other_gains(bank: Bank, layout: Layout) -> Bank:
     """With the leader's motion taken for a step rougher, and each raised noise a step smoother."""
-    leader = bank.state.take([0])
-    mean = leader.mean[0].tolist()
+    t, means, covs = bank.state
+    leader, mean = State(t, means[:1], covs[:1]), means[0].tolist()
     if mean[ROUGHNESS] < ROUGHEST and troubled(bank):
         rougher = leader.having({ROUGHNESS: [mean[ROUGHNESS] * ROUGHER]})
         bank = standing(bank, rougher, ROUGHNESS, mending(bank, ROUGHER_SHARE))
@@ -184,17 +183,29 @@ def other_gains(bank: Bank, layout: Layout) -> Bank:
 
 def confined(layout: Layout, state: State) -> State:
     """What has seeped into a slow error or a scale, beyond all that it can be, goes back to its source."""
-    walk, _, decay, gains = layout.noise
-    entries = np.flatnonzero((gains != 0) & (decay > 0) & (walk > 0))
-    variances = walk[entries] / (2 * decay[entries]) * state.mean[:, gains[entries].astype(int)]
-    values, most, scales = state.mean[:, entries], WIDEST * np.sqrt(variances), state.mean[:, layout.scales]
-    beyond = np.hstack((values - values.clip(-most, most), np.minimum(1 + scales - LEAST_SCALE, 0.0)))
-    if not beyond.any():
+    beyond = _beyond(state.mean, layout.noise, np.array(layout.scales, np.intp))
+    if not len(beyond):
         return state
-    entries = np.append(entries, layout.scales)[shown := beyond.any(axis=0)]
-    beyond = beyond[:, shown]
+    entries = np.flatnonzero(beyond.any(axis=0))
     columns = state.cov[:, :, entries]
-    return state.shifted(-(columns @ np.linalg.solve(columns[:, entries], beyond[:, :, None]))[:, :, 0])
+    return state.shifted(-(columns @ np.linalg.solve(columns[:, entries], beyond[:, entries, None]))[:, :, 0])
+
+
+@kernel
+def _beyond(means: Matrix, blocks: Matrix, scales: NDArray[np.intp]) -> Matrix:
+    """How far each entry of each mean lies beyond its bounds. It has no rows if none does."""
+    beyond, found, rows = np.zeros((len(means), blocks.shape[1])), False, viewed(means)
+    for i in range(blocks.shape[1]):
+        walk, decay, gain = blocks[0, i], blocks[2, i], int(blocks[3, i])
+        for row in range(len(means) if gain and decay > 0 and walk > 0 else 0):
+            excess = abs(rows[row, i]) - WIDEST * math.sqrt(walk / (2 * decay) * rows[row, gain])
+            if excess > 0:
+                beyond[row, i], found = math.copysign(excess, rows[row, i]), True
+    for i in listed(scales):
+        for row in range(len(means)):
+            if 1 + rows[row, i] < LEAST_SCALE:
+                beyond[row, i], found = 1 + rows[row, i] - LEAST_SCALE, True
+    return beyond if found else beyond[:0]
 
 
 def _narrowed(state: State, gain: int, layout: Layout) -> State:

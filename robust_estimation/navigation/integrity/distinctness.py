@@ -40,7 +40,7 @@ OVERRULED = 5.0  # the log weight by which a hypothesis is put behind the one th
 
 
 @kernel
-def humbled(
+def humble(
     tags: Matrix,
     means: Matrix,
     faults: Matrix,
@@ -49,13 +49,13 @@ def humbled(
     ties: Mask,
     patience: float,
     strained: float,
-) -> Matrix:
-    """The tags, with each hypothesis whose lie is not distinct put behind the best believer.
+) -> None:
+    """In the tags, put each hypothesis whose lie is not distinct behind the best believer.
 
     The parts are taken in this order, and one that has been put behind sets no mark for the later ones. One
     that is still behind when our patience ends is dropped.
     """
-    tags, weak = tags.copy(), [False] * len(tags)
+    weak = [False] * len(tags)
     entries, statuses, outlasted = (
         viewed(tags),
         listed(faults[:, :, STATUS].T),
@@ -93,7 +93,6 @@ def humbled(
                 weak[row], excess = True, greater(lead + OVERRULED, 0.0)
                 entries[row, WEIGHT] -= excess
                 entries[row, FORMER] -= excess
-    return tags
 
 
 @kernel

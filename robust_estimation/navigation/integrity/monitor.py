@@ -7,30 +7,36 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtri
 
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.integrity import branches
 from robust_estimation.navigation.integrity.bank import (
     HEARD,
     HOPELESS,
     LYING,
+    PUSHED,
     STATUS,
     WEIGHT,
     Bank,
 )
+from robust_estimation.navigation.integrity.branches import VIOLENT
+from robust_estimation.navigation.integrity.distinctness import humble
 from robust_estimation.navigation.integrity.jumps import Jumps, Story
 from robust_estimation.navigation.integrity.patience import Patience
+from robust_estimation.navigation.integrity.plausibility import age
+from robust_estimation.navigation.integrity.standing import count_turns
 from robust_estimation.navigation.integrity.weighing import (
-    best_believer,
     constrained,
-    predictions,
     weigh,
 )
 from robust_estimation.navigation.integrity.witness import Witness
 from robust_estimation.navigation.methods.ekf import Ekf
 from robust_estimation.navigation.output.status import REJECTED, USED
 from robust_estimation.navigation.parameter import Parameter, Values
-from robust_estimation.navigation.state.gaussians import Change
+from robust_estimation.navigation.state.gaussians import Change, Mask
 from robust_estimation.navigation.state.innovation import Innovation
 from robust_estimation.navigation.state.model import MeasurementModel, Part, Quantity, UpdateResult
 
@@ -60,7 +66,7 @@ class Monitor:
         self.parts, self.method, self.enabled = parts, method, method.guarded
         self.index = {part.name: index for index, part in enumerate(parts)}
         self.stories: list[Story] = []
-        self._acceleration = settings["motion.accel_noise"]
+        self._acceleration, self._climb = settings["motion.accel_noise"], settings["motion.climb_noise"]
         self._devices = np.array([[other.device == part.device for other in parts] for part in parts])
         self.positions = positions = np.array([part.quantity is Quantity.POSITION for part in parts])
         self._patience = Patience(parts, self._devices, positions, settings["integrity.patience"])
@@ -76,6 +82,19 @@ class Monitor:
             for index, part in enumerate(parts)
         ]
         self._witness = Witness(parts, positions, self._fallible)
+        # A height is left out along with the position that its sensor gives.
+        self._led_by = [
+            self._position_of.get(part.sensor) if part.quantity is Quantity.HEIGHT else None for part in parts
+        ]
+        self._terms = [
+            (
+                index,
+                self._devices[index],
+                self._fallible[index],
+                self._patience.seconds * bool(positions[index]),
+            )
+            for index in range(len(parts))
+        ]
 
     def troubled(self, bank: Bank) -> bool:
         """Whether the leader's motion model is in doubt. A height alone cannot speak against all of it."""
@@ -96,44 +115,29 @@ class Monitor:
             if isinstance(log_likelihoods, np.ndarray):
                 bank = self._witness.supported(bank, log_likelihoods)
             return bank, result
-        seen, index = method.innovation(bank.belief, model), self.index[part.name] if part else -1
-        aside, cov = None, bank.belief.state.cov
-        if part and part.quantity is Quantity.HEIGHT and part.sensor in self._position_of:
-            statuses = bank.faults[:, self._position_of[part.sensor], STATUS]
-            if LYING in statuses.tolist():
-                seen = seen._replace(valid=seen.valid & (statuses != LYING))
-                aside = _WITH_POSITION if statuses[0] == LYING else None
+        seen = method.innovation(bank.belief, model)
         if part is None:
-            tags = constrained(bank.tags, cov, *seen)
+            tags = constrained(bank.tags, bank.belief.state.cov, *seen)
             return Bank(method.update(bank.belief, model, seen, seen.valid)[0], tags, bank.faults), None
+        index, aside = self.index[part.name], None
+        if (position := self._led_by[index]) is not None:
+            statuses = bank.faults[:, position, STATUS]
+            if LYING in statuses.tolist():
+                seen = Innovation(seen.residual, seen.jacobian, seen.noise, seen.valid & (statuses != LYING))
+                aside = _WITH_POSITION if statuses[0] == LYING else None
         if True not in seen.valid.tolist():
             return bank, aside
-        spreads, fits = predictions(cov, *seen, bank.faults, index)
-        if self.enabled:
-            believer = best_believer(bank.tags, bank.faults, seen.valid, index)
-            hopeless = believer < 0 or bank.tags.item(believer, WEIGHT) < NO_FOLLOWER
-            if hopeless or fits.item(believer, 2) > _SURPRISING[seen.residual.shape[1]]:
-                bank, seen = self._with_jumps(bank, seen, index, believer)
-                spreads, fits = predictions(bank.state.cov, *seen, bank.faults, index)
+        weighed = weigh(bank.tags, bank.faults, *self._terms[index], *bank.belief.state, *seen)
+        _, _, _, believer, misfit = weighed[-1]
+        hopeless = believer < 0 or bank.tags.item(believer, WEIGHT) < NO_FOLLOWER
+        if self.enabled and (hopeless or misfit > _SURPRISING[seen.residual.shape[1]]):
+            before, (bank, seen) = bank, self._with_jumps(bank, seen, index, believer)
+            if bank is not before:
+                weighed = weigh(bank.tags, bank.faults, *self._terms[index], *bank.belief.state, *seen)
 
-        belief, device = bank.belief, self._devices[index]
-        parents, tags, faults, noise, used, sound = weigh(
-            bank.tags,
-            bank.faults,
-            index,
-            device,
-            self._fallible[index],
-            self._patience.seconds * (part.quantity is Quantity.POSITION),
-            belief.state.mean,
-            belief.state.t,
-            seen.residual,
-            seen.noise,
-            seen.valid,
-            spreads,
-            fits,
-        )
-        leader, grown, stated = parents.item(0), len(parents) > len(fits), seen.noise
-        fit = (seen.residual[leader], spreads[leader], fits.item(leader, 0), fits.item(leader, 1))
+        parents, tags, faults, noise, used, predicted, (nis, density, sound, _, _) = weighed
+        belief, leader, grown = bank.belief, parents.item(0), len(parents) > len(predicted)
+        residual, stated = seen.residual[leader], seen.noise.item(leader, 0, 0)
         if grown or leader:
             belief, seen = belief.take(parents), seen.take(parents)
         if part.quantity is Quantity.VELOCITY and part.device in self._height_of:
@@ -143,18 +147,15 @@ class Monitor:
             belief, model, Innovation(seen.residual, seen.jacobian, noise, seen.valid), used
         )
         bank = Bank(belief, tags, faults).tidied(merging=False) if grown else Bank(belief, tags, faults)
-        if not seen.valid[0]:
+        if not seen.valid.item(0):
             return bank, aside
-        weight = min(weights.item(0), 1.0) * stated.item(leader, 0, 0) / noise.item(0) if used[0] else 0.0
-        taken = weights.item(0) >= DISCOUNTED and weight > NEGLIGIBLE
-        cause = (
-            ""
-            if taken
-            else f"{'an outlier' if used[0] else 'taken for a fault'}, at {math.sqrt(fit[2]):.1f} sigma"
-        )
-        return bank, UpdateResult(
-            USED if taken else REJECTED, *fit, weight, cause, sound if self.enabled else None
-        )
+        share, outcome, cause = weights.item(0), USED, ""
+        weight = (share if share < 1.0 else 1.0) * stated / noise.item(0) if used.item(0) else 0.0
+        if share < DISCOUNTED or not weight > NEGLIGIBLE:
+            outcome, cause = REJECTED, "an outlier" if used[0] else "taken for a fault"
+            cause += f", at {math.sqrt(nis):.1f} sigma"
+        sound = sound if self.enabled else None  # type: ignore[assignment]
+        return bank, UpdateResult(outcome, residual, predicted[leader], nis, density, weight, cause, sound)
 
     def _with_jumps(self, bank: Bank, seen: Innovation, index: int, believer: int) -> tuple[Bank, Innovation]:
         rows = list(range(len(bank.tags)))
@@ -170,7 +171,7 @@ class Monitor:
             if new:
                 bank = bank.joined(new)
                 rows += [row] * len(new.tags)
-        return bank, seen.take(rows)
+        return bank, seen.take(rows) if len(rows) > len(seen.valid) else seen
 
     def _worth_mending(self, bank: Bank, believer: int, index: int) -> bool:
         """One that is far behind is tried only now and then, as each reading of a lie surprises it."""
@@ -208,10 +209,40 @@ class Monitor:
                 return branches.widened(bank, bias, gain)
         return bank
 
-    def relent(self, bank: Bank) -> Bank:
-        """Give way to the lies that have outlasted our patience, or our means to tell them from the truth."""
-        bank = self._patience.humbled(bank, branches.strain(bank, self._acceleration))
+    def tend(self, bank: Bank, forces: Matrix, wheels: float, dt: float) -> Bank:
+        """After dt, in which the IMUs felt the mean force and rate in their rows, and the wheels gave a turn.
+
+        It gives way to the lies that have outlasted our patience, or our means to tell them from the truth.
+        """
+        (t, means, _), patience = bank.belief.state, self._patience
+        usual, rules = (self._acceleration, self._climb), (patience.order, self.positions, patience.ties)
+        tags = _tended(bank.tags, means, bank.faults, forces, wheels, t, dt, *usual, *rules, patience.seconds)
+        bank = Bank(bank.belief, tags, bank.faults)
         for index, status in enumerate(bank.faults[0, :, STATUS].tolist()):
             if status == LYING and not self._witness.contradicts(bank, index):
                 bank = self._patience.outlasted(bank, index)
         return bank
+
+
+@kernel
+def _tended(
+    tags: Matrix,
+    means: Matrix,
+    faults: Matrix,
+    forces: Matrix,
+    wheels: float,
+    t: float,
+    dt: float,
+    acceleration: float,
+    climb: float,
+    order: NDArray[np.intp],
+    positions: Mask,
+    ties: Mask,
+    patience: float,
+) -> Matrix:
+    tags = tags.copy()
+    age(tags, means, forces, acceleration, climb, dt)
+    count_turns(tags, means, faults, positions, forces, wheels, t, dt)
+    strain = tags[0, PUSHED] / (VIOLENT * acceleration)
+    humble(tags, means, faults, order, positions, ties, patience, 1 + strain**2)
+    return tags

@@ -31,7 +31,7 @@ from robust_estimation.navigation.integrity.bank import (
 )
 from robust_estimation.navigation.integrity.blame import astray, crept
 from robust_estimation.navigation.integrity.branches import YOUNG
-from robust_estimation.navigation.integrity.distinctness import ADRIFT, INDISTINCT, OVERRULED, PROOF, humbled
+from robust_estimation.navigation.integrity.distinctness import ADRIFT, INDISTINCT, OVERRULED, PROOF
 from robust_estimation.navigation.integrity.standing import PROVEN, backed, unfounded
 from robust_estimation.navigation.integrity.ties import PEER, SETTLES, ties, witnessed
 from robust_estimation.navigation.integrity.weighing import best_believer
@@ -46,21 +46,15 @@ _PLACES = Quantity.POSITION, Quantity.HEIGHT
 class Patience:
     def __init__(self, parts: Sequence[Part], devices: Mask, positions: Mask, seconds: float) -> None:
         self.seconds, self._devices, self._positions = seconds, devices, positions
-        self._ties = ties(parts, devices)
+        self.ties = ties(parts, devices)
         placed = {part.sensor for part in parts if part.quantity is Quantity.POSITION}
         self._absolute = [part.quantity in _PLACES and part.sensor in placed for part in parts]
-        self._order = np.argsort(~self._positions, kind="stable")
-
-    def humbled(self, bank: Bank, strain: float) -> Bank:
-        """With each hypothesis whose lie could be its own error put behind the best believer."""
-        story = bank.tags, bank.state.mean, bank.faults
-        tags = humbled(*story, self._order, self._positions, self._ties, self.seconds, 1 + strain**2)
-        return Bank(bank.belief, tags, bank.faults)
+        self.order = np.argsort(~positions, kind="stable")  # in which the parts' lies are judged
 
     def backed(self, bank: Bank, row: int, index: int, t: float) -> bool:
         """Whether a hypothesis knew its motion at t without this part, by a proven IMU or another sensor."""
         story = bank.tags[row], bank.state.mean[row], bank.faults[row]
-        return backed(*story, index, self._ties, t, 0.0)
+        return backed(*story, index, self.ties, t, 0.0)
 
     def wants_follower(self, bank: Bank, index: int) -> bool:
         """Whether the leader may soon have to follow this part, which it leaves out."""
@@ -107,12 +101,12 @@ class Patience:
         records = bank.faults[0]
         record, since = records[index], records.item(index, SINCE)
         seasoned = since - record[SEASONED] > self.seconds
-        if witnessed(records, index, self._ties[SETTLES]) or (
-            seasoned and witnessed(records, index, self._ties[PEER])
+        if witnessed(records, index, self.ties[SETTLES]) or (
+            seasoned and witnessed(records, index, self.ties[PEER])
         ):
             return math.inf
         if self._positions[index]:
-            if unfounded(bank.tags[0], bank.state.mean[0], records, index, self._ties):
+            if unfounded(bank.tags[0], bank.state.mean[0], records, index, self.ties):
                 return 0.0
         elif crept(record) and not self.backed(bank, 0, index, since):
             return 0.0

@@ -22,13 +22,13 @@ RECENT = 2.0  # s over which a hypothesis's gain or loss of weight counts as rec
 
 
 @kernel
-def aged(tags: Matrix, means: Matrix, forces: Matrix, accel: float, climb: float, dt: float) -> Matrix:
-    """The tags after dt, in which each IMU felt the mean force and rate in its row of `forces`.
+def age(tags: Matrix, means: Matrix, forces: Matrix, accel: float, climb: float, dt: float) -> None:
+    """Take the tags on by dt, in which each IMU felt the mean force and rate in its row of `forces`.
 
     `accel` and `climb` are the vehicle's usual accelerations. With no IMU, a hypothesis fares as the best
     with one.
     """
-    tags, costs, felt, kept = tags.copy(), [math.inf] * len(tags), listed(forces), 1.0 - dt / RECENT
+    costs, felt, kept = [math.inf] * len(tags), listed(forces), 1.0 - dt / RECENT
     entries, rows = viewed(tags), viewed(means)
     for row in range(len(tags)):
         entries[row, PUSHED] *= kept
@@ -47,4 +47,3 @@ def aged(tags: Matrix, means: Matrix, forces: Matrix, accel: float, climb: float
         cost = (costs[row] - least if driver else 0.0) + (0.0 if driver == 1.0 else SECOND_CHOICE)
         entries[row, WEIGHT] = weight = entries[row, WEIGHT] - dt * (cost + raised)
         entries[row, FORMER] += dt / RECENT * (weight - entries[row, FORMER])
-    return tags

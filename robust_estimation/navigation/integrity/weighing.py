@@ -11,8 +11,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from robust_estimation.filters._entries import Entries, assign, greater, lesser, listed, viewed
+from robust_estimation.filters._entries import Entries, greater, lesser, listed, viewed
 from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._stacks import summed, taken
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.integrity import blame, offset
 from robust_estimation.navigation.integrity.bank import (
@@ -44,7 +45,6 @@ from robust_estimation.navigation.integrity.bank import (
 from robust_estimation.navigation.integrity.densities import DOF, NEVER, any_size, either, hazard, student
 from robust_estimation.navigation.state.gaussians import Mask
 from robust_estimation.navigation.state.innovation import distance, spreads
-from robust_estimation.navigation.state.sums import taken
 
 REACQUIRED = 150.0  # times the usual variance: a prediction this wide would have let a lie in as well
 WORTH_TRYING = -5.0  # the least weight at which a change of story is followed up beside the likelier one
@@ -55,27 +55,27 @@ RELAPSE = 5.0  # s for which a lie that has paused may go on where it was
 USUAL_TIME, MISFIT_TIME = 10.0, 1.0  # s over which those are averaged
 _NOISY_CHANGE, _GROSS_CHANGE = math.log(NOISY_SHARE), math.log(1 - NOISY_SHARE)
 
+Fit = tuple[
+    float, float, float, float
+]  # the normalised square and log density, as stated and with its excess
+# The new leader's normalised square and log density, and the probability that the part is not lying. Then the
+# `best_believer` before the reading, and its normalised square.
+Verdict = tuple[float, float, float, int, float]
+
 
 @kernel
-def predictions(
-    covs: Matrix, residuals: Matrix, jacobians: Matrix, noises: Matrix, valid: Mask, faults: Matrix, part: int
-) -> tuple[Matrix, Matrix]:
-    """For each hypothesis: the residual's covariance; and its fit as a sound part's and as a noisy one's.
-
-    A fit is the normalised square and the log density.
-    """
-    (count, size), predicted = residuals.shape, spreads(covs, jacobians) + noises
-    each, misses, able, records = listed(predicted), listed(residuals), listed(valid), viewed(faults)
-    fits = np.zeros((count, 4))
-    for row in range(count):
-        if able[row]:
-            nis, log_det = distance(each[row], misses[row], 0.0)
+def _fits(predicted: Matrix, residuals: Entries, valid: Entries, records: Matrix) -> list[Fit]:
+    size, each, entries, fits = predicted.shape[1], listed(predicted), viewed(records), [(0.0, 0.0, 0.0, 0.0)]
+    fits = fits * len(predicted)
+    for row in range(len(predicted)):
+        if valid[row]:
+            nis, log_det = distance(each[row], residuals[row], 0.0)
             sound = noisy = nis, student(nis, log_det, size)
-            if records[row, part, STATUS] == NOISY:
-                nis, log_det = distance(each[row], misses[row], records[row, part, EXCESS])
+            if entries[row, STATUS] == NOISY:
+                nis, log_det = distance(each[row], residuals[row], entries[row, EXCESS])
                 noisy = nis, student(nis, log_det, size)
-            assign(fits, 4 * row, sound + noisy)
-    return predicted, fits
+            fits[row] = sound + noisy
+    return fits
 
 
 @kernel
@@ -84,7 +84,7 @@ def constrained(
 ) -> Matrix:
     """The tags after a constraint. It is no reading, so a hypothesis can lose by it and never gain."""
     tags, (count, size) = tags.copy(), residuals.shape
-    each, misses = listed(spreads(covs, jacobians) + noises), listed(residuals)
+    each, misses = listed(summed(spreads(covs, jacobians), noises)), listed(residuals)
     for row in range(count):
         excess = distance(each[row], misses[row], 0.0)[0] - size if valid[row] else 0.0
         if not excess <= 0.0:
@@ -112,7 +112,7 @@ def _stories(
     residual: Entries,
     width: float,
     least: float,
-    fit: Entries,
+    fit: Fit,
     mimicked: float,
     shared: float,
     mean: Vector,
@@ -214,22 +214,26 @@ def weigh(
     device: Mask,
     fallible: bool,
     lifetime: float,
-    means: Matrix,
     t: float,
+    means: Matrix,
+    covs: Matrix,
     residuals: Matrix,
+    jacobians: Matrix,
     noises: Matrix,
     valid: Mask,
-    predicted: Matrix,
-    fits: Matrix,
-) -> tuple[NDArray[np.intp], Matrix, Matrix, Matrix, Mask, float]:
-    """The hypotheses after a reading, with the likeliest first.
+) -> tuple[NDArray[np.intp], Matrix, Matrix, Matrix, Mask, Matrix, Verdict]:
+    """The hypotheses after a reading, with the likeliest first. One that cannot predict it fares as the rest.
 
-    Gives the row that each comes from, the tags, the faults, the noise and whether each uses the reading, and
-    the probability that the part is not lying. One that cannot predict the reading fares as the others do.
+    Gives the row that each comes from, the tags, the faults, the noise, and whether each uses the reading. Then
+    come the residual's covariance for each of the old rows, and the verdict.
     """
-    (count, size), faults = residuals.shape, faults.copy()
-    old, misses, able, fitted = listed(tags), listed(residuals), listed(valid), listed(fits)
-    widths, leasts = _mean_variances(predicted), _mean_variances(noises)
+    (count, size), predicted = residuals.shape, summed(spreads(covs, jacobians), noises)
+    old, misses, able = listed(tags), listed(residuals), listed(valid)
+    fitted, believer = (
+        _fits(predicted, misses, able, faults[:, part]),
+        best_believer(tags, faults, valid, part),
+    )
+    widths, leasts, faults = _mean_variances(predicted), _mean_variances(noises), faults.copy()
     statuses = [int(status) for status in listed(faults[:, part, STATUS])]
     scores = [NEVER] * (3 * count)  # for each row, under each status
     before = after = mimicked = shared = NEVER
@@ -281,15 +285,26 @@ def weigh(
             excess = _retell(faults[index], part, device, status, misses[row], widths[row], leasts[row], t)
             for axis in range(size if excess else 0):
                 noises[index, axis, axis] += excess
-    return parents, tags, faults, noises, used, sound
+    nis, density, _, _ = fitted[chosen[0] // 3]
+    return (
+        parents,
+        tags,
+        faults,
+        noises,
+        used,
+        predicted,
+        (nis, density, sound, believer, fitted[believer][2]),
+    )
 
 
 @kernel
-def _mean_variances(covs: Matrix) -> Entries:
-    total = covs[:, 0, 0].copy()
-    for axis in range(1, covs.shape[1]):
-        total += covs[:, axis, axis]
-    return listed(total / covs.shape[1])
+def _mean_variances(covs: Matrix) -> list[float]:
+    (count, size, _), entries = covs.shape, viewed(covs)
+    means = [0.0] * count
+    for row in range(count):
+        for axis in range(size):
+            means[row] += entries[row, axis, axis] / size
+    return means
 
 
 @kernel

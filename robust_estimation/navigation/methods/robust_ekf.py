@@ -11,14 +11,16 @@ from scipy.special import chdtri
 
 from robust_estimation.filters._entries import listed
 from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._small import added
+from robust_estimation.filters._stacks import crossed, products, summed
 from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.filters.reweighting import huber_noise, student_t_weight
+from robust_estimation.filters.reweighting import huber_widened, student_t_weight
 from robust_estimation.navigation.methods.belief import Belief
 from robust_estimation.navigation.methods.ekf import Ekf
 from robust_estimation.navigation.parameter import Parameter, Values
 from robust_estimation.navigation.sensors.base import GATED, UPDATES
 from robust_estimation.navigation.state.gaussians import Mask, State
-from robust_estimation.navigation.state.innovation import Innovation, distance, spreads, update_in_place
+from robust_estimation.navigation.state.innovation import Innovation, correct_rows, distance, spreads
 from robust_estimation.navigation.state.model import MeasurementModel, Part
 from robust_estimation.navigation.state.sums import write
 from robust_estimation.navigation.vehicle import Vehicle
@@ -62,7 +64,8 @@ class RobustEkf(Ekf):
         self, belief: Belief, model: MeasurementModel, seen: Innovation, used: Mask
     ) -> tuple[Matrix, Vector]:
         """The noise with which each hypothesis takes the reading in, and the weight that this amounts to."""
-        return _weigh(belief.state.cov, *seen[:3], used, *self._rule(model, seen))
+        own = spreads(belief.state.cov, seen.jacobian)
+        return _weigh(own, seen.residual, seen.noise, used.copy(), *self._rule(model, seen))
 
     def _rule(self, model: MeasurementModel, seen: Innovation) -> tuple[int, float, float]:
         """The kind of update, the gate, and the degrees of freedom."""
@@ -87,36 +90,33 @@ def _update(
     dof: float,
 ) -> Vector:
     """In place. Gives the weights."""
-    noises, weights = _weigh(covs, residuals, jacobians, noises, used, rule, gate, dof)
-    update_in_place(means, covs, residuals, jacobians, noises, weights > 0.0)
+    seen = products(jacobians, covs, False)
+    own, used = crossed(jacobians, seen), used.copy()
+    noises, weights = _weigh(own, residuals, noises, used, rule, gate, dof)
+    correct_rows(means, covs, residuals, jacobians, noises, seen, own, used)
     return weights
 
 
 @kernel
 def _weigh(
-    covs: Matrix,
-    residuals: Matrix,
-    jacobians: Matrix,
-    noises: Matrix,
-    used: Mask,
-    rule: int,
-    gate: float,
-    dof: float,
+    own: Matrix, residuals: Matrix, noises: Matrix, used: Mask, rule: int, gate: float, dof: float
 ) -> tuple[Matrix, Vector]:
-    (count, size), own = residuals.shape, spreads(covs, jacobians)
-    predicted, misses, wide, weights = listed(own + noises), listed(residuals), noises.copy(), np.zeros(count)
+    """`own` is H P H'. The rows beyond the gate are struck from `used`."""
+    (count, size), wide, weights = residuals.shape, noises.copy(), np.zeros(len(used))
+    predicted, misses = listed(summed(own, noises)), listed(residuals)
     for row in range(count):
-        nis = distance(predicted[row], misses[row], 0.0)[0] if used[row] else math.nan
-        if size < nis <= gate and rule in (_STUDENT_T, _HUBER):  # a good fit earns no extra weight
-            residual, noise = residuals[row], noises[row]
-            if rule == _STUDENT_T:
-                write(wide[row], noise / student_t_weight(own[row], residual, noise, dof, PASSES))
-            else:
-                write(
-                    wide[row],
-                    huber_noise(covs[row], jacobians[row], residual, noise, HUBER_THRESHOLD, PASSES),
-                )
-            weights[row] = min(noise[0, 0] / wide[row, 0, 0], 1.0)
-        elif nis <= gate:
+        if not used[row]:
+            continue
+        nis = distance(predicted[row], misses[row], 0.0)[0]
+        if not nis <= gate:
+            used[row] = False
+        elif nis > size and rule == _STUDENT_T:  # a good fit earns no extra weight
+            weight = student_t_weight(own[row], residuals[row], noises[row], dof, PASSES)
+            weights[row] = min(weight, 1.0)
+            added(wide[row], 1 / weight - 1, noises[row])
+        elif nis > size and rule == _HUBER:
+            write(wide[row], huber_widened(own[row], residuals[row], noises[row], HUBER_THRESHOLD, PASSES))
+            weights[row] = min(noises[row, 0, 0] / wide[row, 0, 0], 1.0)
+        else:
             weights[row] = 1.0
     return wide, weights

@@ -9,6 +9,7 @@ import numpy as np
 
 from robust_estimation.filters._entries import assign, listed, viewed
 from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._stacks import products
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.mounting import NOWHERE
 from robust_estimation.navigation.frames.rotation import axes
@@ -19,7 +20,6 @@ from robust_estimation.navigation.state.innovation import Innovation, innovation
 from robust_estimation.navigation.state.layout import CLIMB, DRIVER, VAGUE_HEADING, VELOCITY, YAW
 from robust_estimation.navigation.state.model import MeasurementModel
 from robust_estimation.navigation.state.points import along_axes, along_axis, locate
-from robust_estimation.navigation.state.sums import products
 
 PARAMETERS = [
     Parameter(
@@ -99,7 +99,7 @@ def _slip(means: Matrix, covs: Matrix, sd: float) -> tuple[Matrix, Matrix, Matri
         (sideways, by_y), (upward, by_z) = along_axis(y, velocity), along_axis(z, velocity)
         valid[row], residuals[row, 0], residuals[row, 1] = headed and mean[DRIVER] > 0, -sideways, -upward
         assign(slopes, 18 * row, by_y + by_z)
-    return residuals, products(slopes, rows), noises, valid
+    return residuals, products(slopes, rows, False), noises, valid
 
 
 def _across(relative: Relative, arm: Triple, angle: float, inertial: bool, state: State) -> Innovation:

@@ -14,12 +14,13 @@ CAPACITY = 16384  # half of this is always kept: four seconds at 2 kHz
 BURST = 0.2  # of the mean period; samples that come closer than this were stamped on arrival, in one packet
 LONGEST_PERIOD = 0.25  # s; a longer interval is a gap, and counts as this in the mean
 AVERAGED = 64  # intervals
-_ROW = struct.Struct("7d")
+_SHARE = 1 / AVERAGED
+_write_row, _ROW_BYTES = struct.Struct("7d").pack_into, 7 * 8
 
 
 class Samples:
     def __init__(self) -> None:
-        self._bytes = bytearray(CAPACITY * _ROW.size)
+        self._bytes = bytearray(CAPACITY * _ROW_BYTES)
         self._rows = np.frombuffer(self._bytes).reshape(CAPACITY, 7)
         self._count = 0
         self.period = 0.0  # the mean
@@ -28,26 +29,26 @@ class Samples:
 
     def add(self, imu: Imu) -> float:
         """Returns the time of the last sample before those that it adds or moves."""
-        if self._count == CAPACITY:
-            self._count = CAPACITY // 2
-            self._rows[: self._count] = self._rows[self._count :]
-        row, before, t = self._count, self.newest, imu.t
+        row, before, t, period = self._count, self.newest, imu.t, self.period
+        if row == CAPACITY:
+            self._count = row = CAPACITY // 2
+            self._rows[:row] = self._rows[row:]
+        self._count = row + 1
         if t > before:
             self.newest, step = t, t - before
             if row:
-                share = 1 / (row if row < AVERAGED else AVERAGED)
-                self.period += share * ((step if step < LONGEST_PERIOD else LONGEST_PERIOD) - self.period)
-            if step < BURST * self.period and self._burst < min(row, AVERAGED):
+                change = (step if step < LONGEST_PERIOD else LONGEST_PERIOD) - period
+                self.period = period = period + (change * _SHARE if row >= AVERAGED else change / row)
+            if step < BURST * period and self._burst < min(row, AVERAGED):
                 before = self._spread(row, t)
             else:
                 self._burst = 1
         else:
-            row = int(np.searchsorted(self._rows[:row, 0], t))
-            self._rows[row + 1 : self._count + 1] = self._rows[row : self._count]
+            last, row = row, int(np.searchsorted(self._rows[:row, 0], t))
+            self._rows[row + 1 : last + 1] = self._rows[row:last]
             before = float(self._rows[row - 1, 0]) if row else -math.inf
         (a, b, c), (x, y, z) = imu.force, imu.rate
-        _ROW.pack_into(self._bytes, row * _ROW.size, t, a, b, c, x, y, z)
-        self._count += 1
+        _write_row(self._bytes, row * _ROW_BYTES, t, a, b, c, x, y, z)
         return before
 
     def rows(self) -> Matrix:

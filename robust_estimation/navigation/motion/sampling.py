@@ -5,10 +5,12 @@ Readings are taken as instantaneous and joined by straight lines; past the last 
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
+from robust_estimation.filters._entries import assign
 from robust_estimation.filters._jit import COMPILED, kernel
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.rotation import plus, rotate, square, times
@@ -29,6 +31,13 @@ def first_after(samples: Matrix, t: float) -> int:
     elif row and samples[-1, 0] > t:
         row = int(samples[:, 0].searchsorted(t, "right"))
     return row
+
+
+@kernel
+def last_stamp(samples: Matrix, t: float) -> float:
+    """Of the samples that are no later than t."""
+    row = first_after(samples, t)
+    return float(samples[row - 1, 0]) if row else -math.inf
 
 
 @kernel
@@ -70,6 +79,15 @@ def mean_reading(samples: Matrix, mounting: Quaternion, start: float, end: float
     rows = samples[first_after(samples, start) : first_after(samples, end)]
     (force, rate), share = _totals(rows), 1 / (len(rows) if len(rows) else 1)
     return rotate(mounting, times(force, share)), rotate(mounting, times(rate, share))
+
+
+@kernel
+def write_mean(
+    samples: Matrix, mounting: Quaternion, start: float, end: float, means: Matrix, row: int
+) -> None:
+    """The same, into a row of six."""
+    force, rate = mean_reading(samples, mounting, start, end)
+    assign(means, 6 * row, force + rate)
 
 
 @kernel

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from robust_estimation.filters._entries import Entries, assign, listed, viewed
-from robust_estimation.filters._jit import kernel
-from robust_estimation.filters._small import transformed
+from robust_estimation.filters._jit import COMPILED, kernel
+from robust_estimation.filters._stacks import products
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.geodesy import to_map
 from robust_estimation.navigation.frames.rotation import (
@@ -22,6 +22,7 @@ from robust_estimation.navigation.frames.rotation import (
 from robust_estimation.navigation.measurements import Triple
 from robust_estimation.navigation.output.estimate import COV, ODOM, POSE_COV, TWIST_COV, Estimate
 from robust_estimation.navigation.state.gaussians import State
+from robust_estimation.navigation.state.innovation import spreads
 from robust_estimation.navigation.state.layout import (
     BIASES,
     RATE_VARIANCE,
@@ -31,7 +32,6 @@ from robust_estimation.navigation.state.layout import (
     YAW,
 )
 from robust_estimation.navigation.state.points import locate, turn_rate
-from robust_estimation.navigation.state.sums import write
 
 UNSEEN_RATE = 0.5  # rad/s; the deviation of a turn rate that nothing measures
 _NONE = (0.0, 0.0, 0.0)
@@ -39,14 +39,18 @@ _NONE = (0.0, 0.0, 0.0)
 
 def estimate(state: State, origin: Triple, reach: float) -> Estimate:
     """From a state of one row. `reach` is how far the antenna is from base_link."""
-    return Estimate(state.t, express(state.t, state.mean, state.cov, origin, reach))
+    packed = np.zeros(ODOM)
+    express(packed, *state, origin, reach)
+    return Estimate(state.t, packed)
 
 
 @kernel
-def express(t: float, means: Matrix, covs: Matrix, origin: Triple, reach: float) -> Vector:
-    mean, cov, jacobian = listed(means[0]), viewed(covs[0]), np.zeros((9, covs.shape[1]))
-    place, velocity, enu_from_body = locate(mean, _NONE, True, viewed(jacobian))
-    enu = transformed(jacobian, covs[0])
+def express(packed: Vector, t: float, means: Matrix, covs: Matrix, origin: Triple, reach: float) -> None:
+    """Writes the estimate over the zeros of `packed`."""
+    mean, cov, jacobian = listed(means[0]), viewed(covs[0]), np.zeros((1, 9, covs.shape[1]))
+    place, velocity, enu_from_body = locate(mean, _NONE, True, viewed(jacobian[0]))
+    enus = spreads(covs, jacobian)
+    enu = enus[0]
     if cov[YAW, YAW] >= VAGUE_HEADING:  # base_link could be on any side of the antenna
         enu[0, 0] += reach**2
         enu[1, 1] += reach**2
@@ -55,7 +59,7 @@ def express(t: float, means: Matrix, covs: Matrix, origin: Triple, reach: float)
     body_velocity = combined(in_body, velocity)
 
     # One Jacobian for the pose (rows 0 to 5), the body's velocity (6 to 8) and roll, pitch, yaw (9 to 11).
-    (east, north, up), (x, y, z), slopes = axes(map_from_enu), in_body, np.empty((9, 12))
+    (east, north, up), (x, y, z), slopes = axes(map_from_enu), in_body, np.empty((1, 9, 12))
     cos, sin, level, rise = math.cos(angles[2]), math.sin(angles[2]), math.cos(angles[1]), math.sin(angles[1])
     level, gap = max(level, 1e-3), _NONE + _NONE + _NONE
     by_position = east + gap + north + gap + up + gap
@@ -64,20 +68,30 @@ def express(t: float, means: Matrix, covs: Matrix, origin: Triple, reach: float)
     by_north = _NONE + north + cross(body_velocity, y) + (sin / level, cos, sin / level * rise)
     by_up = _NONE + up + cross(body_velocity, z) + (0.0, 0.0, 1.0)
     assign(slopes, 0, by_position + by_velocity + by_east + by_north + by_up)
-    out = transformed(slopes.T, enu)
+    out = products(slopes, products(enus, slopes, False), True)[0]
 
-    packed, local = np.zeros(ODOM), viewed(enu)
+    local = viewed(enu)
     where = (t, math.degrees(place[1]), math.degrees(place[0]), place[2])
     row = where + position + velocity + angles + _deviations(local, 0) + (local[0, 1],)
     row_end = _deviations(local, VELOCITY) + _deviations(viewed(out), 9)
     pose = position + multiply(map_from_enu, enu_from_body)
     assign(packed, 0, row + row_end + pose + body_velocity + combined(in_body, turn_rate(mean)))
-    write(packed[COV:POSE_COV].reshape(9, 9), enu)
-    both = packed[POSE_COV:].reshape(12, 6)
-    write(both[:6], out[:6, :6])
-    write(both[6:9, :3], out[6:9, 6:9])
+    _pack(packed, COV, 9, enu, 0, 9)
+    _pack(packed, POSE_COV, 6, out, 0, 6)
+    _pack(packed, TWIST_COV, 6, out, 6, 3)
     packed[TWIST_COV + 21], packed[TWIST_COV + 28], packed[TWIST_COV + 35] = _rate_variances(mean, cov)
-    return packed
+
+
+@kernel
+def _pack(packed: Vector, start: int, width: int, cov: Matrix, first: int, size: int) -> None:
+    """Put a block of a covariance in the corner of the square of this width that lies at `start`."""
+    if COMPILED:
+        for i in range(size):
+            for j in range(size):
+                packed[start + width * i + j] = cov[first + i, first + j]
+    else:
+        block = slice(first, first + size)
+        packed[start : start + width * size].reshape(size, width)[:, :size] = cov[block, block]
 
 
 @kernel

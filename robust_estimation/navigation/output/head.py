@@ -10,7 +10,7 @@ from robust_estimation.navigation.measurements import Quaternion, Triple
 from robust_estimation.navigation.motion.increment import INCREMENT, integrate, no_sums
 from robust_estimation.navigation.motion.propagation import propagate_in_place
 from robust_estimation.navigation.output.choice import published
-from robust_estimation.navigation.output.estimate import Estimate
+from robust_estimation.navigation.output.estimate import ODOM, Estimate
 from robust_estimation.navigation.output.expression import express
 from robust_estimation.navigation.snapshot import FRESH, Setup, Snapshot
 from robust_estimation.navigation.state.layout import BIASES, DRIVER, MOTION
@@ -36,12 +36,14 @@ class Head:
         """For a time no earlier than any asked for before. The rest is as for `expression.estimate`."""
         if t < self._start:
             t = self._start
-        steered = t - self._steered < FRESH
-        return Estimate(t, _estimate(t, origin, reach, steered, self._samples.rows(), *self._given))
+        packed, steered = np.zeros(ODOM), t - self._steered < FRESH
+        _estimate(packed, t, origin, reach, steered, self._samples.rows(), *self._given)
+        return tuple.__new__(Estimate, (t, packed))  # in two thirds of the constructor's time
 
 
 @kernel
 def _estimate(
+    packed: Vector,
     t: float,
     origin: Triple,
     reach: float,
@@ -55,11 +57,11 @@ def _estimate(
     sums: Vector,
     blocks: Matrix,
     modes: Matrix,
-) -> Vector:
+) -> None:
     if t > start:
         driver = int(mean[0, DRIVER])
         mean, cov, increments = mean.copy(), cov.copy(), np.zeros((driver, INCREMENT))
         if driver:
             integrate(samples, mounting, noise, start, t, sums, increments[-1])
         propagate_in_place(mean, cov, t - start, increments, steered, blocks, modes)
-    return express(t, mean, cov, origin, reach)
+    express(packed, t, mean, cov, origin, reach)

@@ -9,7 +9,7 @@ import numpy as np
 from robust_estimation.navigation.frames.geodesy import metres_per_radian
 from robust_estimation.navigation.integrity.bank import Bank
 from robust_estimation.navigation.integrity.blame import astray, crept
-from robust_estimation.navigation.integrity.branches import leave_out
+from robust_estimation.navigation.integrity.branches import confined, leave_out
 from robust_estimation.navigation.integrity.standing import backed, misturn, unfounded
 from robust_estimation.navigation.integrity.ties import EXCUSES, witnessed
 from robust_estimation.navigation.measurements import (
@@ -24,16 +24,18 @@ from robust_estimation.navigation.measurements import (
     Twist,
 )
 from robust_estimation.navigation.state.gaussians import difference
+from robust_estimation.navigation.state.layout import Layout
 from robust_estimation.navigation.state.points import turn_rate
 
 _COV = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 
 
-def rare_steps(bank: Bank) -> None:
+def rare_steps(bank: Bank, layout: Layout) -> None:
     """Call the kernels that only a long run or a fault would."""
     mean, tags, records = bank.state.mean[0], bank.tags[0], bank.faults[0]
     difference(mean, mean)
     turn_rate(mean)
+    confined(layout, bank.state)
     metres_per_radian((0.0, 0.0, 0.0))
     leave_out(records.copy(), [0], bank.state.t)
     ties = np.zeros((EXCUSES + 1, len(records), len(records)), bool)

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robust_estimation.filters._entries import Entries
-from robust_estimation.filters._jit import COMPILED, kernel
-from robust_estimation.filters._small import add_matrix_product
+from robust_estimation.filters._entries import Entries, listed
+from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._stacks import crossed, products, put_back, taken
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.filters.correction import correct_in_place, correct_stack
+from robust_estimation.filters.correction import correct_stack
 from robust_estimation.navigation.state.gaussians import Mask, Rows, State, indices, shift
-from robust_estimation.navigation.state.sums import products
 
 
 class Innovation(NamedTuple):
@@ -65,40 +64,50 @@ def scalar(state: State, residual: Matrix, slopes: Mapping[int, Any], variance: 
 def updated(state: State, seen: Innovation, noise: Matrix, used: Mask) -> State:
     """The Kalman update with this noise, of the hypotheses that use the reading."""
     mean, cov = state.mean.copy(), state.cov.copy()
-    update_in_place(mean, cov, seen.residual, seen.jacobian, noise, used)
+    _update(mean, cov, seen.residual, seen.jacobian, noise, used)
     return State(state.t, mean, cov)
 
 
 @kernel
-def update_in_place(
+def _update(
     means: Matrix, covs: Matrix, residuals: Matrix, jacobians: Matrix, noises: Matrix, used: Mask
 ) -> None:
-    if COMPILED:
-        for row in range(len(means)):
-            if used[row]:
-                error = np.zeros((1, covs.shape[1]))
-                correct_in_place(error[0], covs[row], jacobians[row], residuals[row], noises[row])
-                shift(means[row : row + 1], error)
-    elif len(rows := used.nonzero()[0]):
-        mean = means.take(rows, 0)
-        errors, covs[rows] = correct_stack(
-            *[each.take(rows, 0) for each in (covs, jacobians, residuals, noises)]
+    seen = products(jacobians, covs, False)
+    correct_rows(means, covs, residuals, jacobians, noises, seen, crossed(jacobians, seen), used)
+
+
+@kernel
+def correct_rows(
+    means: Matrix,
+    covs: Matrix,
+    residuals: Matrix,
+    jacobians: Matrix,
+    noises: Matrix,
+    seen: Matrix,
+    spreads: Matrix,
+    used: Mask,
+) -> None:
+    """The same in place, where H P is known as `seen` and H P H' as `spreads`."""
+    rows = np.array([row for row, taking in enumerate(listed(used)) if taking], np.intp)
+    mean, cov, some = means, covs, len(rows) < len(means)
+    if some:
+        mean, cov, residuals, noises = (
+            taken(means, rows),
+            taken(covs, rows),
+            taken(residuals, rows),
+            taken(noises, rows),
         )
-        shift(mean, errors)
-        means[rows] = mean
+        jacobians, seen, spreads = taken(jacobians, rows), taken(seen, rows), taken(spreads, rows)
+    shift(mean, correct_stack(cov, jacobians, residuals, noises, seen, spreads))
+    if some:
+        put_back(means, rows, mean)
+        put_back(covs, rows, cov)
 
 
 @kernel
 def spreads(covs: Matrix, jacobians: Matrix) -> Matrix:
     """H P H' for each hypothesis."""
-    seen = products(jacobians, covs)
-    if COMPILED:
-        count, size, _ = seen.shape
-        result = np.zeros((count, size, size))
-        for row in range(count):
-            add_matrix_product(result[row], 1.0, jacobians[row], seen[row].T)
-        return result
-    return jacobians @ seen.transpose(0, 2, 1)
+    return crossed(jacobians, products(jacobians, covs, False))
 
 
 @kernel

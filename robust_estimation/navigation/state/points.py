@@ -9,8 +9,10 @@ import numpy as np
 
 from robust_estimation.filters._entries import Entries, assign, listed, viewed
 from robust_estimation.filters._jit import kernel
+from robust_estimation.filters._stacks import products
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.geodesy import moved, step_between
+from robust_estimation.navigation.frames.mounting import NOWHERE
 from robust_estimation.navigation.frames.rotation import (
     axes,
     composed,
@@ -37,7 +39,6 @@ from robust_estimation.navigation.state.layout import (
     VELOCITY,
     YAW,
 )
-from robust_estimation.navigation.state.sums import products
 
 
 class Point(NamedTuple):
@@ -147,11 +148,11 @@ def along_axes(enu_from_sensor: Matrix, vectors: Matrix, jacobians: Matrix) -> t
         for i in range(3):
             turned[row, i], by_point = along_axis((turn[0][i], turn[1][i], turn[2][i]), vector)
             assign(slopes, 9 * (3 * row + i), by_point)
-    return turned, products(slopes, jacobians)
+    return turned, products(slopes, jacobians, False)
 
 
 @kernel
 def along_axis(axis: Triple, vector: Triple) -> tuple[float, tuple[float, ...]]:
     """The same for one axis and one hypothesis, with the slopes by the nine rows of the point's Jacobian."""
     along = axis[0] * vector[0] + axis[1] * vector[1] + axis[2] * vector[2]
-    return along, (0.0, 0.0, 0.0) + axis + cross(axis, vector)
+    return along, NOWHERE + axis + cross(axis, vector)

@@ -5,10 +5,9 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from robust_estimation.filters._jit import COMPILED, kernel
-from robust_estimation.filters._small import add_matrix_product, product
+from robust_estimation.filters._stacks import products
 from robust_estimation.filters.arrays import Matrix, Vector
 
 
@@ -44,51 +43,22 @@ def transform(covs: Matrix, slopes: Matrix, kept: Vector) -> None:
     """Writes F P F' over each P. F's first rows are the columns of `slopes`, and then it has only a diagonal."""
     _, size, count = slopes.shape
     if COMPILED:
+        half = products(slopes, covs, True)
+        corner = products(half, slopes, False)
         for row in range(len(covs)):
-            cov, top = covs[row], slopes[row].T
-            half, reach = product(top, cov), size
-            while reach > count and not slopes[row, reach - 1].any():
-                reach -= 1
             for i in range(count, size):
-                own = kept[i]
                 for j in range(size):
-                    cov[i, j] *= own * kept[j]
+                    covs[row, i, j] *= kept[i] * kept[j]
             for i in range(count):
                 for j in range(i + 1):
-                    total = 0.0
-                    for k in range(reach):
-                        total += top[i, k] * half[j, k]
-                    cov[i, j] = cov[j, i] = total
+                    covs[row, i, j] = covs[row, j, i] = corner[row, i, j]
                 for j in range(count, size):
-                    cov[i, j] = cov[j, i] = half[i, j] * kept[j]
+                    covs[row, i, j] = covs[row, j, i] = half[row, i, j] * kept[j]
     else:
         half = covs * kept
         half[:, :, :count] = covs @ slopes
         np.multiply(half, kept[:, None], covs)
         covs[:, :count] = slopes.transpose(0, 2, 1) @ half
-
-
-@kernel
-def products(sparse: Matrix, others: Matrix) -> Matrix:
-    """sparse @ others, for two stacks of matrices."""
-    if COMPILED:
-        totals = np.zeros((len(sparse), sparse.shape[1], others.shape[2]))
-        for row in range(len(sparse)):
-            add_matrix_product(totals[row], 1.0, sparse[row], others[row])
-        return totals
-    return sparse @ others
-
-
-@kernel
-def taken(stack: Matrix, rows: NDArray[np.intp]) -> Matrix:
-    """stack[rows], for a contiguous stack."""
-    if COMPILED:
-        chosen, size = np.empty((len(rows),) + stack.shape[1:]), stack[0].size
-        source, target = stack.reshape(len(stack), size), chosen.reshape(len(rows), size)
-        for index in range(len(rows)):
-            write(target[index : index + 1], source[rows[index] : rows[index] + 1])
-        return chosen
-    return stack.take(rows, 0)
 
 
 @kernel
