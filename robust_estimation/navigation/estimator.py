@@ -263,25 +263,21 @@ class Estimator:
         )
         return without_fix.origin_for(place, snapshot.memory.map, snapshot.bank.state) if snapshot else place
 
-    def _known(self, t: float) -> float:
-        """The time up to which steps are worked out, for output at t."""
-        return self._sampled if t - IMU_WAIT < self._sampled < t else t
-
     def _chores(self, now: float) -> None:
-        self._timeline.run(self._known(now))
+        self._timeline.run(now - IMU_WAIT)
         self._timeline.settle(min(now, self._clock.now) - self._history)
         self._calibration.advance(now)
         self._chore_time = now + CHORE_PERIOD
 
     def _emit(self, t: float) -> Estimate | None:
         self._published, self._due = t, _next_tick(t, self._pace)
-        head = self._timeline.head(t, self._known(t))
+        head = self._timeline.head(t, self._sampled if t - IMU_WAIT < self._sampled < t else t)
         if wanted := t >= self._wanted:
             self._wanted = self._due if self._pace == self._rate else _next_tick(t, self._rate)
         if head is None:
             return None
         odom = self._odometer.pose(t, head.snapshot, self._timeline.setup) if self._odometer else None
-        return self._express(head.estimate, t, head.snapshot.memory.map, odom) if wanted else None
+        return self._express(head.estimate, t, head.frame, odom) if wanted else None
 
     def _express(
         self,
@@ -291,9 +287,7 @@ class Estimator:
         odom: Vector | None,
     ) -> Estimate:
         if frame.tied:
-            estimate = expressing(
-                what, self._timeline.setup.origin or frame.origin, math.hypot(*self._mounting.arm("gnss"))
-            )
+            estimate = expressing(what, self._timeline.setup.origin or frame.origin, self._mounting.reach)
         else:
             estimate = expressing(what, frame.origin, 0.0)
         if odom is not None:

@@ -19,7 +19,12 @@ HIGHEST_LATITUDE = math.radians(89.99)  # east and north have no meaning at a po
 
 def place_of(lat: float, lon: float, alt: float) -> Triple:
     """From degrees."""
-    return math.radians(lon), min(max(math.radians(lat), -HIGHEST_LATITUDE), HIGHEST_LATITUDE), float(alt)
+    lat = math.radians(lat)
+    return (
+        math.radians(lon),
+        math.copysign(HIGHEST_LATITUDE, lat) if abs(lat) > HIGHEST_LATITUDE else lat,
+        float(alt),
+    )
 
 
 @kernel

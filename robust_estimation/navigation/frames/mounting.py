@@ -30,6 +30,7 @@ class Mounting:
         self._poses: dict[str, Pose | None] = {}
         self._arms: dict[str, Triple] = {}
         self._all: tuple[Triple, ...] = ()
+        self.reach = math.hypot(*self.arm("gnss"))  # of the antenna from base_link
 
     def add(self, transform: Transform) -> bool:
         """False if it is no transform, or one too many."""

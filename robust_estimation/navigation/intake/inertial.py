@@ -53,21 +53,17 @@ class ImuCleaner:
             reading = reading._replace(
                 force=_signed(reading.force, self._signs[0]), rate=_signed(reading.rate, self._signs[1])
             )
-        t, force, rate, orientation = reading.t, reading.force, reading.rate, reading.orientation
-        strength, turn = hypot(force[0], force[1], force[2]), hypot(rate[0], rate[1], rate[2])
-        if not strength + turn < 1e9:
-            self.report.refuse(t, (*force, *rate), f"{strength:.3g} m/s^2 and {turn:.3g} rad/s")
-            return None
-        self._block.append(reading)
-        if t >= self._block_end or len(self._block) >= _MOST_IN_BLOCK:
-            self._judge_units(t)
-        if orientation is not None and (
-            reading.orientation_cov != self._cov or not 0.999 < hypot(*orientation) < 1.001
-        ):
-            reading = self._with_clean_orientation(reading, orientation)
-        if self._as_it_is and strength > 0.0 and strength <= MAX_FORCE and turn <= MAX_TURN_RATE:
-            return reading
-        return self._convert(reading)
+        block, strength, turn = self._block, hypot(*reading.force), hypot(*reading.rate)
+        possible = strength > 0.0 and strength <= MAX_FORCE and turn <= MAX_TURN_RATE
+        if not (possible or strength + turn < 1e9):
+            what = f"{strength:.3g} m/s^2 and {turn:.3g} rad/s"
+            return self.report.refuse(reading.t, (*reading.force, *reading.rate), what)
+        block.append(reading)
+        if reading.t >= self._block_end or len(block) >= _MOST_IN_BLOCK:
+            self._judge_units(reading.t)
+        if reading.orientation is not None:
+            reading = self._with_clean_orientation(reading, reading.orientation)
+        return reading if self._as_it_is and possible else self._convert(reading)
 
     def _judge_units(self, t: float) -> None:
         force, rate, block = self._force, self._rate, self._block
@@ -87,8 +83,9 @@ class ImuCleaner:
         self._as_it_is = usable and force.scale == rate.scale == 1 and not force.add_gravity
 
     def _with_clean_orientation(self, reading: Imu, orientation: Quaternion) -> Imu:
-        norm = hypot(*orientation)
-        cov = reading.orientation_cov
+        norm, cov = hypot(*orientation), reading.orientation_cov
+        if cov == self._cov and 0.999 < norm < 1.001:
+            return reading
         if not 0.9 < norm < 1.1 or (cov and cov[0] == -1):
             return reading._replace(orientation=None, orientation_cov=None)
         if cov != self._stated_cov:

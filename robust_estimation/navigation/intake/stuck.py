@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from itertools import pairwise
 
 from robust_estimation.navigation.intake.units import Second
 from robust_estimation.navigation.measurements import Imu, Triple
@@ -21,12 +20,16 @@ class Stuck:
 
     def judge(self, second: Second) -> None:
         readings = second.readings
-        changes = [after.force[2] - before.force[2] for before, after in pairwise(readings)]
-        if sum(a * b < 0 for a, b in pairwise(changes)) >= _REVERSALS:
-            self._noisy = second.t
-        elif len(changes) > _REVERSALS and 0 < second.t - self._noisy < _LATELY:
-            last = readings[-1].force, readings[-1].rate
-            self.values = last if all((each.force, each.rate) == last for each in readings) else None
+        reversals, last, change = 0, readings[0].force[2], 0.0
+        for each in readings:
+            before, change, last = change, each.force[2] - last, each.force[2]
+            reversals += before * change < 0.0
+            if reversals == _REVERSALS:
+                self._noisy = second.t
+                return
+        if len(readings) > _REVERSALS + 1 and 0 < second.t - self._noisy < _LATELY:
+            final = readings[-1].force, readings[-1].rate
+            self.values = final if all((each.force, each.rate) == final for each in readings) else None
 
     def holds(self, reading: Imu) -> bool:
         """Whether this is one more repeat."""

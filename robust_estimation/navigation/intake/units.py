@@ -45,7 +45,7 @@ class Second(NamedTuple):
 
 def summarise(block: Sequence[Imu]) -> Second:
     readings = block[:: len(block) // _SAMPLES or 1]
-    forces, rates = [each.force for each in readings], [each.rate for each in readings]
+    _, forces, rates, *_ = zip(*readings, strict=True)
     return Second(readings, _mean(forces), _mean(rates))
 
 
@@ -148,12 +148,15 @@ class RateUnit:
         track.append((place, self._turned))
         if len(track) < 7 or place[0] - track[0][0][0] > 15:
             return 0
+        gyro = (track[-1][1] + track[-2][1] - track[0][1] - track[1][1]) / 2
+        if abs(gyro) < 0.3:  # too little to match a turn that counts
+            return 0
         steps = [(b[1] - a[1], b[2] - a[2]) for (a, _), (b, _) in pairwise(track)]
         courses = [math.atan2(north, east) for east, north in steps]
         turns = [math.remainder(b - a, math.tau) for a, b in pairwise(courses)]
         if min(math.hypot(*step) for step in steps) < 1.0 or max(map(abs, turns)) > 1.0:
             return 0
-        course, gyro = sum(turns), (track[-1][1] + track[-2][1] - track[0][1] - track[1][1]) / 2
+        course = sum(turns)
         if abs(course) > 0.15 and math.isclose(gyro * DEGREE, course, rel_tol=0.3):
             return 1
         return -1 if abs(course) > 0.5 and math.isclose(gyro, course, rel_tol=0.3) else 0

@@ -140,7 +140,8 @@ def troubled(bank: Bank, parts: Container[int] | None = None) -> bool:
     story, since = bank.tags.item(0, STORY_TIME), bank.tags.item(0, IMU_SINCE)
     if bank.state.t - story < PERIOD and story - since < PERIOD:  # it fits only for having just been mended
         return True
-    for part, misfit in enumerate(bank.faults[0, :, MISFIT].tolist()):
+    misfits = bank.faults[0, :, MISFIT].tolist()
+    for part, misfit in enumerate(misfits if max(misfits) > TROUBLED else ()):
         if misfit > TROUBLED and (parts is None or part in parts):
             record = bank.faults[0, part]
             if record[STATUS] != LYING or record[HEARD] - record[SINCE] < YOUNG:

@@ -72,17 +72,19 @@ class Disturbances:
         if self._quantity is Quantity.POSITION:
             share *= min(dt / QUICK + 1e-3, 1.0) ** 2
         moving = bank.state.speed(row) + tags[PUSHED] > AT_REST
+        mending = log_mending(bank, row)
         for rank, factor in enumerate(self._ranked(biases, bool(moving)), start=1):
-            yield Mending(factor, math.log(share) + rank * log_mending(bank, row), RECORD_KEPT ** (rank**3))
+            yield Mending(factor, math.log(share) + rank * mending, RECORD_KEPT ** (rank**3))
         if biases:  # much of what the IMU has lately claimed may be false, or out of step with the reading
-            speed, angle = (MISFELT * tags[[PUSHED, TURNED]]).tolist()
+            speed, angle = MISFELT * tags.item(PUSHED), MISFELT * tags.item(TURNED)
             size = Disturbance(speed, angle / 3, angle, position=LAG * speed)
             yield Mending(self._factor(size, biases), math.log(MISFELT_RATE))
 
     def manoeuvres(self, dt: float) -> Iterator[Mending]:
         """Where nothing backs the motion model, it may miss a hard manoeuvre at any time."""
-        lag, size = min(2 * dt, LAG), self._layout.size
-        unit = (lag * np.eye(size, 3, -POSITION) + np.eye(size, 3, -VELOCITY))[:, self._axes]
+        lag, unit = min(2 * dt, LAG), np.zeros((self._layout.size, 3))
+        for axis in self._axes:
+            unit[POSITION + axis, axis], unit[VELOCITY + axis, axis] = lag, 1.0
         for rank, speed in enumerate(MANOEUVRES, start=1):
             log_prior = rank * math.log(MANOEUVRE_RATE) + math.log(lag / LAG + 1e-6)
             yield Mending(speed * unit, log_prior, RECORD_KEPT ** (rank**3))
@@ -119,19 +121,25 @@ class Disturbances:
         """A column for each independent part of the disturbance. `biases` is 0 for the kinematic model."""
         factor = np.zeros((self._layout.size, 16))
         for axis in self._axes:
-            factor[[POSITION + axis, VELOCITY + axis], axis] = LAG * size.speed, size.speed
+            factor[POSITION + axis, axis], factor[VELOCITY + axis, axis] = LAG * size.speed, size.speed
             factor[POSITION + axis, 13 + axis] = size.position
             if biases:
                 factor[biases + axis, 3 + axis] = size.accel_bias
         if self._quantity is Quantity.POSITION:  # nothing else can teach a scale
-            factor[self._layout.scales, 12] = size.scale
+            for scale in self._layout.scales:
+                factor[scale, 12] = size.scale
         if self._quantity is not Quantity.HEIGHT:
             factor[YAW, 6] = size.yaw
             if biases:
                 fallen = ONE_G * LAG * size.tilt
-                factor[[ATTITUDE, VELOCITY + 1, POSITION + 1], 7] = size.tilt, -fallen, -fallen * LAG / 2
-                factor[[ATTITUDE + 1, VELOCITY, POSITION], 8] = size.tilt, fallen, fallen * LAG / 2
-                factor[biases + 3 : biases + 6, 9:12] = size.gyro_bias * np.eye(3)
+                for axis, aside in enumerate((-fallen, fallen)):
+                    factor[ATTITUDE + axis, 7 + axis], factor[VELOCITY + 1 - axis, 7 + axis] = (
+                        size.tilt,
+                        aside,
+                    )
+                    factor[POSITION + 1 - axis, 7 + axis] = aside * LAG / 2
+                for axis in range(3):
+                    factor[biases + 3 + axis, 9 + axis] = size.gyro_bias
         return factor
 
 

@@ -123,8 +123,8 @@ class Jumps:
         if not jumps:
             return None
         t, mean, cov = bank.state
-        covs = np.array([cov[row] + jump.factor @ jump.factor.T for jump in jumps])
-        state = State(t, mean[[row] * len(jumps)], covs)
+        covs = np.array([jump.factor.dot(jump.factor.T) for jump in jumps]) + cov[row]
+        state = State(t, mean[row : row + 1].repeat(len(jumps), 0), covs)
         if any(jump.turn for jump in jumps):
             state = turned(np.array([jump.turn for jump in jumps]), True, state)
         new = bank.branch(row, state, np.array([jump.log_prior for jump in jumps]), 0.0)
@@ -174,7 +174,7 @@ class Jumps:
         """The slow error is wider than stated. If the sensor is new, it has misled us from the first."""
         t, record, jacobian = bank.state.t, bank.faults[row, self._index], seen.jacobian[row]
         bias, gain, cov = self._unit[:, self._bias], bank.state.mean[row, self._gain], bank.state.cov[row]
-        misled = bias - self._estimate @ np.linalg.pinv(jacobian @ self._estimate, 1e-3) @ jacobian @ bias
+        misled = bias - self._estimate @ _solved(jacobian @ self._estimate, jacobian @ bias, 1e-3)
         (sd, decay), age, yaw = self._slow_error(), t - record[BELIEVED], cov[YAW, YAW]
         later = STEP_SHARE ** (
             3 - backed if bank.state.inertial[row] else 1
@@ -193,7 +193,7 @@ class Jumps:
         """A Gauss-Markov error may step, but its steps must not add up to more than it can be."""
         if sd := self._slow_error()[0]:
             bias, mean = self._unit[:, self._bias], bank.state.mean[row]
-            after = mean[self._bias] + np.linalg.pinv(seen.jacobian[row] @ bias) @ seen.residual[row]
+            after = mean[self._bias] + _solved(seen.jacobian[row] @ bias, seen.residual[row], 1e-15)
             beyond = max(after @ after / (mean[self._gain] * sd**2) - BIAS_STEP**2, 0.0)
             chance = STEP_SHARE * hazard(1.0, bank.state.t - bank.faults[row, self._index, CHANGED])
             factor = max(BIAS_STEP, math.sqrt(mean[self._gain])) * sd * bias
@@ -203,6 +203,11 @@ class Jumps:
         """Its deviation as stated, and its rate of decay. Both are 0 for a random walk."""
         walk, _, decay, _ = self._layout.noise[:, self._bias.start].tolist()
         return math.sqrt(walk / (2 * decay)) if decay else 0.0, decay
+
+
+def _solved(matrix: Matrix, wanted: Matrix, least: float) -> Matrix:
+    """The least-squares solution, which leaves out singular values below this share of the largest."""
+    return np.linalg.lstsq(matrix, wanted, least)[0]
 
 
 def _size(basis: Matrix, seen: Innovation, row: int) -> float:

@@ -218,7 +218,8 @@ class Monitor:
         usual, rules = (self._acceleration, self._climb), (patience.order, self.positions, patience.ties)
         tags = _tended(bank.tags, means, bank.faults, forces, wheels, t, dt, *usual, *rules, patience.seconds)
         bank = Bank(bank.belief, tags, bank.faults)
-        for index, status in enumerate(bank.faults[0, :, STATUS].tolist()):
+        statuses = bank.faults[0, :, STATUS].tolist()
+        for index, status in enumerate(statuses if LYING in statuses else ()):
             if status == LYING and not self._witness.contradicts(bank, index):
                 bank = self._patience.outlasted(bank, index)
         return bank

@@ -61,9 +61,9 @@ def tell(
     bank: Bank, told: Told, monitor: Monitor, vehicle: Vehicle, first_imu: int, dt: float
 ) -> tuple[Told, list[Event]]:
     """`first_imu` is the number of the first IMU that is ready to drive the motion, or 0."""
-    state, tags = bank.state, bank.tags[0].tolist()
-    t, driver = state.t, int(state.mean.item(0, DRIVER))
-    faults = dict(_faults(bank, monitor, vehicle, told))
+    (t, means, _), tags = bank.belief.state, bank.tags[0].tolist()
+    driver, statuses = int(means.item(0, DRIVER)), bank.faults[0, :, STATUS].tolist()
+    faults = dict(_faults(bank, statuses, monitor, vehicle, told)) if any(statuses) else {}
     aside = told.aside
     if first_imu and driver != first_imu:
         name, aside = vehicle.imus[first_imu - 1].name, aside + dt
@@ -89,10 +89,10 @@ def tell(
 
 
 def _faults(
-    bank: Bank, monitor: Monitor, vehicle: Vehicle, told: Told
+    bank: Bank, statuses: list[float], monitor: Monitor, vehicle: Vehicle, told: Told
 ) -> Iterator[tuple[str, tuple[float, str]]]:
     """The parts that the leader leaves out, with when and why. Steady noise is reported on the way."""
-    for index, status in enumerate(bank.faults[0, :, STATUS].tolist()):
+    for index, status in enumerate(statuses):
         if status == SOUND:
             continue
         part, record = monitor.parts[index], bank.faults[0, index].tolist()

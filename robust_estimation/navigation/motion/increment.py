@@ -53,7 +53,8 @@ class Feed(NamedTuple):
 
 def no_sums(mounting: Quaternion, start: float) -> Vector:
     sums = np.zeros(SUMS)
-    sums[:4], sums[UNTIL] = mounting, start
+    sums[0], sums[1], sums[2], sums[3] = mounting
+    sums[UNTIL] = start
     return sums
 
 

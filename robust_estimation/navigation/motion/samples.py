@@ -30,30 +30,41 @@ class Samples:
     def add(self, imu: Imu) -> float:
         """Returns the time of the last sample before those that it adds or moves."""
         row, before, t, period = self._count, self.newest, imu.t, self.period
-        if row == CAPACITY:
-            self._count = row = CAPACITY // 2
-            self._rows[:row] = self._rows[row:]
-        self._count = row + 1
-        if t > before:
-            self.newest, step = t, t - before
-            if row:
-                change = (step if step < LONGEST_PERIOD else LONGEST_PERIOD) - period
-                self.period = period = period + (change * _SHARE if row >= AVERAGED else change / row)
-            if step < BURST * period and self._burst < min(row, AVERAGED):
-                before = self._spread(row, t)
-            else:
-                self._burst = 1
+        step = t - before
+        if step >= BURST * period and step < LONGEST_PERIOD and row > AVERAGED and row < CAPACITY:
+            self.newest = t
+            self.period = period + (step - period) * _SHARE
+            self._count = row + 1
+            self._burst = 1
         else:
-            last, row = row, int(np.searchsorted(self._rows[:row, 0], t))
-            self._rows[row + 1 : last + 1] = self._rows[row:last]
-            before = float(self._rows[row - 1, 0]) if row else -math.inf
-        (a, b, c), (x, y, z) = imu.force, imu.rate
+            row, before = self._make_room(t)
+        a, b, c = imu.force
+        x, y, z = imu.rate
         _write_row(self._bytes, row * _ROW_BYTES, t, a, b, c, x, y, z)
         return before
 
     def rows(self) -> Matrix:
         """A view, good until the next `add`."""
         return self._rows[: self._count]
+
+    def _make_room(self, t: float) -> tuple[int, float]:
+        """For a sample that is among the first, late, in a burst or after a gap, or finds no row free."""
+        if self._count == CAPACITY:
+            self._count = CAPACITY // 2
+            self._rows[: self._count] = self._rows[self._count :]
+        last, before = self._count, self.newest
+        self._count += 1
+        if t <= before:
+            row = int(np.searchsorted(self._rows[:last, 0], t))
+            self._rows[row + 1 : last + 1] = self._rows[row:last]
+            return row, float(self._rows[row - 1, 0]) if row else -math.inf
+        self.newest, step = t, t - before
+        if last:
+            self.period += (min(step, LONGEST_PERIOD) - self.period) / min(last, AVERAGED)
+        if step < BURST * self.period and self._burst < min(last, AVERAGED):
+            return last, self._spread(last, t)
+        self._burst = 1
+        return last, before
 
     def _spread(self, row: int, t: float) -> float:
         """The samples of a packet were taken one by one since the packet before it."""

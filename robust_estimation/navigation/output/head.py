@@ -23,7 +23,7 @@ class Head:
     """
 
     def __init__(self, snapshot: Snapshot, setup: Setup) -> None:
-        self.snapshot = snapshot
+        self.snapshot, self.frame = snapshot, snapshot.memory.map
         self._start, mean, cov = published(snapshot.bank, setup.method)
         size, row = max(int(mean.item(0, BIASES)) + 6, MOTION), max(int(mean.item(0, DRIVER)) - 1, 0)
         _, mounting, noise = setup.feeds(snapshot.memory)[row]

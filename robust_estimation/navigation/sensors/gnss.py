@@ -14,7 +14,6 @@ from robust_estimation.filters._entries import listed, viewed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.geodesy import place_of, step_between
-from robust_estimation.navigation.frames.rotation import triple
 from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.intake.places import BEST_VARIANCE, checked_place
 from robust_estimation.navigation.intake.receivers import Receivers
@@ -28,7 +27,7 @@ from robust_estimation.navigation.sensors.rows import Row, deviations, diagonal,
 from robust_estimation.navigation.sensors.strain import Strain
 from robust_estimation.navigation.state.gaussians import Change, State
 from robust_estimation.navigation.state.innovation import Innovation, blank
-from robust_estimation.navigation.state.layout import HEIGHT, POSITION, VAGUE_HEADING, VELOCITY, YAW, Block
+from robust_estimation.navigation.state.layout import HEIGHT, POSITION, VAGUE_HEADING, YAW, Block
 from robust_estimation.navigation.state.model import MeasurementModel, Part, Quantity
 from robust_estimation.navigation.state.points import locate_place
 from robust_estimation.navigation.state.sums import write
@@ -189,29 +188,31 @@ class Gnss(Sensor[Fix]):
         east, north, mixed, up = self._claim(reading)
         sd, place = math.sqrt((east + north) / 2), place_of(reading.lat, reading.lon, reading.alt)
         trail, bend, lift = (old.trail, math.nan, math.nan) if repeated else old.trail.to(t, place)
-        dt, strain = min(t - old.trail.t, 1.0), old.strain.after(t, triple(state.mean[0], VELOCITY))
+        dt, strain = min(t - old.trail.t, 1.0), old.strain.after(t, state.velocity(0))
         if strain.acceleration * dt * dt > sd:  # the second difference is then mostly the motion's
             bend = math.nan
         horizontal, vertical = old.horizontal.after(sd, bend, dt), old.vertical.after(math.sqrt(up), lift, dt)
-        change = math.exp(dt / USUAL_TIME)
-        usual = min(max(sd, old.usual / change**10), old.usual * change) if old.usual > 0 else sd
+        usual = sd
+        if old.usual > 0.0 and old.usual != sd:
+            change = math.exp(dt / USUAL_TIME)
+            usual = min(max(sd, old.usual / change**10), old.usual * change)
         moved = old.moved if stayed else t
         memory.keep(
             self, Receiver(fields, moved, False, -math.inf, trail, horizontal, vertical, usual, strain)
         )
 
         white = 1.0 if repeated else horizontal.noise  # a repeat adds next to nothing
-        blur = strain.position_variance
+        blur = lag = strain.position_variance
         if repeated:  # it may be the last one sent again, from where the vehicle was then
             blur += ((state.speed(0) + state.speed_sd(0)) * min(t - moved, STALE)) ** 2
         noise = (white * east + blur, white * mixed, white * north + blur)
         seen = partial(self._innovation, place, POSITION, horizontal, noise)
-        models = [MeasurementModel(self.part, reading, seen, prepare=self._renewal("bias", horizontal))]
+        models = [MeasurementModel(self.part, reading, seen, "", self._renewal("bias", horizontal))]
         if has_height:
-            noise = (vertical.noise * up + strain.position_variance, 0.0, 0.0)
+            noise = (vertical.noise * up + lag, 0.0, 0.0)
             seen = partial(self._innovation, place, HEIGHT, vertical, noise)
             models.append(
-                MeasurementModel(self._height, reading, seen, prepare=self._renewal("height_bias", vertical))
+                MeasurementModel(self._height, reading, seen, "", self._renewal("height_bias", vertical))
             )
         return models
 

@@ -41,25 +41,29 @@ class Split(NamedTuple):
 
     def after(self, claim: float, size: float, dt: float) -> Split:
         """With one more fix, `dt` after the last. `size` is its second difference as a deviation, or NaN."""
-        held, former, worse, renewed = self.held if self.held > 0 else claim, self.former, 0.0, False
+        sizes, white, bias, _, held, former, _, _ = self
+        held, worse, renewed = held if held > 0.0 else claim, 0.0, False
         if _same_kind(claim, held):
             held *= (claim / held) ** (dt / HOLD_TIME)
         elif _same_kind(claim, former):
             held, former = former, held
         elif claim < held or (worse := self.worse + dt) > WORSE_TIME:
             held, former, renewed = claim, held, claim > held
-        sizes = (*self.sizes[1 - WINDOW :], size / claim) if size < WILD * claim else self.sizes
-        white, bias = self.white, self.bias
+        if size < WILD * claim:
+            sizes = (*sizes[1 - WINDOW :], size / claim)
         if len(sizes) >= FEWEST:
-            white = min(max(sorted(sizes)[len(sizes) // 2], LEAST_WHITE), 1.0)
-            rest = max(math.sqrt(1 - white**2), LEAST_BIAS)
-            bias += min(max(0.1 * (rest - bias), -BIAS_CHANGE), BIAS_CHANGE)
+            white = sorted(sizes)[len(sizes) // 2]
+            white = LEAST_WHITE if white < LEAST_WHITE else white if white < 1.0 else 1.0
+            rest = math.sqrt(1.0 - white * white)
+            change = 0.1 * ((rest if rest > LEAST_BIAS else LEAST_BIAS) - bias)
+            bias += change if abs(change) < BIAS_CHANGE else math.copysign(BIAS_CHANGE, change)
         return Split(sizes, white, bias, claim, held, former, worse, renewed)
 
     @property
     def noise(self) -> float:
         """The white share of the stated variance: its own, and what the bias does not cover."""
-        return self.white**2 + self.bias**2 * max(1 - (self.held / self.claim) ** 2, 0.0)
+        _, white, bias, claim, held, _, _, _ = self
+        return white * white + (bias * bias * (1.0 - (held / claim) ** 2) if held < claim else 0.0)
 
 
 def _same_kind(claim: float, held: float) -> bool:

@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.frames.rotation import triple
 from robust_estimation.navigation.intake.covariance import Accuracy
 from robust_estimation.navigation.intake.velocities import BEST_VARIANCE, Filler, possible
 from robust_estimation.navigation.measurements import GnssVelocity, Lost, Triple
@@ -136,7 +135,7 @@ class Doppler(Sensor[GnssVelocity]):
             return [MeasurementModel(self.part, reading, None, "its fix was lost")]
         axes = 3 if math.isfinite(reading.velocity[2]) else 2
         sd = self.settings["sd"] * receiver.dilution
-        strain = memory.recall(self, Strain()).after(reading.t, triple(state.mean[0], VELOCITY))
+        strain = memory.recall(self, Strain()).after(reading.t, state.velocity(0))
         memory.keep(self, strain)
         noise = (stated(reading.cov, (sd, sd, 1.5 * sd)) + strain.velocity_variance * _UNIT)[:axes, :axes]
         return [

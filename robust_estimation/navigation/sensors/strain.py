@@ -32,7 +32,7 @@ class Strain(NamedTuple):
 
     @property
     def position_variance(self) -> float:
-        return (POSITION_LAG * max(self.acceleration - EASY, 0.0)) ** 2
+        return (POSITION_LAG * (self.acceleration - EASY)) ** 2 if self.acceleration > EASY else 0.0
 
     @property
     def wash_variance(self) -> float:

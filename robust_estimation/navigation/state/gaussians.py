@@ -62,6 +62,10 @@ class State(NamedTuple):
     def has_heading(self, row: int) -> bool:
         return self.cov.item(row, YAW, YAW) < VAGUE_HEADING
 
+    def velocity(self, row: int) -> Triple:
+        east, north, up = self.mean[row, VELOCITY:ATTITUDE].tolist()
+        return east, north, up
+
     def speed(self, row: int) -> float:
         """Over the ground."""
         return math.hypot(self.mean.item(row, VELOCITY), self.mean.item(row, VELOCITY + 1))
