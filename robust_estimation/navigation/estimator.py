@@ -37,19 +37,18 @@ from robust_estimation.navigation.output.ledger import Ledger
 from robust_estimation.navigation.output.odometer import LEAST_RATE, Odometer
 from robust_estimation.navigation.output.status import RESET, Event, Listener, Problems, Status
 from robust_estimation.navigation.sensors.base import Sensor
-from robust_estimation.navigation.sensors.imu import ORIENTATION_RATE, InertialUnit
+from robust_estimation.navigation.sensors.imu import ORIENTATION_RATE
 from robust_estimation.navigation.settings import Settings
 from robust_estimation.navigation.snapshot import Setup
 from robust_estimation.navigation.start import warm_up, without_fix
 from robust_estimation.navigation.step import Item
 from robust_estimation.navigation.tick import IMU_TIMEOUT
-from robust_estimation.navigation.timeline import Timeline
+from robust_estimation.navigation.timeline import IMU_WAIT, Timeline
 from robust_estimation.navigation.vehicle import Vehicle
 
 GRACE = 0.03  # s that `advance` leaves for a message to trigger a tick
 ROUNDING = 1e-6  # s by which a stamp may fall short of the tick that it stands for
 CHORE_PERIOD = 0.5  # s between clear-outs of old steps
-IMU_WAIT = 0.05  # s for which a step waits for the IMU's next reading, rather than be worked out twice
 T = TypeVar("T")
 
 
@@ -87,15 +86,20 @@ class Estimator:
         if type(measurement) is Transform:
             self._take_transform(measurement)
             return None
-        intake = self._intake
-        reading = intake.admit(measurement, arrival)
+        reading = self._intake.admit(measurement, arrival)
         if reading is None:
             return None
-        clock, sensor = self._clock, intake.sensor
+        clock, sensor = self._clock, self._intake.sensor
         if clock.epoch != self._epoch:
             self._restart(clock.epoch_cause, self._timeline.setup.origin)
         if type(reading) is Imu:
-            self._take_imu(sensor, reading)  # type: ignore[arg-type]
+            if reading.frame != sensor.frame:
+                sensor.see(reading.frame)
+            before = sensor.samples.add(reading)  # type: ignore[attr-defined]
+            if self._timeline.reached > before:  # those steps held the sample before for want of this one
+                self._timeline.rewind(max(before, reading.t - 2 * IMU_TIMEOUT))
+            if reading.orientation and sensor.settings["use_orientation"]:
+                self._take(sensor, reading)
         else:
             self._take(sensor, reading)
             self._calibration.add(sensor, reading)
@@ -199,7 +203,6 @@ class Estimator:
         self._forecaster, self._epoch = Forecaster(), self._clock.epoch
         # When a reading was last taken, whether that one was a repeat, and the last one that came.
         self._taken: dict[Sensor[Any], tuple[float, bool, Reading]] = {}
-        self._sampled = -math.inf  # the stamp of the newest reading of any IMU
         self._published = self._due = self._wanted = self._chore_time = self._newest = -math.inf
 
     def _restart(self, cause: str, origin: tuple[float, float, float] | None) -> None:
@@ -225,17 +228,6 @@ class Estimator:
         if not self._mounting.add(transform):
             message = "a fixed transform was ignored: check /tf_static for a rotation of zeros or a NaN"
             self._problems.report("bad_transform", "", message, transform.t)
-
-    def _take_imu(self, sensor: InertialUnit, imu: Imu) -> None:
-        if imu.frame != sensor.frame:
-            sensor.see(imu.frame)
-        before = sensor.samples.add(imu)
-        if imu.t > self._sampled:
-            self._sampled = imu.t
-        if self._timeline.reached > before:  # those steps held the sample before for want of this one
-            self._timeline.rewind(max(before, imu.t - 2 * IMU_TIMEOUT))
-        if imu.orientation and sensor.settings["use_orientation"]:
-            self._take(sensor, imu)
 
     def _take(self, sensor: Sensor[Any], reading: Reading | Lost) -> None:
         timeline = self._timeline
@@ -271,7 +263,7 @@ class Estimator:
 
     def _emit(self, t: float) -> Estimate | None:
         self._published, self._due = t, _next_tick(t, self._pace)
-        head = self._timeline.head(t, self._sampled if t - IMU_WAIT < self._sampled < t else t)
+        head = self._timeline.head(t)
         if wanted := t >= self._wanted:
             self._wanted = self._due if self._pace == self._rate else _next_tick(t, self._rate)
         if head is None:

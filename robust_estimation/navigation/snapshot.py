@@ -17,7 +17,7 @@ from robust_estimation.navigation.output.ledger import Records, Update
 from robust_estimation.navigation.output.status import RECOVERY, Event
 from robust_estimation.navigation.parameter import Values
 from robust_estimation.navigation.sensors.base import Memory
-from robust_estimation.navigation.sensors.imu import Mount
+from robust_estimation.navigation.sensors.imu import InertialUnit, Mount
 from robust_estimation.navigation.state.gaussians import Change
 from robust_estimation.navigation.state.invariance import from_invariant, invariant, to_invariant
 from robust_estimation.navigation.state.model import MeasurementModel
@@ -73,8 +73,8 @@ class Setup:
             Feed(imu.samples.rows(), memory.recall(imu, UNALIGNED).used, noise) for imu, noise in self._imus
         ]
 
-    def interval(self, snapshot: Snapshot, start: float, end: float, begun: Sums | None = None) -> Interval:
-        return interval(self.feeds(snapshot.memory), start, end, end - snapshot.motion.steered < FRESH, begun)
+    def interval(self, snapshot: Snapshot, start: float, end: float) -> Interval:
+        return interval(self.feeds(snapshot.memory), start, end, end - snapshot.motion.steered < FRESH)
 
 
 class Work:
@@ -82,11 +82,14 @@ class Work:
 
     def __init__(self, setup: Setup, before: Snapshot, t: float, begun: Sums | None = None) -> None:
         self.setup, self.t = setup, t
-        self.bank, self.memory, self.motion = before.bank, before.memory.copy(), before.motion
+        start, self.bank, memory, self.motion = before
+        self.memory = memory.copy()
         self.records: Records = []
-        if t > before.t:
-            belief = setup.method.propagate(self.bank.belief, setup.interval(before, before.t, t, begun))
-            self.bank = Bank(belief, self.bank.tags, self.bank.faults)
+        self.feeds = setup.feeds(self.memory)
+        if t > start:
+            belief, tags, faults = self.bank
+            over = interval(self.feeds, start, t, t - self.motion.steered < FRESH, begun)
+            self.bank = Bank(setup.method.propagate(belief, over), tags, faults)
 
     @property
     def on_wheels(self) -> bool:
@@ -108,6 +111,10 @@ class Work:
             self.records.append(Update(self.t, model.part.name, model.reading, result))
             if result.recovery:
                 self.announce(RECOVERY, model.part.name, result.recovery)
+
+    def mount(self, imu: InertialUnit, mount: Mount) -> None:
+        self.memory.keep(imu, mount)
+        self.feeds = self.setup.feeds(self.memory)
 
     def announce(self, kind: str, sensor: str, cause: str) -> None:
         self.records.append(Event(self.t, kind, sensor, cause))

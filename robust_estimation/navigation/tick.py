@@ -43,12 +43,11 @@ def run(work: Work) -> None:
     if setup.vehicle.mounting.arms() is not work.motion.arms:
         _follow_arms(work)
     ready = _choose_imu(work)
-    feeds = setup.feeds(work.memory)
-    _constrain(work, feeds)
+    _constrain(work)
     bank, monitor = work.bank, setup.monitor
     if monitor.enabled:
-        forces = np.empty((len(feeds), 6))
-        for row, (samples, mounting, _) in enumerate(feeds):
+        forces = np.empty((len(work.feeds), 6))
+        for row, (samples, mounting, _) in enumerate(work.feeds):
             write_mean(samples, mounting, t - PERIOD, t, forces, row)
         bank = monitor.tend(bank, forces, _wheel_turn(work) if work.motion.wheels else math.nan, PERIOD)
     work.bank = bank.tidied()
@@ -56,7 +55,7 @@ def run(work: Work) -> None:
         turn, remainder = divmod(round(t * RATE), BRANCHING)
         if not remainder:
             work.bank = monitor.branch(work.bank, turn)
-        _challenge(work, feeds, ready, not remainder)
+        _challenge(work, ready, not remainder)
         told, events = tell(
             work.bank,
             work.motion.told,
@@ -120,21 +119,22 @@ def _to_kinematic(work: Work, state: State) -> State:
 
 def _choose_imu(work: Work) -> list[int]:
     """Hand on the hypotheses whose IMU has stopped or was moved. Gives the numbers of the ready IMUs."""
-    t, imus, feeds = work.t, work.setup.vehicle.imus, work.setup.feeds(work.memory)
-    newest = [last_stamp(samples, t) for samples, _, _ in feeds]
+    t, imus = work.t, work.setup.vehicle.imus
+    newest = [last_stamp(samples, t) for samples, _, _ in work.feeds]
     moved, ready, latest = [], [], max(newest)
     for number, imu in enumerate(imus, start=1):
         if t - IMU_TIMEOUT < newest[number - 1] > latest - HAND_OVER - imu.samples.period:
             mount = work.memory.recall(imu, UNALIGNED)
             if mount.aligned and mount.given != imu.rotation:
-                work.memory.keep(imu, UNALIGNED)
+                work.mount(imu, UNALIGNED)
                 moved.append(number)
-            elif mount.aligned or _level(work, feeds, number):
+            elif mount.aligned or _level(work, number):
                 ready.append(number)
 
     bank = work.bank
     drivers = bank.state.mean[:, DRIVER].tolist()
-    if gone := [row for row, driver in enumerate(drivers) if driver and driver not in ready]:
+    if not {0, *ready}.issuperset(drivers):
+        gone = [row for row, driver in enumerate(drivers) if driver and driver not in ready]
         state = bank.state.take(gone)
         if moved:
             new = (
@@ -164,26 +164,28 @@ def _choose_imu(work: Work) -> list[int]:
     if moved or not ready:
         work.remember(waiting=True)
     elif work.motion.waiting:
-        _align(work, feeds, ready[0])
+        _align(work, ready[0])
     return ready
 
 
-def _level(work: Work, feeds: list[Feed], number: int) -> alignment.Levelling | None:
+def _level(work: Work, number: int) -> alignment.Levelling | None:
     """The IMU's tilt, if it shows. The first time, its mounting is settled too."""
     imu = work.setup.vehicle.imus[number - 1]
     mount = work.memory.recall(imu, UNALIGNED)
-    found = alignment.level(feeds[number - 1].samples, work.t, mount.used if mount.aligned else imu.rotation)
+    found = alignment.level(
+        work.feeds[number - 1].samples, work.t, mount.used if mount.aligned else imu.rotation
+    )
     if found and not mount.aligned:
-        work.memory.keep(imu, Mount(imu.rotation, found.mounting, True))
+        work.mount(imu, Mount(imu.rotation, found.mounting, True))
         if found.tilt:
             message = _TILTED.format(name=imu.name, degrees=math.degrees(found.tilt))
             work.setup.vehicle.problems.report(f"{imu.name}_tilted", imu.name, message, work.t)
     return found
 
 
-def _align(work: Work, feeds: list[Feed], number: int) -> None:
+def _align(work: Work, number: int) -> None:
     """An IMU that has just come takes over every hypothesis. One set aside must win its place back."""
-    found, bank, first = _level(work, feeds, number), work.bank, work.motion.waiting
+    found, bank, first = _level(work, number), work.bank, work.motion.waiting
     if found is None:
         return
     imu = work.setup.vehicle.imus[number - 1]
@@ -213,7 +215,7 @@ def _trying(bank: Bank) -> Mask:
     return bank.state.inertial & np.isnan(bank.tags[:, BRANCHED])
 
 
-def _challenge(work: Work, feeds: list[Feed], ready: list[int], renewing: bool) -> None:
+def _challenge(work: Work, ready: list[int], renewing: bool) -> None:
     """Set each other motion model against the leader's. With `renewing`, start anew those that do badly."""
     bank = work.bank
     present = bank.state.mean[:, DRIVER].tolist()
@@ -242,10 +244,10 @@ def _challenge(work: Work, feeds: list[Feed], ready: list[int], renewing: bool) 
         # The longer it has been set aside in all, the less often it is tried.
         due = work.t - work.motion.aligned > 0.2 * work.motion.told.aside
         if due and not (bank.tags[_trying(bank), WEIGHT] > 3 * SECOND_TRY).any():
-            _align(work, feeds, ready[round(work.t / branches.PERIOD) % len(ready)])
+            _align(work, ready[round(work.t / branches.PERIOD) % len(ready)])
 
 
-def _constrain(work: Work, feeds: list[Feed]) -> None:
+def _constrain(work: Work) -> None:
     settings, sensors, state = work.setup.settings, work.setup.vehicle.sensors, work.bank.state
     drivers = state.mean[:, DRIVER].tolist()
     if not all(drivers):
@@ -266,7 +268,7 @@ def _constrain(work: Work, feeds: list[Feed]) -> None:
     weights = work.bank.tags[:, WEIGHT].tolist()
     row = max(compress(range(len(drivers)), drivers), key=weights.__getitem__)
     if state.speed(row) < 1.0 or not state.has_heading(row):
-        _when_slow(work, feeds[int(drivers[row]) - 1], row)
+        _when_slow(work, work.feeds[int(drivers[row]) - 1], row)
     else:
         work.remember(moved=work.t)
     air = sensors["odom"]

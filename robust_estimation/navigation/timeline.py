@@ -21,8 +21,9 @@ from robust_estimation.navigation.start.placing import resized
 from robust_estimation.navigation.state.model import Quantity
 from robust_estimation.navigation.step import Item, step
 
+IMU_WAIT = 0.05  # s for which a step waits for the IMU's next reading, rather than be worked out twice
 MOST_STEPS = 4000
-RECENT_STEPS = 30  # whose snapshots are all kept; of earlier ones, only those of the ticks
+RECENT_STEPS = 30  # whose snapshots may all be kept; of earlier ones, only those of the ticks
 _TICK = 1000  # a tick comes after the readings of its stamp
 
 
@@ -45,6 +46,8 @@ class Timeline:
         self._keys: list[tuple[float, int]] = []
         self._steps: list[_Step] = []
         self._done = 0  # how many of the steps have been worked out
+        self._thinned = 0  # how many of those are too old for any reading that has yet come
+        self._lateness = 0.0  # s; the farthest that it has had to go back
         self._base: Snapshot | None = None  # before the first of them
         self._ticks: int | None = None  # the number of the next tick
         self._head: Head | None = None  # the newest step, propagated for output
@@ -65,8 +68,10 @@ class Timeline:
         index = bisect.bisect(self._keys, key)
         self._keys.insert(index, key)
         self._steps.insert(index, _Step(item))
-        self._next = min(self._next, item.t)
-        self._undo(index)
+        if item.t < self._next:
+            self._next = item.t
+        if index < self._done:
+            self._undo(index)
 
     def rewind(self, t: float) -> None:
         """What was worked out after t no longer holds."""
@@ -88,20 +93,21 @@ class Timeline:
             this, before, head = steps[self._done], self.newest, self._head
             begun = head.sums if head and head.snapshot is before else None
             (this.after, this.records), this.kept = step(self.setup, before, this.item, begun), True
-            if self._done >= RECENT_STEPS and (old := steps[self._done - RECENT_STEPS]).item.sensor:
-                old.after, old.kept = None, False
+            self._thin()
             self._done += 1
             self._head = None
-        self.reached = max(self.reached, t)
-        self._next = min(due, keys[self._done][0] if self._done < len(keys) else math.inf)
+        if t > self.reached:
+            self.reached = t
+        self._next = min(due, keys[self._done][0]) if self._done < len(keys) else due
 
-    def head(self, t: float, known: float) -> Head | None:
+    def head(self, t: float) -> Head | None:
         """What to publish from, for a time t that is no earlier than any asked for before.
 
-        Steps are worked out up to the time `known`. From there one Gaussian is carried on, whatever the filter.
+        The steps that are due are worked out. From there one Gaussian is carried on, whatever the filter.
         """
-        if known >= self._next:
-            self.run(known)
+        if t >= self._next:
+            sampled = max([imu.samples.newest for imu in self.setup.vehicle.imus])
+            self.run(sampled if t - IMU_WAIT < sampled < t else t)
         if t > self.reached:
             self.reached = t
         if self._head is None and (snapshot := self.newest):
@@ -119,7 +125,7 @@ class Timeline:
                 self.follower([old.item for old in self._steps[:count]])
             self._base, self.settled = self._steps[count - 1].after, self._keys[count - 1][0]
             del self._keys[:count], self._steps[:count]
-            self._done -= count
+            self._done, self._thinned = self._done - count, max(self._thinned - count, 0)
 
     def pending(self) -> Iterator[Records]:
         """The records that a late reading could still change."""
@@ -141,10 +147,27 @@ class Timeline:
         for each in self._steps[: self._done]:
             each.after = carried(each.after)
 
+    def _thin(self) -> None:
+        """Let go of the snapshots that no reading has been late enough to need, but for one in each second.
+
+        Their memory then serves the next step while the processor's cache still holds it.
+        """
+        steps, newest = self._steps, self._done
+        if newest >= RECENT_STEPS and (old := steps[newest - RECENT_STEPS]).item.sensor:
+            old.after, old.kept = None, False
+        horizon = self._keys[newest][0] - self._lateness
+        while self._thinned < newest and self._keys[self._thinned + 1][0] < horizon:
+            old = steps[self._thinned]
+            if old.item.sensor or old.item.t % 1.0:
+                old.after, old.kept = None, False
+            self._thinned += 1
+
     def _undo(self, count: int) -> None:
         """No more than the first `count` steps still hold."""
         if count < self._done:
+            self._lateness = max(self._lateness, self.reached - self._keys[count][0])
             self._done = self._last_kept(count)
+            self._thinned = min(self._thinned, self._done)
             self._next = min(self._next, self._keys[self._done][0])
 
     def _last_kept(self, count: int) -> int:

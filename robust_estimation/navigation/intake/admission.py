@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from robust_estimation.navigation.intake.channel import Channel
-from robust_estimation.navigation.intake.clock import Clock
+from robust_estimation.navigation.intake.clock import STEP, Clock
 from robust_estimation.navigation.intake.reports import Reporter
 from robust_estimation.navigation.measurements import Lost, Reading
 from robust_estimation.navigation.output.status import Problems, SensorStatus
@@ -28,33 +28,38 @@ class Intake:
 
     def configure(self) -> None:
         """Take up the sensors' settings. A reading that names no sensor is for the first one of its kind."""
-        self._routes: dict[type, dict[str, tuple[Sensor[Any], Channel, bool, float]]] = {}
+        self._routes: dict[type, dict[str, tuple[Sensor[Any], Channel, float]]] = {}
         for name, sensor in self._sensors.items():
             routes = self._routes.setdefault(sensor.READING, {})
-            routes[name] = sensor, self._channels[name], sensor.settings["enabled"], sensor.delay
+            channel = self._channels[name]
+            channel.enabled, channel.plain = sensor.settings["enabled"], False
+            routes[name] = sensor, channel, sensor.delay
             routes.setdefault("", routes[name])
 
     def admit(self, reading: Reading, arrival: float | None) -> Reading | Lost | None:
         """The reading made clean, `Lost` if it holds none, or None if it is dropped."""
         try:
-            self.sensor, channel, enabled, delay = self._routes[type(reading)][reading.sensor]
+            sensor, channel, delay = self._routes[type(reading)][reading.sensor]
         except KeyError:
-            message = (
-                f"a {type(reading).__name__} came for the sensor {reading.sensor!r:.40}, "
-                "which is not of that kind or not known: list it in the parameter sensors, and set its kind"
-            )
-            self._problems.report("unknown_sensor", "", message, max(self.clock.now, 0.0))
-            self.placed = None
-            return None
-        stamp = reading.t
+            return self._refuse(reading)
+        self.sensor, clock = sensor, self.clock
         channel.received += 1
-        self.placed = t = (
-            self.clock.place(channel, stamp, stamp if arrival is None else arrival) if enabled else None
-        )
+        t = stamp = reading.t
+        lead = stamp - clock.now
+        if (
+            channel.plain and lead > 0.0 and lead <= STEP and stamp
+        ):  # nearly every reading just moves the clock on
+            if arrival is None:
+                arrival = stamp
+            self.placed = clock.now = channel.heard = stamp
+            clock.arrival = arrival
+            channel.lags.append(arrival - stamp)
+        else:
+            t = self.placed = clock.place(channel, stamp, stamp if arrival is None else arrival)
         if t is not None:
             if t != stamp or "/" in reading.frame:
                 reading = reading._replace(t=t, frame=reading.frame.lstrip("/"))
-            result = self.sensor.check(reading)
+            result = sensor.check(reading)
             if result is not None and (t > channel.newest or t not in channel.stamps):
                 channel.stamps.appendleft(t)
                 if t > channel.newest:
@@ -67,6 +72,14 @@ class Intake:
         """The traffic of each sensor that has spoken, as it stands at sensor time `t`."""
         lag = self.clock.lag
         return {name: channel.status(t, lag) for name, channel in self._channels.items() if channel.received}
+
+    def _refuse(self, reading: Reading) -> Any:
+        message = (
+            f"a {type(reading).__name__} came for the sensor {reading.sensor!r:.40}, "
+            "which is not of that kind or not known: list it in the parameter sensors, and set its kind"
+        )
+        self._problems.report("unknown_sensor", "", message, max(self.clock.now, 0.0))
+        self.placed = None
 
     def _restart(self) -> None:
         for sensor in self._sensors.values():

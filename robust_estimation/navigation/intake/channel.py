@@ -49,12 +49,13 @@ class Channel:
         self.stamps: deque[float] = deque(maxlen=_REMEMBERED)  # of the readings let in, newest first
         self.newest = -math.inf
         self.lags: deque[float] = deque(maxlen=15)  # arrival minus stamp
-        self.placed = 0  # readings that fitted the shared clock by a stamp of their own
+        self.placed = 0  # readings that fitted the shared clock by their own stamps, until it is `plain`
         self.heard = -math.inf  # the shared clock's time at the last reading that fitted it
         self.offset = 0.0  # taken off its stamps
         self.zeros = 0  # stamps of zero in a row
         self.run: Run | None = None
-        self.plain = False  # no offset, zeros or run: the short way through the clock will do
+        self.enabled = True
+        self.plain = False  # it has been keeping the clock, with no offset, zeros or run
 
     def forget(self) -> None:
         """Drop what was tied to a clock that no longer holds."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -55,6 +55,7 @@ SKID = 0.05  # m/s that such a vehicle may move sideways at any speed
 Relative = Callable[[State, Triple], tuple[Matrix, Matrix, Matrix]]
 
 
+@lru_cache(maxsize=8)
 def no_slip(sd: float) -> MeasurementModel:
     """With an IMU: wheels neither slide sideways nor leave the ground."""
     return MeasurementModel(None, None, partial(_no_slip, sd))

@@ -49,7 +49,7 @@ class Memory:
     """What the sensors remember at one step. A step may be run again, so each has a copy of its own."""
 
     def __init__(self, kept: Mapping[Sensor[Any], Any] | None = None, frame: MapFrame | None = None) -> None:
-        self._kept, self.map = dict(kept or {}), frame or MapFrame()
+        self._kept, self.map = kept or {}, frame or MapFrame()
 
     def copy(self) -> Memory:
         return Memory(self._kept, self.map)
@@ -59,7 +59,7 @@ class Memory:
 
     def keep(self, sensor: Sensor[Any], record: object) -> None:
         """`record` must never change afterwards."""
-        self._kept[sensor] = record
+        self._kept = {**self._kept, sensor: record}
 
 
 class Rig(NamedTuple):
