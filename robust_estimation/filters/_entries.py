@@ -34,8 +34,9 @@ def viewed(array: NDArray[Any]) -> Entries:
 def assign(array: NDArray[np.float64], start: int, values: tuple[float, ...]) -> None:
     """Write a run of entries. `start` counts through a contiguous array, row after row."""
     if COMPILED:
+        flat = array.ravel()
         for index in range(len(values)):
-            array.flat[start + index] = values[index]
+            flat[start + index] = values[index]
     else:
         _packer(len(values))(array, 8 * start, *values)
 

@@ -92,6 +92,7 @@ class Kernel(functools.partial):
     def dispatcher(self) -> Any:
         """The compiled path."""
         numba: Any = importlib.import_module("numba")
+        _declare_views()
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_kernel_cache.folder())
         try:
             dispatcher = numba.njit(cache=True, no_cfunc_wrapper=True)(self.function)
@@ -157,6 +158,18 @@ class Kernel(functools.partial):
         from numba.core.dispatcher import OmittedArg
 
         return self.plain(*(arg.value if isinstance(arg, OmittedArg) else arg for arg in args))
+
+
+def _declare_views() -> None:
+    """Tell Numba that a kernel's result may be a view of an argument, or it drops writes to it as unused."""
+    analysis: Any = importlib.import_module("numba.core.ir_utils")
+
+    def alias(result: str, arguments: list[Any], *aliases: Any) -> None:
+        for argument in arguments:
+            analysis._add_alias(result, argument.name, *aliases)
+
+    for each in tuple(KERNELS.values()):
+        analysis.alias_func_extensions[each.name, each.function.__module__] = alias
 
 
 def describe(error: BaseException) -> str:

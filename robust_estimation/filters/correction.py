@@ -6,10 +6,13 @@ import math
 
 import numpy as np
 
+from robust_estimation.filters._entries import viewed
 from robust_estimation.filters._jit import COMPILED, kernel
 from robust_estimation.filters._small import add_matrix_product, add_product, added, symmetric, transformed
 from robust_estimation.filters._stacks import add_products, products, summed, symmetrise
 from robust_estimation.filters.arrays import Matrix, Vector
+
+_SHARPER = 100.0  # times in variance
 
 
 @kernel
@@ -99,12 +102,24 @@ def correct_stack(
     """
     gain_t = products(_inverses(summed(spreads, noises)), seen, False)
     add_products(covs, -1.0, seen, gain_t, True)
-    rest = products(noises, gain_t, False)
-    add_products(rest, -1.0, jacobians, covs, False)
-    add_products(covs, 1.0, gain_t, rest, True)
+    if _cancels(spreads, noises):  # the rest of Joseph's form only makes good the rounding of that difference
+        rest = products(noises, gain_t, False)
+        add_products(rest, -1.0, jacobians, covs, False)
+        add_products(covs, 1.0, gain_t, rest, True)
     symmetrise(covs)
     count, size, entries = jacobians.shape
     return products(residuals.reshape(count, 1, size), gain_t, False).reshape(count, entries)
+
+
+@kernel
+def _cancels(spreads: Matrix, noises: Matrix) -> bool:
+    """Whether any filter knows so much less than the reading tells, that P - K H P may lose digits."""
+    own, stated = viewed(spreads), viewed(noises)
+    for row in range(len(spreads)):
+        for i in range(spreads.shape[1]):
+            if own[row, i, i] > _SHARPER * stated[row, i, i]:
+                return True
+    return False
 
 
 @kernel

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from robust_estimation.filters._entries import listed
+from robust_estimation.filters._entries import Entries, listed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters._small import added, applied, transformed, transposed
 from robust_estimation.filters.arrays import Matrix, Vector
@@ -28,18 +28,32 @@ def principal_axes(cov: Matrix, jacobian: Matrix, residual: Vector, noise: Matri
 
 @kernel
 def _principal_axes(spread: Matrix, residual: Vector, noise: Matrix) -> tuple[Vector, Vector]:
+    if len(residual) <= 2:
+        variances, along = _plane_axes(listed(spread), listed(residual), listed(noise))
+        return np.array(variances)[: len(residual)], np.array(along)[: len(residual)]
     white = whitener(noise)
-    spread, residual = transformed(white, spread), applied(white, residual)
-    if len(residual) > 2:
-        variances, axes = np.linalg.eigh(spread)
-        return np.maximum(variances, 0.0), applied(transposed(axes), residual)
+    sizes, axes = np.linalg.eigh(transformed(white, spread))
+    return np.maximum(sizes, 0.0), applied(transposed(axes), applied(white, residual))
+
+
+@kernel
+def _plane_axes(
+    spread: Entries, residual: Entries, noise: Entries
+) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The same in closed form, for one number or two, with the major axis first."""
+    first = noise[0][0]
+    if not first > 0.0 or (len(residual) > 1 and not first * noise[1][1] > noise[1][0] ** 2):
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    a, x = spread[0][0] / first, residual[0] / math.sqrt(first)
     if len(residual) < 2:
-        return np.array((max(spread[0, 0], 0.0),)), residual
-    (a, b, _, c), (x, y) = listed(spread.ravel()), listed(residual)
-    angle = 0.5 * math.atan2(2 * b, a - c)  # of the major axis
+        return (max(a, 0.0), 0.0), (x, 0.0)
+    share = noise[1][0] / first  # of the first number, which whitening takes off the second
+    second, mixed = noise[1][1] - share * noise[1][0], spread[1][0] - share * spread[0][0]
+    b, c = mixed / math.sqrt(first * second), (spread[1][1] - share * (spread[1][0] + mixed)) / second
+    y, angle = (residual[1] - share * residual[0]) / math.sqrt(second), 0.5 * math.atan2(2 * b, a - c)
     cos, sin, major = math.cos(angle), math.sin(angle), 0.5 * (a + c + math.hypot(a - c, 2 * b))
     minor = (a * c - b * b) / major if major > 0.0 else 0.0
-    return np.array((max(minor, 0.0), max(major, 0.0))), np.array((cos * y - sin * x, cos * x + sin * y))
+    return (max(major, 0.0), max(minor, 0.0)), (cos * x + sin * y, cos * y - sin * x)
 
 
 @kernel

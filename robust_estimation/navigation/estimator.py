@@ -16,6 +16,7 @@ from robust_estimation.navigation.frames.geodesy import place_of, to_map
 from robust_estimation.navigation.frames.map_frame import MapFrame
 from robust_estimation.navigation.general import MAX_DELAY, MAX_GAP
 from robust_estimation.navigation.intake.admission import Intake
+from robust_estimation.navigation.intake.steady import Steady
 from robust_estimation.navigation.integrity.calibration.monitor import Calibration
 from robust_estimation.navigation.measurements import (
     Fix,
@@ -37,7 +38,7 @@ from robust_estimation.navigation.output.ledger import Ledger
 from robust_estimation.navigation.output.odometer import LEAST_RATE, Odometer
 from robust_estimation.navigation.output.status import RESET, Event, Listener, Problems, Status
 from robust_estimation.navigation.sensors.base import Sensor
-from robust_estimation.navigation.sensors.imu import ORIENTATION_RATE
+from robust_estimation.navigation.sensors.imu import ORIENTATION_RATE, InertialUnit
 from robust_estimation.navigation.settings import Settings
 from robust_estimation.navigation.snapshot import Setup
 from robust_estimation.navigation.start import warm_up, without_fix
@@ -83,27 +84,14 @@ class Estimator:
 
         `arrival` is when it came, on the clock that `advance` is given; by default its own stamp.
         """
-        if type(measurement) is Transform:
-            self._take_transform(measurement)
+        steady = self._steady.get(measurement.sensor) if type(measurement) is Imu else None
+        # Steps that went past the IMU's newest reading have to be done again, which is no short way.
+        short = (
+            steady and self._timeline.reached <= steady.samples.newest and steady.takes(measurement, arrival)
+        )
+        if not (short or self._admit(measurement, arrival)):
             return None
-        reading = self._intake.admit(measurement, arrival)
-        if reading is None:
-            return None
-        clock, sensor = self._clock, self._intake.sensor
-        if clock.epoch != self._epoch:
-            self._restart(clock.epoch_cause, self._timeline.setup.origin)
-        if type(reading) is Imu:
-            if reading.frame != sensor.frame:
-                sensor.see(reading.frame)
-            before = sensor.samples.add(reading)  # type: ignore[attr-defined]
-            if self._timeline.reached > before:  # those steps held the sample before for want of this one
-                self._timeline.rewind(max(before, reading.t - 2 * IMU_TIMEOUT))
-            if reading.orientation and sensor.settings["use_orientation"]:
-                self._take(sensor, reading)
-        else:
-            self._take(sensor, reading)
-            self._calibration.add(sensor, reading)
-        now = clock.now
+        now = self._clock.now
         if now >= self._chore_time:
             self._chores(now)
         return self._emit(now) if now >= self._due else None
@@ -137,6 +125,7 @@ class Estimator:
         self._timeline.hand_over(setup)
         self._settings = settings
         self._intake.configure()
+        self._steady.clear()
         self._read_settings()
         self._due = min(self._due, self._published + 1 / self._pace)
         self._wanted = min(self._wanted, self._published + 1 / self._rate)
@@ -200,6 +189,7 @@ class Estimator:
             imu.samples = Samples()
         self._timeline = Timeline(Setup(self._settings, self._vehicle, origin), self._ledger.enter)
         self._calibration = Calibration(self._vehicle)
+        self._steady: dict[str, Steady | None] = {}  # by the name that each IMU's readings give
         self._forecaster, self._epoch = Forecaster(), self._clock.epoch
         # When a reading was last taken, whether that one was a repeat, and the last one that came.
         self._taken: dict[Sensor[Any], tuple[float, bool, Reading]] = {}
@@ -224,10 +214,35 @@ class Estimator:
         self._spacing = {sensor: 0.8 / sensor.settings.get("max_rate", 50.0) for sensor in sensors}
         self._spacing |= dict.fromkeys(self._vehicle.imus, 0.8 / ORIENTATION_RATE)
 
-    def _take_transform(self, transform: Transform) -> None:
-        if not self._mounting.add(transform):
-            message = "a fixed transform was ignored: check /tf_static for a rotation of zeros or a NaN"
-            self._problems.report("bad_transform", "", message, transform.t)
+    def _admit(self, measurement: Measurement, arrival: float | None) -> bool:
+        """Whether it is a reading, and was let in."""
+        if type(measurement) is Transform:
+            if not self._mounting.add(measurement):
+                message = "a fixed transform was ignored: check /tf_static for a rotation of zeros or a NaN"
+                self._problems.report("bad_transform", "", message, measurement.t)
+            return False
+        if type(measurement) is Imu:
+            self._steady.pop(measurement.sensor, None)
+        reading, sensor = self._intake.admit(measurement, arrival), self._intake.sensor
+        if reading is None:
+            return False
+        if self._clock.epoch != self._epoch:
+            self._restart(self._clock.epoch_cause, self._timeline.setup.origin)
+        if type(reading) is Imu:
+            self._take_imu(sensor, reading)  # type: ignore[arg-type]
+        else:
+            self._take(sensor, reading)
+            self._calibration.add(sensor, reading)
+        return True
+
+    def _take_imu(self, sensor: InertialUnit, imu: Imu) -> None:
+        self._mounting.see(sensor.name, imu.frame)
+        before = sensor.samples.add(imu)
+        if self._timeline.reached > before:  # those steps held the sample before for want of this one
+            self._timeline.rewind(max(before, imu.t - 2 * IMU_TIMEOUT))
+        if imu.orientation and sensor.settings["use_orientation"]:
+            self._take(sensor, imu)
+        self._steady[imu.sensor] = self._intake.steady(sensor, imu)
 
     def _take(self, sensor: Sensor[Any], reading: Reading | Lost) -> None:
         timeline = self._timeline
@@ -241,8 +256,7 @@ class Estimator:
             self._taken[sensor] = (taken, stale, reading) if crowded else (reading.t, repeat, reading)
             if crowded:
                 return
-            if reading.frame != sensor.frame:
-                sensor.see(reading.frame)
+            self._mounting.see(sensor.name, reading.frame)
             if isinstance(reading, Fix) and timeline.setup.origin is None:
                 timeline.setup.origin = self._origin_for(reading)
         self._newest = max(self._newest, reading.t)

@@ -6,8 +6,9 @@ import pytest
 from robust_estimation.navigation.frames.rotation import IDENTITY
 from robust_estimation.navigation.measurements import Imu
 from robust_estimation.navigation.motion import rest
-from robust_estimation.navigation.motion.imu_noise import FAULT_TIME, ImuNoise, shown_variances
-from robust_estimation.navigation.motion.propagation import Feed
+from robust_estimation.navigation.motion.imu_noise import FAULT_TIME, ImuNoise
+from robust_estimation.navigation.motion.increment import SHOWN_ACCEL, SHOWN_GYRO, Feed, no_sums
+from robust_estimation.navigation.motion.propagation import interval
 from robust_estimation.navigation.motion.samples import CAPACITY, Samples
 from support.navigation import PLAIN, level_state
 
@@ -23,7 +24,19 @@ def samples(force=(0.0, 0.0, 9.81), rate=(0.0, 0.0, 0.0), force_sd=0.0, rate_sd=
 
 def gained(rows, start=1.0, end=2.0, **noise):
     """The variance of velocity and of attitude."""
-    return shown_variances(np.ascontiguousarray(rows), IDENTITY, start, end, NOISE._replace(**noise)[:])
+    feed = Feed(np.ascontiguousarray(rows), IDENTITY, NOISE._replace(**noise))
+    (increment,) = interval([feed], start, end, False).increments.tolist()
+    return increment[SHOWN_ACCEL], increment[SHOWN_GYRO]
+
+
+@pytest.mark.parametrize("ends", [(1.1, 1.2), (1.013, 1.014, 1.171, 1.19), (1.25, 1.4)])
+def test_sums_that_were_carried_on_give_the_same_increment_to_the_last_bit(ends):
+    mounting = (0.5, -0.5, 0.5, 0.5)
+    feed = Feed(samples(force_sd=2.0, rate_sd=0.5), mounting, NOISE._replace(vibration=1.0, scale=0.01))
+    sums = {0: no_sums(mounting, 1.003)}
+    for end in (*ends, 1.207):
+        carried, anew = (interval([feed], 1.003, end, False, begun).increments for begun in (sums, None))
+        np.testing.assert_array_equal(carried, anew)
 
 
 def test_steady_readings_within_their_limits_add_no_noise():

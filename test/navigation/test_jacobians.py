@@ -23,7 +23,8 @@ from robust_estimation.navigation.measurements import (
 from robust_estimation.navigation.methods.ekf import Ekf
 from robust_estimation.navigation.motion import constraints, rest
 from robust_estimation.navigation.motion.imu_noise import ImuNoise
-from robust_estimation.navigation.motion.propagation import Feed, interval, propagate, transition
+from robust_estimation.navigation.motion.increment import Feed
+from robust_estimation.navigation.motion.propagation import interval, propagate, transition
 from robust_estimation.navigation.output import expression
 from robust_estimation.navigation.sensors import KINDS, sensor_of
 from robust_estimation.navigation.sensors.base import Memory

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from robust_estimation.navigation.intake.channel import Channel
-from robust_estimation.navigation.intake.clock import STEP, Clock
+from robust_estimation.navigation.intake.clock import Clock
 from robust_estimation.navigation.intake.reports import Reporter
-from robust_estimation.navigation.measurements import Lost, Reading
+from robust_estimation.navigation.intake.steady import Steady
+from robust_estimation.navigation.measurements import Imu, Lost, Reading
 from robust_estimation.navigation.output.status import Problems, SensorStatus
 from robust_estimation.navigation.sensors.base import Sensor
+from robust_estimation.navigation.sensors.imu import InertialUnit
 
 
 class Intake:
@@ -42,31 +44,25 @@ class Intake:
             sensor, channel, delay = self._routes[type(reading)][reading.sensor]
         except KeyError:
             return self._refuse(reading)
-        self.sensor, clock = sensor, self.clock
+        self.sensor, stamp = sensor, reading.t
         channel.received += 1
-        t = stamp = reading.t
-        lead = stamp - clock.now
-        if (
-            channel.plain and lead > 0.0 and lead <= STEP and stamp
-        ):  # nearly every reading just moves the clock on
-            if arrival is None:
-                arrival = stamp
-            self.placed = clock.now = channel.heard = stamp
-            clock.arrival = arrival
-            channel.lags.append(arrival - stamp)
-        else:
-            t = self.placed = clock.place(channel, stamp, stamp if arrival is None else arrival)
+        t = self.placed = self.clock.place(channel, stamp, stamp if arrival is None else arrival)
         if t is not None:
             if t != stamp or "/" in reading.frame:
                 reading = reading._replace(t=t, frame=reading.frame.lstrip("/"))
             result = sensor.check(reading)
             if result is not None and (t > channel.newest or t not in channel.stamps):
                 channel.stamps.appendleft(t)
-                if t > channel.newest:
-                    channel.newest = t
+                channel.newest = max(channel.newest, t)
                 return result._replace(t=t - delay) if delay else result
         channel.dropped += 1
         return None
+
+    def steady(self, sensor: InertialUnit, last: Imu) -> Steady | None:
+        """The short way for the readings that follow this one, unless each has more to be done to it."""
+        if sensor.delay or sensor.settings["use_orientation"] or not self._channels[sensor.name].plain:
+            return None
+        return Steady(last, self.clock, self._channels[sensor.name], sensor.cleaner, sensor.samples)
 
     def sensors(self, t: float) -> dict[str, SensorStatus]:
         """The traffic of each sensor that has spoken, as it stands at sensor time `t`."""

@@ -17,7 +17,7 @@ from robust_estimation.navigation.parameter import Values
 _DECLARED = ("accel_scale", "gyro_scale", "accel_signs", "gyro_signs", "gravity_removed", "check_units")
 MAX_FORCE = 400.0  # m/s^2
 _BLOCK = 1.0  # s of readings that are judged together
-_MOST_IN_BLOCK = 4000
+MOST_IN_BLOCK = 4000
 _FIRST_LOOK = 10  # readings
 _ORIENTATION_FLOOR = 1e-6  # rad^2
 
@@ -44,31 +44,36 @@ class ImuCleaner:
             self.restart()
 
     def restart(self) -> None:
-        self._block: list[Imu] = []
+        self.block: list[Imu] = []  # the readings that are yet to be judged
         self._block_end = -math.inf
         self._stuck = Stuck()
+
+    @property
+    def plain_until(self) -> float:
+        """Up to this time, a reading that is possible needs no change."""
+        return self._block_end if self._as_it_is and not self._signs else -math.inf
 
     def clean(self, reading: Imu) -> Imu | None:
         if self._signs:
             reading = reading._replace(
                 force=_signed(reading.force, self._signs[0]), rate=_signed(reading.rate, self._signs[1])
             )
-        block, strength, turn = self._block, hypot(*reading.force), hypot(*reading.rate)
+        block, strength, turn = self.block, hypot(*reading.force), hypot(*reading.rate)
         possible = strength > 0.0 and strength <= MAX_FORCE and turn <= MAX_TURN_RATE
         if not (possible or strength + turn < 1e9):
             what = f"{strength:.3g} m/s^2 and {turn:.3g} rad/s"
             return self.report.refuse(reading.t, (*reading.force, *reading.rate), what)
         block.append(reading)
-        if reading.t >= self._block_end or len(block) >= _MOST_IN_BLOCK:
+        if reading.t >= self._block_end or len(block) >= MOST_IN_BLOCK:
             self._judge_units(reading.t)
         if reading.orientation is not None:
             reading = self._with_clean_orientation(reading, reading.orientation)
         return reading if self._as_it_is and possible else self._convert(reading)
 
     def _judge_units(self, t: float) -> None:
-        force, rate, block = self._force, self._rate, self._block
+        force, rate, block = self._force, self._rate, self.block
         if not self._check_units:
-            self._block = []
+            self.block = []
         elif self._block_end == -math.inf:
             force.glance(block[0])
         else:
@@ -77,7 +82,7 @@ class ImuCleaner:
             force.judge(second)
             if force.usable and not force.add_gravity:
                 rate.judge(second, force.scale, self._receivers.latest)
-            self._block = []
+            self.block = []
         self._block_end = t + _BLOCK
         usable = force.usable and rate.usable and not self._stuck.values
         self._as_it_is = usable and force.scale == rate.scale == 1 and not force.add_gravity
@@ -101,8 +106,8 @@ class ImuCleaner:
         if self._stuck.holds(reading):
             self.report("stuck", t)
             return None
-        if not self._force.usable and len(self._block) == _FIRST_LOOK:
-            self._force.look_early(summarise(self._block))
+        if not self._force.usable and len(self.block) == _FIRST_LOOK:
+            self._force.look_early(summarise(self.block))
         if not (self._force.usable and self._rate.usable):
             return None
         force, rate = _scaled(reading.force, self._force.scale), _scaled(reading.rate, self._rate.scale)

@@ -40,7 +40,7 @@ STEADY = 1.5  # m/s; a smaller change is lost in the noise
 
 
 @kernel
-def begin(record: Entries, size: float, variance: float) -> None:
+def begin_blame(record: Entries, size: float, variance: float) -> None:
     """For a lie that starts with an offset of this size, from a prediction with this variance."""
     record[ONSET] = size if size**2 > STARK**2 * variance else 0.0
     record[LEAPT], record[UNDONE], record[LAGGED], record[RETOLD] = size, 0.0, math.nan, -math.inf
@@ -51,13 +51,13 @@ def begin(record: Entries, size: float, variance: float) -> None:
 def watch(record: Entries, mean: Entries, missed: float, size: float, variance: float, dt: float) -> None:
     """After a reading that the model of the offset has missed by the square root of `missed`.
 
-    `size` and `variance` are as for `begin`, since an offset that is nothing like the last is a new lie.
+    `size` and `variance` are as for `begin_blame`, since an offset that is nothing like the last is a new lie.
     """
     rate, velocity = triple(record, MODEL + RATE), (mean[VELOCITY], mean[VELOCITY + 1])
     speed, own_speed = math.sqrt(square(rate)), math.hypot(velocity[0], velocity[1])
     record[LEAPT] = math.sqrt(record[LEAPT] ** 2 + missed) + greater(speed - MOST_DRIFT - own_speed, 0.0) * dt
     if missed > 0.25 * size * size and missed > STARK**2 * record[USUAL]:
-        begin(record, size, variance)
+        begin_blame(record, size, variance)
         record[RETOLD] = record[HEARD]
     share, first = lesser(dt / LAG, 1.0), math.isnan(record[LAGGED])
     of_offset = of_track = STEADY**2

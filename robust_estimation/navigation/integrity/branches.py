@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from robust_estimation.filters._entries import listed, viewed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.integrity import blame, offset
 from robust_estimation.navigation.integrity.bank import (
     BRANCHED,
     CHANGED,
@@ -37,7 +36,9 @@ from robust_estimation.navigation.integrity.bank import (
     WEIGHT,
     Bank,
 )
+from robust_estimation.navigation.integrity.blame import begin_blame
 from robust_estimation.navigation.integrity.densities import hazard
+from robust_estimation.navigation.integrity.offset import begin_offset
 from robust_estimation.navigation.integrity.standing import PROVEN
 from robust_estimation.navigation.integrity.weighing import MOST_MIMICRY
 from robust_estimation.navigation.state.gaussians import Mask, State
@@ -82,9 +83,9 @@ def leave_out(faults: Matrix, parts: Sequence[int], t: float) -> None:
     """Write into a new hypothesis's records that these parts begin to lie."""
     for part in parts:
         record = faults[part]
-        offset.begin(record[MODEL:], np.zeros(3), record[USUAL], False)
+        begin_offset(record[MODEL:], np.zeros(3), record[USUAL], False)
         record[STATUS], record[SINCE], record[TRACKED], record[MIMICRY] = LYING, t, t, MOST_MIMICRY
-        blame.begin(record, 0.0, 0.0)
+        begin_blame(record, 0.0, 0.0)
 
 
 def thinned(bank: Bank) -> Bank:

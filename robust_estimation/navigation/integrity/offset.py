@@ -29,7 +29,7 @@ _KINK_SIZES = tuple((KINK * KINK_STEP ** (level - 1)) ** 2 if level else 0.0 for
 
 
 @kernel
-def begin(model: Entries, residual: Entries, variance: float, sudden: bool) -> None:
+def begin_offset(model: Entries, residual: Entries, variance: float, sudden: bool) -> None:
     """Start the model at this offset. After a sudden start, any manner may follow."""
     for index in range(SIZE):
         model[index] = 0.0

@@ -15,7 +15,6 @@ from robust_estimation.filters._entries import Entries, greater, lesser, listed,
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters._stacks import summed, taken
 from robust_estimation.filters.arrays import Matrix, Vector
-from robust_estimation.navigation.integrity import blame, offset
 from robust_estimation.navigation.integrity.bank import (
     BELIEVED,
     BRANCHED,
@@ -42,7 +41,9 @@ from robust_estimation.navigation.integrity.bank import (
     WEIGHT,
     likeliest,
 )
+from robust_estimation.navigation.integrity.blame import begin_blame, watch
 from robust_estimation.navigation.integrity.densities import DOF, NEVER, any_size, either, hazard, student
+from robust_estimation.navigation.integrity.offset import begin_offset, follow
 from robust_estimation.navigation.state.gaussians import Mask
 from robust_estimation.navigation.state.innovation import distance, spreads
 
@@ -134,8 +135,8 @@ def _stories(
     noisy = lying = any_size(squared, greater(width, usual), size)
     changing, staying = math.log(change), math.log(1.0 - change)
     if status == LYING:
-        tracked, missed = offset.follow(record[MODEL:], residual, usual, untracked)
-        blame.watch(record, viewed(mean), missed, math.sqrt(squared), width, dt)
+        tracked, missed = follow(record[MODEL:], residual, usual, untracked)
+        watch(record, viewed(mean), missed, math.sqrt(squared), width, dt)
         odds = record[MIMICRY]
         lying = shared if shared > NEVER else either(tracked, mimicked + odds) - either(0.0, odds) + staying
         record[MIMICRY], record[TRACKED] = (
@@ -144,7 +145,7 @@ def _stories(
         )
         return sound + changing + _GROSS_CHANGE, noisy + changing + _NOISY_CHANGE, lying
     if untracked < RELAPSE:
-        tracked, _ = offset.follow(viewed(np.asarray(record[MODEL:]).copy()), residual, usual, untracked)
+        tracked, _ = follow(viewed(np.asarray(record[MODEL:]).copy()), residual, usual, untracked)
         lying = either(lying, tracked) - math.log(2)
     lying += changing + _GROSS_CHANGE
     if squared < GROSS * width * size:
@@ -183,16 +184,16 @@ def _retell(
     gross = status == NOISY and squared > GROSS * width and record[TRACKED] < t
     if gross or (changed and status == LYING):
         if t - record[TRACKED] < RELAPSE:
-            offset.follow(record[MODEL:], residual, usual, t - record[TRACKED])
+            follow(record[MODEL:], residual, usual, t - record[TRACKED])
         else:
-            offset.begin(record[MODEL:], residual, usual, True)
+            begin_offset(record[MODEL:], residual, usual, True)
         record[TRACKED] = t
     if changed:
         if record[STATUS] == LYING:
             record[SEASONED] += t - record[SINCE]
         if status == LYING:
             record[MIMICRY] = LEAST_MIMICRY
-            blame.begin(record, math.sqrt(squared * len(residual)), width)
+            begin_blame(record, math.sqrt(squared * len(residual)), width)
         record[STATUS], record[SINCE], record[EXCESS] = status, t, squared
         record[OUTLASTED] *= status != SOUND
         for other in range(len(faults)):

@@ -103,16 +103,19 @@ def _decayed(decay: float, dt: float) -> tuple[float, float]:
 @kernel
 def _changes(blocks: Matrix, size: int, dt: float) -> tuple[Vector, list[Change]]:
     """F's diagonal below its first nine rows, and how each entry that the blocks do not hold still changes."""
-    kept, changes, table = np.empty(size), [(0, 0.0, 0.0, 0.0, 0)][:0], listed(blocks)
+    kept, changes, count, table = np.empty(size), [(0, 0.0, 0.0, 0.0, 0)] * size, 0, listed(blocks)
     kept.fill(1.0)
     per_second, per_metre, decays, gains = table[0], table[1], table[2], table[3]
     for i in range(size):
         if decays[i]:
             left, share = _decayed(decays[i], dt)
             kept[i] = left
-            changes.append((i, left, share * dt * per_second[i], share * per_metre[i], int(gains[i])))
+            changes[count] = i, left, share * dt * per_second[i], share * per_metre[i], int(gains[i])
+            count += 1
         elif per_second[i] or per_metre[i]:
-            changes.append((i, 1.0, dt * per_second[i], per_metre[i], int(gains[i])))
+            changes[count] = i, 1.0, dt * per_second[i], per_metre[i], int(gains[i])
+            count += 1
+    del changes[count:]
     return kept, changes
 
 
@@ -183,10 +186,9 @@ def propagate_in_place(
     left, share = _decayed(1 / TURN_TIME, dt)
     kept[TURN] = left
     each, ways, entries = listed(increments), listed(modes), viewed(covs)
-    gains, headings = [(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)][:0], [0.0][:0]
+    headings = [entries[row, YAW, YAW] for row in range(count)]
+    gains = [_step(means[row], dt, each, steered, ways[row % len(ways)], slopes[row]) for row in range(count)]
     for row in range(count):
-        gains.append(_step(means[row], dt, each, steered, ways[row % len(ways)], slopes[row]))
-        headings.append(entries[row, YAW, YAW])
         if headings[row] >= VAGUE_HEADING:
             slopes[row, YAW, :] = slopes[row, :, YAW] = 0.0
     transform(covs, slopes, kept)

@@ -90,7 +90,6 @@ class Sensor(Generic[R]):
         self.report = Reporter(name, rig.problems)
         self.settings: Values = {}  # its own parameters, without its name before them
         self.blocks: Mapping[str, slice] = {}  # where each of its `states` lies
-        self.frame: str | None = None  # that its readings name
 
     @classmethod
     def parameters(cls, name: str, kind: str) -> list[Parameter]:
@@ -138,11 +137,6 @@ class Sensor(Generic[R]):
     @property
     def arm(self) -> Triple:
         return self.rig.mounting.arm(self.name)
-
-    def see(self, frame: str) -> None:
-        """Its readings name this frame from now on."""
-        self.frame = frame
-        self.rig.mounting.see(self.name, frame)
 
     def parts(self) -> list[Part]:
         return [self.part]

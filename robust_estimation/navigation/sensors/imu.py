@@ -161,15 +161,15 @@ class InertialUnit(Sensor[Imu]):
 
     def __init__(self, name: str, kind: str, rig: Rig) -> None:
         super().__init__(name, kind, rig)
-        self._cleaner = ImuCleaner(self.report)
-        self.check = self._cleaner.clean  # type: ignore[method-assign, assignment]
+        self.cleaner = ImuCleaner(self.report)
+        self.check = self.cleaner.clean  # type: ignore[method-assign, assignment]
         self.samples = Samples()
 
     def configure(self, settings: Values) -> None:
         super().configure(settings)
         self.part = self.further_part("orientation", Quantity.ATTITUDE)
         receivers = [sensor.receivers for sensor in self.rig.sensors.values() if isinstance(sensor, Gnss)]
-        self._cleaner.configure(self.settings, receivers[0])
+        self.cleaner.configure(self.settings, receivers[0])
         angles = self.settings["rotation"]
         self._stated = from_euler(*angles) if any(angles) or self.settings["square"] else None
 
@@ -200,7 +200,7 @@ class InertialUnit(Sensor[Imu]):
         return state.mean[:, BIASES] == self.entry("accel_bias")
 
     def restart(self) -> None:
-        self._cleaner.restart()
+        self.cleaner.restart()
 
     def measure(self, reading: Imu, state: State, memory: Memory) -> list[MeasurementModel]:
         if reading.orientation is None or not self.drives(state).any():
