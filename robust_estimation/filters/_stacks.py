@@ -1,4 +1,4 @@
-"""Sums on stacks of matrices, one for each of several filters. Compiled they are loops, and else whole arrays."""
+"""Sums on stacks of matrices, one for each filter: loops when compiled, and else on the whole array."""
 
 from __future__ import annotations
 
@@ -45,15 +45,20 @@ def products(sparse: Matrix, others: Matrix, flip: bool) -> Matrix:
 
 @kernel
 def crossed(sparse: Matrix, others: Matrix) -> Matrix:
-    """sparse @ others'."""
+    """sparse @ others', where that is small and known to be symmetric."""
     if COMPILED:
-        count, size, depth = others.shape
-        turned = np.empty((count, depth, size))
+        count, size, depth = sparse.shape
+        totals = np.zeros((count, size, size))
         for row in range(count):
-            for k in range(depth):
-                for j in range(size):
-                    turned[row, k, j] = others[row, j, k]
-        return products(sparse, turned, False)
+            for i in range(size):
+                for k in range(depth):
+                    entry = sparse[row, i, k]
+                    if entry != 0.0:
+                        for j in range(i + 1):
+                            totals[row, i, j] += entry * others[row, j, k]
+                for j in range(i):
+                    totals[row, j, i] = totals[row, i, j]
+        return totals
     return sparse @ others.transpose(0, 2, 1)
 
 

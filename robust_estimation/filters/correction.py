@@ -129,4 +129,4 @@ def _inverses(covs: Matrix) -> Matrix:
         for row in range(len(covs)):
             _whitened(covs[row])
         return products(covs, covs, True)
-    return 1.0 / covs if covs.shape[1] == 1 else np.linalg.inv(covs)
+    return 1.0 / covs if covs.shape[1] == 1 else np.asarray(np.linalg.inv(covs), float)

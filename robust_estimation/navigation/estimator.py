@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from robust_estimation.errors import InputError
 from robust_estimation.filters._jit import COMPILED
-from robust_estimation.filters.arrays import Matrix, Vector
+from robust_estimation.filters.arrays import Matrix
 from robust_estimation.navigation.frames.geodesy import place_of, to_map
-from robust_estimation.navigation.frames.map_frame import MapFrame
 from robust_estimation.navigation.general import MAX_DELAY, MAX_GAP
 from robust_estimation.navigation.intake.admission import Intake
 from robust_estimation.navigation.intake.steady import Steady
@@ -26,11 +24,9 @@ from robust_estimation.navigation.measurements import (
     Reading,
     SourcePrediction,
     Transform,
-    Triple,
 )
 from robust_estimation.navigation.methods import METHODS
 from robust_estimation.navigation.motion.samples import Samples
-from robust_estimation.navigation.output import options
 from robust_estimation.navigation.output.describing import describe
 from robust_estimation.navigation.output.estimate import Estimate
 from robust_estimation.navigation.output.forecast import Forecaster
@@ -50,7 +46,6 @@ from robust_estimation.navigation.vehicle import Vehicle
 GRACE = 0.03  # s that `advance` leaves for a message to trigger a tick
 ROUNDING = 1e-6  # s by which a stamp may fall short of the tick that it stands for
 CHORE_PERIOD = 0.5  # s between clear-outs of old steps
-T = TypeVar("T")
 
 
 class Estimator:
@@ -61,7 +56,7 @@ class Estimator:
 
     _published: float  # the time of the last estimate
     _due: float  # the time of the next tick
-    _wanted: float  # the time of the next estimate; the odometer may need ticks between
+    _wanted: float  # the time of the next estimate, where the odometer needs ticks between
 
     def __init__(self, settings: Settings | None = None, listener: Listener | None = None) -> None:
         self._settings = settings or Settings()
@@ -206,7 +201,7 @@ class Estimator:
 
     def _read_settings(self) -> None:
         settings = self._settings
-        self._rate, self._planar = settings["output.rate"], settings["output.planar"]
+        self._rate = settings["output.rate"]
         self._pace = self._rate * (math.ceil(LEAST_RATE / self._rate) if self._odometer else 1)
         self._grace = min(GRACE, 1 / self._rate)
         sensors = self._vehicle.sensors.values()
@@ -276,33 +271,17 @@ class Estimator:
         self._chore_time = now + CHORE_PERIOD
 
     def _emit(self, t: float) -> Estimate | None:
-        self._published, self._due = t, _next_tick(t, self._pace)
+        self._published = t
+        self._due = due = _next_tick(t, self._pace)
         head = self._timeline.head(t)
+        if not self._odometer:
+            return head.estimate(t) if head else None
         if wanted := t >= self._wanted:
-            self._wanted = self._due if self._pace == self._rate else _next_tick(t, self._rate)
+            self._wanted = due if self._pace == self._rate else _next_tick(t, self._rate)
         if head is None:
             return None
-        odom = self._odometer.pose(t, head.snapshot, self._timeline.setup) if self._odometer else None
-        return self._express(head.estimate, t, head.frame, odom) if wanted else None
-
-    def _express(
-        self,
-        expressing: Callable[[T, Triple, float], Estimate],
-        what: T,
-        frame: MapFrame,
-        odom: Vector | None,
-    ) -> Estimate:
-        if frame.tied:
-            estimate = expressing(what, self._timeline.setup.origin or frame.origin, self._mounting.reach)
-        else:
-            estimate = expressing(what, frame.origin, 0.0)
-        if odom is not None:
-            estimate = options.with_odom(estimate, odom)
-        if not frame.on_earth:
-            options.unplace(estimate)
-        if self._planar:
-            options.flatten(estimate)
-        return estimate
+        odom = self._odometer.pose(t, head.snapshot, self._timeline.setup)
+        return head.estimate(t, odom) if wanted else None
 
 
 def _next_tick(t: float, rate: float) -> float:

@@ -6,6 +6,7 @@ import math
 from functools import partial
 from typing import NamedTuple
 
+from robust_estimation.navigation.frames.map_frame import MapFrame
 from robust_estimation.navigation.integrity.bank import Bank
 from robust_estimation.navigation.integrity.monitor import Monitor
 from robust_estimation.navigation.integrity.reporting import Told
@@ -66,7 +67,14 @@ class Setup:
         receivers = (sensor for sensor in vehicle.sensors.values() if sensor.READING is Fix)
         placed = bool(settings["terrain.map"]) or any(sensor.settings["enabled"] for sensor in receivers)
         self.waits = settings["wait_for_fix"] and placed
-        self._imus = [(imu, imu.noise(self.method.heeds_imu_signs)) for imu in vehicle.imus]
+        self.noises = [imu.noise(self.method.heeds_imu_signs) for imu in vehicle.imus]
+        self._imus = list(zip(vehicle.imus, self.noises, strict=True))
+
+    def placing(self, frame: MapFrame) -> tuple[Triple, float]:
+        """The origin for an estimate in this frame, and how far base_link is from what the fixes locate."""
+        return (
+            (self.origin or frame.origin, self.vehicle.mounting.reach) if frame.tied else (frame.origin, 0.0)
+        )
 
     def feeds(self, memory: Memory) -> list[Feed]:
         return [

@@ -218,11 +218,12 @@ def _trying(bank: Bank) -> Mask:
 def _challenge(work: Work, ready: list[int], renewing: bool) -> None:
     """Set each other motion model against the leader's. With `renewing`, start anew those that do badly."""
     bank = work.bank
-    present = bank.state.mean[:, DRIVER].tolist()
-    if driver := int(present[0]):
+    if driver := int(bank.state.mean.item(0, DRIVER)):
         troubled = work.setup.monitor.troubled(bank)
-        others = [0, *ready] if troubled else [n for n in ready if n < driver and renewing]
-        for number in others:
+        if not (troubled or renewing):
+            return
+        present = bank.state.mean[:, DRIVER].tolist()
+        for number in [0, *ready] if troubled else [n for n in ready if n < driver]:
             if number == driver or (number in present and not renewing):
                 continue
             leader = branches.unconvinced(bank)

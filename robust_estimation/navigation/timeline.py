@@ -81,7 +81,7 @@ class Timeline:
     def run(self, t: float) -> None:
         """Work out every step up to t.
 
-        A tick at the stamp of the IMU's newest reading waits, as other readings of that stamp come just after.
+        A tick at the stamp of the IMU's newest reading waits, as other readings of that stamp may follow.
         """
         keys, steps, sampled = self._keys, self._steps, self.setup.vehicle.imus[0].samples.newest
         if self._ticks is None:

@@ -45,7 +45,7 @@ class Second(NamedTuple):
 
 def summarise(block: Sequence[Imu]) -> Second:
     readings = block[:: len(block) // _SAMPLES or 1]
-    _, forces, rates, *_ = zip(*readings, strict=True)
+    forces, rates = [each.force for each in readings], [each.rate for each in readings]
     return Second(readings, _mean(forces), _mean(rates))
 
 

@@ -51,7 +51,7 @@ def begin_blame(record: Entries, size: float, variance: float) -> None:
 def watch(record: Entries, mean: Entries, missed: float, size: float, variance: float, dt: float) -> None:
     """After a reading that the model of the offset has missed by the square root of `missed`.
 
-    `size` and `variance` are as for `begin_blame`, since an offset that is nothing like the last is a new lie.
+    `size` and `variance` are as for `begin_blame`: an offset that is nothing like the last is a new lie.
     """
     rate, velocity = triple(record, MODEL + RATE), (mean[VELOCITY], mean[VELOCITY + 1])
     speed, own_speed = math.sqrt(square(rate)), math.hypot(velocity[0], velocity[1])

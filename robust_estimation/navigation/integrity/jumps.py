@@ -207,7 +207,7 @@ class Jumps:
 
 def _solved(matrix: Matrix, wanted: Matrix, least: float) -> Matrix:
     """The least-squares solution, which leaves out singular values below this share of the largest."""
-    return np.linalg.lstsq(matrix, wanted, least)[0]
+    return np.asarray(np.linalg.lstsq(matrix, wanted, least)[0], float)
 
 
 def _size(basis: Matrix, seen: Innovation, row: int) -> float:

@@ -29,6 +29,7 @@ from robust_estimation.navigation.integrity.patience import Patience
 from robust_estimation.navigation.integrity.plausibility import age
 from robust_estimation.navigation.integrity.standing import count_turns
 from robust_estimation.navigation.integrity.weighing import (
+    Weighed,
     constrained,
     weigh,
 )
@@ -87,13 +88,8 @@ class Monitor:
             self._position_of.get(part.sensor) if part.quantity is Quantity.HEIGHT else None for part in parts
         ]
         self._terms = [
-            (
-                index,
-                self._devices[index],
-                self._fallible[index],
-                self._patience.seconds * bool(positions[index]),
-            )
-            for index in range(len(parts))
+            (device, fallible, self._patience.seconds * bool(position))
+            for device, fallible, position in zip(self._devices, self._fallible, positions, strict=True)
         ]
 
     def troubled(self, bank: Bank) -> bool:
@@ -127,13 +123,13 @@ class Monitor:
                 aside = _WITH_POSITION if statuses[0] == LYING else None
         if True not in seen.valid.tolist():
             return bank, aside
-        weighed = weigh(bank.tags, bank.faults, *self._terms[index], *bank.belief.state, *seen)
+        weighed = self._weigh(bank, seen, index)
         _, _, _, believer, misfit = weighed[-1]
         hopeless = believer < 0 or bank.tags.item(believer, WEIGHT) < NO_FOLLOWER
         if self.enabled and (hopeless or misfit > _SURPRISING[seen.residual.shape[1]]):
             before, (bank, seen) = bank, self._with_jumps(bank, seen, index, believer)
             if bank is not before:
-                weighed = weigh(bank.tags, bank.faults, *self._terms[index], *bank.belief.state, *seen)
+                weighed = self._weigh(bank, seen, index)
 
         parents, tags, faults, noise, used, predicted, (nis, density, sound, _, _) = weighed
         belief, leader, grown = bank.belief, parents.item(0), len(parents) > len(predicted)
@@ -156,6 +152,10 @@ class Monitor:
             cause += f", at {math.sqrt(nis):.1f} sigma"
         sound = sound if self.enabled else None  # type: ignore[assignment]
         return bank, UpdateResult(outcome, residual, predicted[leader], nis, density, weight, cause, sound)
+
+    def _weigh(self, bank: Bank, seen: Innovation, index: int) -> Weighed:
+        (t, means, covs), (device, fallible, lifetime) = bank.belief.state, self._terms[index]
+        return weigh(bank.tags, bank.faults, index, device, fallible, lifetime, t, means, covs, *seen)
 
     def _with_jumps(self, bank: Bank, seen: Innovation, index: int, believer: int) -> tuple[Bank, Innovation]:
         rows = list(range(len(bank.tags)))
@@ -215,8 +215,21 @@ class Monitor:
         It gives way to the lies that have outlasted our patience, or our means to tell them from the truth.
         """
         (t, means, _), patience = bank.belief.state, self._patience
-        usual, rules = (self._acceleration, self._climb), (patience.order, self.positions, patience.ties)
-        tags = _tended(bank.tags, means, bank.faults, forces, wheels, t, dt, *usual, *rules, patience.seconds)
+        usual, order, ties = (self._acceleration, self._climb), patience.order, patience.ties
+        tags = _tended(
+            bank.tags,
+            means,
+            bank.faults,
+            forces,
+            wheels,
+            t,
+            dt,
+            usual,
+            order,
+            self.positions,
+            ties,
+            patience.seconds,
+        )
         bank = Bank(bank.belief, tags, bank.faults)
         statuses = bank.faults[0, :, STATUS].tolist()
         for index, status in enumerate(statuses if LYING in statuses else ()):
@@ -234,14 +247,13 @@ def _tended(
     wheels: float,
     t: float,
     dt: float,
-    acceleration: float,
-    climb: float,
+    usual: tuple[float, float],
     order: NDArray[np.intp],
     positions: Mask,
     ties: Mask,
     patience: float,
 ) -> Matrix:
-    tags = tags.copy()
+    tags, (acceleration, climb) = tags.copy(), usual
     age(tags, means, forces, acceleration, climb, dt)
     count_turns(tags, means, faults, positions, forces, wheels, t, dt)
     strain = tags[0, PUSHED] / (VIOLENT * acceleration)

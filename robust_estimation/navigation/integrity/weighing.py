@@ -62,6 +62,7 @@ Fit = tuple[
 # The new leader's normalised square and log density, and the probability that the part is not lying. Then the
 # `best_believer` before the reading, and its normalised square.
 Verdict = tuple[float, float, float, int, float]
+Weighed = tuple[NDArray[np.intp], Matrix, Matrix, Matrix, Mask, Matrix, Verdict]
 
 
 @kernel
@@ -222,11 +223,11 @@ def weigh(
     jacobians: Matrix,
     noises: Matrix,
     valid: Mask,
-) -> tuple[NDArray[np.intp], Matrix, Matrix, Matrix, Mask, Matrix, Verdict]:
+) -> Weighed:
     """The hypotheses after a reading, with the likeliest first. One that cannot predict it fares as the rest.
 
-    Gives the row that each comes from, the tags, the faults, the noise, and whether each uses the reading. Then
-    come the residual's covariance for each of the old rows, and the verdict.
+    Gives the row that each comes from, the tags, the faults, the noise, and whether each uses the reading.
+    Then come the residual's covariance for each of the old rows, and the verdict.
     """
     (count, size), predicted = residuals.shape, summed(spreads(covs, jacobians), noises)
     old, misses, able = listed(tags), listed(residuals), listed(valid)

@@ -102,7 +102,7 @@ def _decayed(decay: float, dt: float) -> tuple[float, float]:
 
 @kernel
 def _changes(blocks: Matrix, size: int, dt: float) -> tuple[Vector, list[Change]]:
-    """F's diagonal below its first nine rows, and how each entry that the blocks do not hold still changes."""
+    """F's diagonal below its first nine rows, and the change of each entry that is not constant."""
     kept, changes, count, table = np.empty(size), [(0, 0.0, 0.0, 0.0, 0)] * size, 0, listed(blocks)
     kept.fill(1.0)
     per_second, per_metre, decays, gains = table[0], table[1], table[2], table[3]

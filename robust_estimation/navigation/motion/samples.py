@@ -20,7 +20,7 @@ write_row, ROW_BYTES = struct.Struct("7d").pack_into, 7 * 8
 class Samples:
     def __init__(self) -> None:
         self.bytes = bytearray(CAPACITY * ROW_BYTES)
-        self._rows = np.frombuffer(self.bytes).reshape(CAPACITY, 7)
+        self.room = np.frombuffer(self.bytes).reshape(CAPACITY, 7)
         self.count = 0
         self.period = 0.0  # the mean
         self.burst = 1  # the samples in the newest packet
@@ -30,7 +30,7 @@ class Samples:
         """Returns the time of the last sample before those that it adds or moves."""
         if self.count == CAPACITY:
             self.count = CAPACITY // 2
-            self._rows[: self.count] = self._rows[self.count :]
+            self.room[: self.count] = self.room[self.count :]
         row, before, t = self.count, self.newest, imu.t
         if t > before:
             self.newest, step = t, t - before
@@ -41,9 +41,9 @@ class Samples:
             else:
                 self.burst = 1
         else:
-            row = int(np.searchsorted(self._rows[:row, 0], t))
-            self._rows[row + 1 : self.count + 1] = self._rows[row : self.count]
-            before = float(self._rows[row - 1, 0]) if row else -math.inf
+            row = int(np.searchsorted(self.room[:row, 0], t))
+            self.room[row + 1 : self.count + 1] = self.room[row : self.count]
+            before = float(self.room[row - 1, 0]) if row else -math.inf
         (a, b, c), (x, y, z) = imu.force, imu.rate
         write_row(self.bytes, row * ROW_BYTES, t, a, b, c, x, y, z)
         self.count += 1
@@ -51,12 +51,12 @@ class Samples:
 
     def rows(self) -> Matrix:
         """A view, good until the next `add`."""
-        return self._rows[: self.count]
+        return self.room[: self.count]
 
     def _spread(self, row: int, t: float) -> float:
         """The samples of a packet were taken one by one since the packet before it."""
         first, self.burst = row - self.burst, self.burst + 1
-        before = float(self._rows[first - 1, 0])
+        before = float(self.room[first - 1, 0])
         spacing = min((t - before) / self.burst, 1.2 * self.period)
-        self._rows[first:row, 0] = t - spacing * np.arange(row - first, 0, -1)
+        self.room[first:row, 0] = t - spacing * np.arange(row - first, 0, -1)
         return before

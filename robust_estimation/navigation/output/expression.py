@@ -39,14 +39,14 @@ _NONE = (0.0, 0.0, 0.0)
 
 def estimate(state: State, origin: Triple, reach: float) -> Estimate:
     """From a state of one row. `reach` is how far the antenna is from base_link."""
-    packed = np.zeros(ODOM)
+    packed = np.empty(ODOM)
     express(packed, *state, origin, reach)
     return Estimate(state.t, packed)
 
 
 @kernel
 def express(packed: Vector, t: float, means: Matrix, covs: Matrix, origin: Triple, reach: float) -> None:
-    """Writes the estimate over the zeros of `packed`."""
+    """Writes the estimate into `packed`."""
     mean, cov, jacobian = listed(means[0]), viewed(covs[0]), np.zeros((1, 9, covs.shape[1]))
     place, velocity, enu_from_body = locate(mean, _NONE, True, viewed(jacobian[0]))
     enus = spreads(covs, jacobian)
@@ -78,6 +78,7 @@ def express(packed: Vector, t: float, means: Matrix, covs: Matrix, origin: Tripl
     assign(packed, 0, row + row_end + pose + body_velocity + combined(in_body, turn_rate(mean)))
     _pack(packed, COV, 9, enu, 0, 9)
     _pack(packed, POSE_COV, 6, out, 0, 6)
+    packed[TWIST_COV:] = 0.0
     _pack(packed, TWIST_COV, 6, out, 6, 3)
     packed[TWIST_COV + 21], packed[TWIST_COV + 28], packed[TWIST_COV + 35] = _rate_variances(mean, cov)
 

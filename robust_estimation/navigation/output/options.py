@@ -7,8 +7,10 @@ import math
 import numpy as np
 
 from robust_estimation.filters.arrays import Vector
+from robust_estimation.navigation.frames.map_frame import MapFrame
 from robust_estimation.navigation.frames.rotation import euler_angles, exp
 from robust_estimation.navigation.output.estimate import COLUMNS, ODOM, POSE, TWIST, Estimate
+from robust_estimation.navigation.parameter import Values
 
 _PLACE = [COLUMNS.index(name) for name in ("lat", "lon", "alt")]
 _OFF_THE_FLOOR = [COLUMNS.index(name) for name in ("u", "vu", "roll", "pitch")] + [
@@ -16,16 +18,18 @@ _OFF_THE_FLOOR = [COLUMNS.index(name) for name in ("u", "vu", "roll", "pitch")] 
 ]
 
 
-def with_odom(estimate: Estimate, pose: Vector) -> Estimate:
-    return Estimate(estimate.t, np.concatenate((estimate.packed, pose)))
+def applied(estimate: Estimate, frame: MapFrame, settings: Values, odom: Vector | None) -> Estimate:
+    """It may change `estimate` in place. `odom` is the pose in the odom frame."""
+    if odom is not None:
+        estimate = Estimate(estimate.t, np.concatenate((estimate.packed, odom)))
+    if not frame.on_earth:
+        estimate.packed[_PLACE] = math.nan
+    if settings["output.planar"]:
+        _flatten(estimate)
+    return estimate
 
 
-def unplace(estimate: Estimate) -> None:
-    """For a map that has no place on the Earth."""
-    estimate.packed[_PLACE] = math.nan
-
-
-def flatten(estimate: Estimate) -> None:
+def _flatten(estimate: Estimate) -> None:
     """Height, roll and pitch become zero, with their rates. The filter itself goes on in three dimensions."""
     packed = estimate.packed
     packed[_OFF_THE_FLOOR] = 0.0

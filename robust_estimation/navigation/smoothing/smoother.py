@@ -7,7 +7,6 @@ import contextlib
 import copy
 import math
 from collections.abc import Callable
-from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -20,7 +19,7 @@ from robust_estimation.navigation.frames.map_frame import MapFrame
 from robust_estimation.navigation.measurements import Fix, Triple
 from robust_estimation.navigation.motion.increment import Feed
 from robust_estimation.navigation.motion.propagation import propagate
-from robust_estimation.navigation.output import expression
+from robust_estimation.navigation.output import expression, options
 from robust_estimation.navigation.output.estimate import Estimate
 from robust_estimation.navigation.output.status import Listener, Problems
 from robust_estimation.navigation.sensors.base import Memory
@@ -66,14 +65,17 @@ class SmoothingEstimator(Estimator):
 
     def _begin(self, origin: Triple | None) -> None:
         super()._begin(origin)
-        express = partial(self._express, expression.estimate)
-        self._smoother = _Smoother(self._settings, self._timeline.setup, express, self._sink)
+        self._smoother = _Smoother(self._settings, self._timeline.setup, self._express, self._sink)
         self._timeline.follower = self._smoother.follow
 
     def _emit(self, t: float) -> Estimate | None:
         if estimate := super()._emit(t):
             self._smoother.want(estimate)
         return estimate
+
+    def _express(self, state: State, frame: MapFrame, odom: Vector | None) -> Estimate:
+        estimate = expression.estimate(state, *self._timeline.setup.placing(frame))
+        return options.applied(estimate, frame, self._settings, odom)
 
 
 class _TracedSetup(Setup):

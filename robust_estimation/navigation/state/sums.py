@@ -40,7 +40,7 @@ def _identities(count: int, size: int, columns: int) -> Matrix:
 
 @kernel
 def transform(covs: Matrix, slopes: Matrix, kept: Vector) -> None:
-    """Writes F P F' over each P. F's first rows are the columns of `slopes`, and then it has only a diagonal."""
+    """Writes F P F' over each P. F's first rows are the columns of `slopes`; the rest is a diagonal."""
     _, size, count = slopes.shape
     if COMPILED:
         half = products(slopes, covs, True)
