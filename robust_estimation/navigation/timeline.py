@@ -106,7 +106,7 @@ class Timeline:
         The steps that are due are worked out. From there one Gaussian is carried on, whatever the filter.
         """
         if t >= self._next:
-            sampled = max([imu.samples.newest for imu in self.setup.vehicle.imus])
+            sampled = max(imu.samples.newest for imu in self.setup.vehicle.imus)
             self.run(sampled if t - IMU_WAIT < sampled < t else t)
         if t > self.reached:
             self.reached = t

@@ -77,6 +77,10 @@ def test_the_output_rate_does_not_change_the_estimate():
     journey = trip("car", 10.0, ("imu", "gnss", "odom"))
     slow, fast = (journey.run(**{"output.rate": rate}) for rate in (1.0, 25.0))
     assert_allclose(slow.rows[-1], fast.rows[-1], atol=1e-6, rtol=0)
+    middling = journey.run(**{"output.rate": 12.5})  # most of these lie between two steps
+    shared = np.isin(fast["t"], middling["t"])
+    assert shared.sum() > 100
+    np.testing.assert_array_equal(fast.rows[shared], middling.rows[np.isin(middling["t"], fast["t"])])
 
 
 @pytest.mark.slow

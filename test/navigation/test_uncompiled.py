@@ -19,7 +19,9 @@ def estimates():
     car = trip("car", 7.0, ("imu", "gnss", "odom"), parked=2.0).run(*FAULTS)
     drone = trip("multirotor", 7.0, ("imu", "gnss", "gnss_velocity", "baro", "range"))
     both = car.estimates + drone.run(*FAULTS, **{"baro.update": "huber"}).estimates
-    return np.array([estimate.packed for estimate in both])
+    # With no IMU, the headings that are sought tie in weight, and rounding must not choose between them.
+    wheels = trip("car", 3.0, ("gnss", "odom")).run(**{"output.rate": 20.0})
+    return np.array([estimate.packed for estimate in both + wheels.estimates])
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from __future__ import annotations
 from math import hypot
 
 from robust_estimation.navigation.intake.channel import Channel
-from robust_estimation.navigation.intake.clock import STEP, Clock
+from robust_estimation.navigation.intake.clock import Clock
 from robust_estimation.navigation.intake.inertial import MAX_FORCE, MOST_IN_BLOCK, ImuCleaner
 from robust_estimation.navigation.intake.velocities import MAX_TURN_RATE
 from robust_estimation.navigation.measurements import Imu
@@ -23,6 +23,8 @@ from robust_estimation.navigation.motion.samples import (
     write_row,
 )
 
+_MOST_FORCE, _MOST_RATE, _SHARE = MAX_FORCE**2, MAX_TURN_RATE**2, 1 / AVERAGED
+
 
 class Steady:
     """It holds from the reading `last` until the IMU's units are next judged, or anything is configured."""
@@ -34,37 +36,36 @@ class Steady:
         self._frame, self._cov = last.frame, last.orientation_cov
         self._block, self._until = cleaner.block, cleaner.plain_until
         self._rows = min(CAPACITY, samples.count + MOST_IN_BLOCK - len(cleaner.block) - 1)
-        if samples.count <= AVERAGED or samples.burst > 1:
+        if samples.count <= AVERAGED or samples.burst > 1 or last.t <= 0:
             self._rows = 0
 
     def takes(self, imu: Imu, arrival: float | None) -> bool:
         """Whether it has taken the reading in. If not, nothing has changed."""
-        t, (a, b, c), (x, y, z), orientation, cov, frame, _ = imu
+        t, force, rate, orientation, cov, frame, _ = imu[:]  # a plain tuple is unpacked more quickly
+        a, b, c = force
+        x, y, z = rate
         clock, channel, samples = self._clock, self._channel, self.samples
-        row, step, period, lead = samples.count, t - samples.newest, samples.period, t - clock.now
-        if not (
-            t < self._until
-            and lead > 0.0
-            and lead <= STEP
+        row, step, period = samples.count, t - samples.newest, samples.period
+        if (
+            t > clock.now
+            and t < self._until
             and step >= BURST * period
             and step < LONGEST_PERIOD
             and row < self._rows
             and channel.plain
             and frame == self._frame
-            and 0.0 < hypot(a, b, c) <= MAX_FORCE
-            and hypot(x, y, z) <= MAX_TURN_RATE
+            and 0.0 < a * a + b * b + c * c < _MOST_FORCE
+            and x * x + y * y + z * z < _MOST_RATE
             and (orientation is None or (cov == self._cov and 0.999 < hypot(*orientation) < 1.001))
-            and t
         ):
-            return False
-        if arrival is None:
-            arrival = t
-        clock.now = channel.heard = channel.newest = samples.newest = t
-        clock.arrival = arrival
-        channel.received += 1
-        channel.lags.append(arrival - t)
-        channel.stamps.appendleft(t)
-        self._block.append(imu)
-        samples.count, samples.period = row + 1, period + (step - period) / AVERAGED
-        write_row(samples.bytes, row * ROW_BYTES, t, a, b, c, x, y, z)
-        return True
+            clock.now = channel.heard = channel.newest = samples.newest = t
+            clock.arrival = arrival = t if arrival is None else arrival
+            channel.received += 1
+            channel.lags.append(arrival - t)
+            channel.stamps.appendleft(t)
+            self._block.append(imu)
+            samples.count = row + 1
+            samples.period = period + (step - period) * _SHARE
+            write_row(samples.bytes, row * ROW_BYTES, t, a, b, c, x, y, z)
+            return True
+        return False

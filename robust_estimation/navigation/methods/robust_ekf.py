@@ -38,10 +38,15 @@ class RobustEkf(Ekf):
 
     def __init__(self, settings: Values, vehicle: Vehicle) -> None:
         super().__init__(settings, vehicle)
-        tail, self._dof = math.erfc(settings["robust_ekf.gate"] / math.sqrt(2)), settings["robust_ekf.dof"]
-        self._gates = {size: float(chdtri(size, tail)) for size in (1, 2, 3)}
+        tail, dof = math.erfc(settings["robust_ekf.gate"] / math.sqrt(2)), settings["robust_ekf.dof"]
         self._updates = {
             name: sensor.settings.get("update", "gate") for name, sensor in vehicle.sensors.items()
+        }
+        # The kind of update, the gate and the degrees of freedom, by the sensor and the size of the residual.
+        self._rules = {
+            (name, size): (UPDATES.index(rule), float(chdtri(size, tail)) if rule in GATED else math.inf, dof)
+            for name, rule in {**self._updates, "": "gate"}.items()
+            for size in (1, 2, 3)
         }
 
     @property
@@ -68,13 +73,7 @@ class RobustEkf(Ekf):
         return _weigh(own, seen.residual, seen.noise, used.copy(), *self._rule(model, seen))
 
     def _rule(self, model: MeasurementModel, seen: Innovation) -> tuple[int, float, float]:
-        """The kind of update, the gate, and the degrees of freedom."""
-        rule = self._updates[model.part.sensor] if model.part else "gate"
-        return (
-            UPDATES.index(rule),
-            self._gates[seen.residual.shape[1]] if rule in GATED else math.inf,
-            self._dof,
-        )
+        return self._rules[model.part.sensor if model.part else "", seen.residual.shape[1]]
 
 
 @kernel

@@ -23,6 +23,7 @@ from robust_estimation.navigation.measurements import (
     SourcePrediction,
     Twist,
 )
+from robust_estimation.navigation.output import expression
 from robust_estimation.navigation.state.gaussians import difference
 from robust_estimation.navigation.state.layout import Layout
 from robust_estimation.navigation.state.points import turn_rate
@@ -36,6 +37,7 @@ def rare_steps(bank: Bank, layout: Layout) -> None:
     difference(mean, mean)
     turn_rate(mean)
     confined(layout, bank.state)
+    expression.estimate(bank.state.take([0]), (0.0, 0.0, 0.0), 0.0)
     metres_per_radian((0.0, 0.0, 0.0))
     leave_out(records.copy(), [0], bank.state.t)
     ties = np.zeros((EXCUSES + 1, len(records), len(records)), bool)

@@ -169,7 +169,9 @@ def difference(mean: Vector, reference: Vector) -> Vector:
 @kernel
 def blend(means: Matrix, covs: Matrix, weights: Vector, counted: Vector) -> tuple[Matrix, Matrix]:
     """A state of one row. Neither set of weights need sum to 1, and rows of no weight cost nothing."""
-    size, first, shares, counts = covs.shape[1], int(counted.argmax()), listed(weights), listed(counted)
+    size, first, shares, counts = covs.shape[1], 0, listed(weights), listed(counted)
+    while counts[first] < max(counts) * (1 - 1e-6):  # rounding must not choose between rows that tie
+        first += 1
     mean, cov = means[first : first + 1].copy(), np.zeros((1, size, size))
     centre, errors = np.zeros((1, size)), np.zeros((len(means), size))
     total = counted_total = 0.0
