@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 from robust_estimation.navigation.frames.rotation import (
     IDENTITY,
@@ -30,7 +31,7 @@ class Mounting:
         self._poses: dict[str, Pose | None] = {}
         self._arms: dict[str, Triple] = {}
         self._all: tuple[Triple, ...] = ()
-        self.reach = math.hypot(*self.arm("gnss"))  # of the antenna from base_link
+        vars(self).pop("reach", None)
 
     def add(self, transform: Transform) -> bool:
         """False if it is no transform, or one too many."""
@@ -56,6 +57,11 @@ class Mounting:
             pose = None if any(given) else self._pose(sensor)
             self._arms[sensor] = pose[0] if pose else given
         return self._arms[sensor]
+
+    @cached_property
+    def reach(self) -> float:
+        """How far the antenna is from base_link."""
+        return math.hypot(*self.arm("gnss"))
 
     def arms(self) -> tuple[Triple, ...]:
         """Of all sensors that can have one. It is the same object until something changes."""
