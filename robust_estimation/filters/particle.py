@@ -141,13 +141,14 @@ class ParticleFilter(Filter[Particles]):
             losses = np.asarray(self._loss(states, y), dtype=np.float64)
         if losses.shape != log_weights.shape:
             raise InputError(f"loss or log_density must give one number a particle, not shape {losses.shape}")
-        new = Particles(states, np.empty(len(losses)), np.empty(len(losses)))
-        best = _reweigh(log_weights, losses, self._alpha, self._beta, new.weights, new.log_weights)
+        new, best = _reweighed(log_weights, losses, self._alpha, self._beta)
         if best == -math.inf:  # no particle can explain it, so it says nothing about which is better
             return _weighted(states, log_weights)
         if not math.isfinite(best):
             raise InputError("loss or log_density gave NaN, or an infinitely good fit")
-        return new
+        weights = np.exp(new)  # NumPy's works on several numbers at once, and a kernel's does not
+        weights *= 1.0 / np.add.reduce(weights)
+        return Particles(states, weights, new)
 
     def _refreshed(self, state: Particles) -> Particles:
         if len(state.weights) != self._count:
@@ -197,14 +198,10 @@ def _moved(transition: Matrix, states: Matrix, root: Matrix, draws: Matrix) -> M
 
 
 @kernel
-def _reweigh(
-    log_prior: Vector, losses: Vector, alpha: float, beta: float, weights: Vector, log_weights: Vector
-) -> float:
-    """Returns the greatest new log weight. If that is finite, it fills `weights` and `log_weights`."""
+def _reweighed(log_prior: Vector, losses: Vector, alpha: float, beta: float) -> tuple[Vector, float]:
+    """The new log weights and the greatest of them, which is taken off them all if it is finite."""
     weighed = temper(log_prior, losses, -alpha, beta)
     best = greatest(weighed)
     if math.isfinite(best):
-        np.subtract(weighed, best, log_weights)
-        np.exp(log_weights, weights)
-        np.multiply(weights, 1.0 / weights.sum(), weights)
-    return best
+        weighed -= best
+    return weighed, best

@@ -9,7 +9,7 @@ import numpy as np
 
 from robust_estimation.filters._jit import COMPILED, kernel
 from robust_estimation.filters.arrays import Matrix
-from robust_estimation.navigation.frames.rotation import square, squared_distance
+from robust_estimation.navigation.frames.rotation import rotate, square, squared_distance
 from robust_estimation.navigation.measurements import Quaternion, Triple
 from robust_estimation.navigation.motion.sampling import FORCE_COLUMN, RATE_COLUMN, Sample, mean_reading
 
@@ -95,7 +95,7 @@ def shock_variance(samples: Matrix, mounting: Quaternion, start: float, end: flo
     if shock >= NO_LIMIT:
         return 0.0
     first = start if start < end - SHOCK_WINDOW else end - SHOCK_WINDOW
-    ahead, aside, _ = mean_reading(samples, mounting, first, end)[0]
+    ahead, aside, _ = rotate(mounting, mean_reading(samples, first, end)[0])
     across = ahead * ahead + aside * aside
     return FAULT_TIME * across * (end - start) if across > shock * shock else 0.0
 

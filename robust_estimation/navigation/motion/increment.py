@@ -14,13 +14,13 @@ from robust_estimation.filters._entries import Entries, assign, listed
 from robust_estimation.filters._jit import kernel
 from robust_estimation.filters.arrays import Matrix, Vector
 from robust_estimation.navigation.frames.rotation import (
+    IDENTITY,
     Axes,
     axes,
     combined,
     composed,
     conjugate,
     exp,
-    multiply,
     plus,
     rotate,
     times,
@@ -118,11 +118,14 @@ def integrate(
         sums, rate = sums.copy(), between(last, sample(samples, after), end)[1]
         _carry_on(sums, samples, end, noise)
 
-    values, back, dt = listed(sums), conjugate(mounting), end - start
-    (turned, push, push_twice, spans), (x, y, z) = integrals(values), axes(back)
-    motion = multiply(turned, back) + push + push_twice
-    motion_axes = combined(spans, x) + combined(spans, y) + combined(spans, z)
+    values, dt = listed(sums), end - start
+    turned, push, push_twice, spans = integrals(values)
+    if mounting != IDENTITY:  # the sums are of the axes that the samples have
+        x, y, z = axes(conjugate(mounting))
+        turned, rate = composed(turned, conjugate(mounting)), rotate(mounting, rate)
+        spans = combined(spans, x), combined(spans, y), combined(spans, z)
+    motion = turned + push + push_twice + spans[0] + spans[1] + spans[2]
     pushed = values[SHOWN_ACCEL] + shock_variance(samples, mounting, start, end, noise[6])
     variances = pushed, values[SHOWN_GYRO], noise[0] * noise[0] * dt, noise[1] * noise[1] * dt
-    newest = rotate(mounting, rate) + (rate_variance(samples, after, noise[1]),)  # noqa: RUF005
-    assign(increment, 0, motion + motion_axes + variances + newest)
+    newest = rate + (rate_variance(samples, after, noise[1]),)  # noqa: RUF005
+    assign(increment, 0, motion + variances + newest)

@@ -74,20 +74,20 @@ def _totals(rows: Matrix) -> tuple[Triple, Triple]:
 
 
 @kernel
-def mean_reading(samples: Matrix, mounting: Quaternion, start: float, end: float) -> tuple[Triple, Triple]:
-    """The mean force and rate of the samples in (start, end], or zeros."""
+def mean_reading(samples: Matrix, start: float, end: float) -> tuple[Triple, Triple]:
+    """The mean force and rate of the samples in (start, end], along their own axes; or zeros."""
     rows = samples[first_after(samples, start) : first_after(samples, end)]
     (force, rate), share = _totals(rows), 1 / (len(rows) if len(rows) else 1)
-    return rotate(mounting, times(force, share)), rotate(mounting, times(rate, share))
+    return times(force, share), times(rate, share)
 
 
 @kernel
 def write_mean(
     samples: Matrix, mounting: Quaternion, start: float, end: float, means: Matrix, row: int
 ) -> None:
-    """The same, into a row of six."""
-    force, rate = mean_reading(samples, mounting, start, end)
-    assign(means, 6 * row, force + rate)
+    """The same as mounted, into a row of six."""
+    force, rate = mean_reading(samples, start, end)
+    assign(means, 6 * row, rotate(mounting, force) + rotate(mounting, rate))
 
 
 @kernel
@@ -96,7 +96,7 @@ def average(
 ) -> tuple[int, Triple, Triple, float, float]:
     """Of the samples in (start, end]: their number, mean force and rate, and the total variance of each."""
     rows = samples[first_after(samples, start) : first_after(samples, end)]
-    (force, rate), share = mean_reading(rows, mounting, start, end), 1 / max(len(rows), 1)
+    (force, rate), share = mean_reading(rows, start, end), 1 / max(len(rows), 1)
     (a, b, c), (x, y, z) = _totals(rows * rows)
     shake, wobble = share * (a + b + c) - square(force), share * (x + y + z) - square(rate)
-    return len(rows), force, rate, max(shake, 0.0), max(wobble, 0.0)
+    return len(rows), rotate(mounting, force), rotate(mounting, rate), max(shake, 0.0), max(wobble, 0.0)

@@ -54,6 +54,10 @@ def transform(covs: Matrix, slopes: Matrix, kept: Vector) -> None:
                     covs[row, i, j] = covs[row, j, i] = corner[row, i, j]
                 for j in range(count, size):
                     covs[row, i, j] = covs[row, j, i] = half[row, i, j] * kept[j]
+    elif len(covs) == 1:  # as for each output, where the number of calls is all that counts
+        whole = _identities(1, size, size)[0] * kept
+        whole[:, :count] = slopes[0]
+        whole.T.dot(covs[0]).dot(whole, covs[0])
     else:
         half = covs * kept
         half[:, :, :count] = covs @ slopes
