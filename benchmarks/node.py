@@ -120,10 +120,11 @@ def _start(records: Sequence[Record], **env: str) -> tuple[float, float]:
 
 def memory(job: Job) -> Iterator[Figure]:
     """On simulated time, as fast as the node takes the messages. The first tenth fills its buffers."""
+    cache_kernels()
     duration = max(HOUR * job.size, 10.0)
     records, sizes = journey("car", duration, LATE).records(), []
     with Probe() as probe:
-        node = psutil.Process(probe.start("use_sim_time:=true", config="car").popen.pid)
+        node = psutil.Process(probe.start("use_sim_time:=true", config="car", env={}).popen.pid)
         for _, tenth in itertools.groupby(records, lambda record: min(10 * record[0] // duration, 9)):
             probe.play(tenth)
             sizes.append(node.memory_info().rss / 1e6)
