@@ -49,7 +49,7 @@ def run(work: Work) -> None:
         forces = np.empty((len(work.feeds), 6))
         for row, (samples, mounting, _) in enumerate(work.feeds):
             write_mean(samples, mounting, t - PERIOD, t, forces, row)
-        bank = monitor.tend(bank, forces, _wheel_turn(work) if work.motion.wheels else math.nan, PERIOD)
+        bank = monitor.tend(bank, forces, _wheel_turn(work), PERIOD)
     work.bank = bank.tidied()
     if monitor.enabled:
         turn, remainder = divmod(round(t * RATE), BRANCHING)

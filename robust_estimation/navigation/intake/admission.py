@@ -43,7 +43,8 @@ class Intake:
         try:
             sensor, channel, delay = self._routes[type(reading)][reading.sensor]
         except KeyError:
-            return self._refuse(reading)
+            self._refuse(reading)
+            return None
         self.sensor, stamp = sensor, reading.t
         channel.received += 1
         t = self.placed = self.clock.place(channel, stamp, stamp if arrival is None else arrival)
@@ -69,7 +70,7 @@ class Intake:
         lag = self.clock.lag
         return {name: channel.status(t, lag) for name, channel in self._channels.items() if channel.received}
 
-    def _refuse(self, reading: Reading) -> Any:
+    def _refuse(self, reading: Reading) -> None:
         message = (
             f"a {type(reading).__name__} came for the sensor {reading.sensor!r:.40}, "
             "which is not of that kind or not known: list it in the parameter sensors, and set its kind"

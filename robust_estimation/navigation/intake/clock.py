@@ -19,7 +19,7 @@ from robust_estimation.navigation.intake.reports import Reporter, offset_in_word
 
 WINDOW = MAX_DELAY + 0.25  # s to either side of the shared clock
 OTHER_CLOCK = 30.0  # s; a sensor that is further behind than this is not merely late
-STEP = 0.5  # s by which one stamp may take the shared clock ahead unquestioned
+_STEP = 0.5  # s by which one stamp may take the shared clock ahead unquestioned
 _SETTLE = 0.5  # s for readings from before a jump to drain from the queues
 _YOUNG = 10.0  # s for which the first sensor to speak has no better claim to the clock than the next
 _STUCK = 3  # stamps of zero in a row
@@ -53,7 +53,7 @@ class Clock:
         """A reading's time on the shared clock, or None if it has none."""
         if not channel.enabled:
             return None
-        if channel.plain and stamp and -WINDOW <= stamp - self.now <= STEP:
+        if channel.plain and stamp and -WINDOW <= stamp - self.now <= _STEP:
             return self._accept(channel, stamp, arrival)
         if not math.isfinite(arrival):
             arrival = stamp
@@ -84,7 +84,7 @@ class Clock:
         """An order from a desk is carried out now, whatever that desk's clock says."""
         if self.now == -math.inf:
             t = stamp or arrival
-        elif -WINDOW <= stamp - self.now <= min(self._elapsed(self.arrival, arrival) + STEP, MAX_GAP):
+        elif -WINDOW <= stamp - self.now <= min(self._elapsed(self.arrival, arrival) + _STEP, MAX_GAP):
             t = stamp
         else:
             t = min(self._expected(stamp, arrival), self.now + MAX_GAP)
@@ -129,7 +129,7 @@ class Clock:
         if lead > MAX_GAP and arrival == t:
             return False  # an arrival that is only the stamp bears out nothing
         unexplained = lead - 1.1 * self._elapsed(self.arrival, arrival)
-        if unexplained <= STEP:
+        if unexplained <= _STEP:
             return lead >= -WINDOW
         return unexplained <= WINDOW and self._may_lead(channel, t, arrival)
 
@@ -138,7 +138,7 @@ class Clock:
         before = channel.run.last if channel.run else channel.newest
         if len(channel.stamps) < 2 or 0 < t - before <= 1.5 * channel.period:
             return True
-        return abs(arrival - t) <= STEP or all(each.device == channel.device for each in self._keepers())
+        return abs(arrival - t) <= _STEP or all(each.device == channel.device for each in self._keepers())
 
     def _elapsed(self, since: float, until: float) -> float:
         """How far the sensors' clock may have run between two arrivals. A bag may be played fast."""
